@@ -1,0 +1,30 @@
+"""Array types, and the one way kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# Pieces of kernel signatures: contiguous float64 and int64 arrays by rank.
+F1, F2, F3 = numba.float64[::1], numba.float64[:, ::1], numba.float64[:, :, ::1]
+I1, I2 = numba.int64[::1], numba.int64[:, ::1]
+FLOAT, INT, BOOL = numba.float64, numba.int64, numba.boolean
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# These let sums vectorise and fuse. None of them assumes away NaN or infinity.
+_FAST_MATH = {"contract", "reassoc", "nsz"}
+
+
+def kernel(*arguments: Any, reorder: bool = False) -> Callable[[_Function], _Function]:
+    """Compile a function at import for exactly these argument types, and cache it on disk.
+
+    Division by zero gives inf or NaN, as in numpy. `reorder` allows sums to be reassociated.
+    Numba notices a change to a kernel's own file only: keep a kernel and the kernels it calls together.
+    """
+    return numba.njit(arguments, cache=True, error_model="numpy", fastmath=_FAST_MATH if reorder else False)

@@ -1,0 +1,103 @@
+"""The contract that every model family meets, linear Gaussian or not."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from core.data import Data
+from core.distributions import Distribution, Sampled
+from core.errors import Notice
+from core.options import FitOptions, Limits, RunOptions
+from core.results import Parameter, Paths, Run, Section
+
+# A model spec, shaped like its JSON. An absent key and None mean the same.
+Spec = Mapping[str, Any]
+
+_TOTAL_DRAWS = 10_000
+_NUMBERS_PER_DRAWING = 2_000_000
+
+
+class Model(ABC):
+    """A model with every slot filled. It holds no data and never changes.
+
+    spec     the filled spec: building it again gives the same model
+    outputs  the `include` names it can give, such as "smoothed.states", "forecast.series" and "gain"
+    inputs   the inputs it reads
+
+    Data reach it with their columns in the order of `series_names`.
+    """
+
+    spec: Spec
+    series_names: tuple[str, ...]
+    state_names: tuple[str, ...] = ()
+    component_names: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()
+    outputs: frozenset[str]
+
+    @abstractmethod
+    def run(self, data: Data, options: RunOptions, state: Any = None) -> Run:
+        """Filter one or more rows, from the model's start or from the `state` of a run over the rows before."""
+
+    @abstractmethod
+    def forecast(self, state: Any, future: Data, parts: frozenset[str]) -> Section:
+        """The rows after a run. `parts` are fields of `Section`."""
+
+    @abstractmethod
+    def simulate(
+        self, rows: Data, rng: np.random.Generator, paths: int, state: Any = None, latent: bool = False
+    ) -> Paths:
+        """Draw paths from the model's start, or futures after a run. `latent` adds states and components."""
+
+    @abstractmethod
+    def save_state(self, state: Any) -> dict[str, Any]:
+        """A state as plain JSON values whose size does not grow with the rows seen. Users store these."""
+
+    @abstractmethod
+    def load_state(self, saved: Mapping[str, Any]) -> Any:
+        """Undo `save_state`. A damaged one raises KeyError, TypeError or ValueError."""
+
+    def totals(self, state: Any, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
+        """For each series, the sums over future rows start to stop - 1, one row a span.
+
+        This default simulates with a fixed seed; a family with a closed form overrides it.
+        """
+        starts, stops = np.array(spans).T
+        rows = future.rows(0, int(stops.max()))
+        rng = np.random.default_rng(0)
+        at_once = int(np.clip(_NUMBERS_PER_DRAWING // rows.values.size, 1, _TOTAL_DRAWS))
+        sums = []
+        for _ in range(min(-(-_TOTAL_DRAWS // at_once), 50)):
+            running = np.cumsum(self.simulate(rows, rng, at_once, state).series, axis=1)
+            sums.append(running[:, stops - 1] - np.where(starts[:, None] > 0, running[:, starts - 1], 0.0))
+        draws = np.concatenate(sums)
+        return {name: Sampled(draws[:, :, column]) for column, name in enumerate(self.series_names)}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A filled model and how it was reached. `extras` holds "candidates" and "spectrum", JSON-shaped, if asked for."""
+
+    model: Model
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    free_parameters: int = 0
+    converged: bool = True
+    iterations: int = 0
+    warnings: tuple[Notice, ...] = ()
+    extras: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Family:
+    """The two ways to get a `Model` of one `type`. `core.models` adds transforms and outlier refits around them.
+
+    estimate   fills the free slots from data; with none free it only builds
+    build      takes a filled spec, the series' names and the inputs' names; a free slot is a ModelError
+    several    whether it takes more than one series
+    """
+
+    estimate: Callable[[Spec, Data, FitOptions], Fit]
+    build: Callable[[Spec, tuple[str, ...], tuple[str, ...], Limits], Model]
+    several: bool = False

@@ -1,0 +1,75 @@
+"""What fits, runs, forecasts and simulations return. Time is the first axis; NaN is a value that does not exist."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from core.arrays import Array, Mask
+from core.distributions import Distribution
+from core.errors import Notice
+
+
+@dataclass(frozen=True)
+class Section:
+    """Estimates for a stretch of rows. A part that was not asked for is None.
+
+    `extras` are a family's own (rows,) arrays, or dicts of them, which join the section under their keys.
+    """
+
+    series: dict[str, Distribution] | None = None
+    states: dict[str, Distribution] | None = None
+    components: dict[str, Distribution] | None = None
+    state_covariance: Array | None = None
+    series_covariance: Array | None = None
+    extras: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outlier:
+    """`row` counts from the first row of the data given to the run; `series` is a column of them."""
+
+    row: int
+    series: int
+    score: float
+    skipped: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    """One pass of a filled model over data.
+
+    state           what the model needs to go on after the last row; its type is the model's own
+    log_likelihood  None when it is unbounded or the model has none
+    counted         (rows, series): values in the likelihood that did not resolve a diffuse direction
+    diffuse         how many more values in the likelihood did resolve one
+    errors          (rows, series) one-step errors, and `standardized` the same over their standard deviations
+    sections        "predicted", "filtered" and "smoothed", as asked for
+    gain            (rows, states, series), when asked for
+    """
+
+    state: Any
+    log_likelihood: float | None
+    counted: Mask
+    diffuse: int
+    errors: Array
+    standardized: Array
+    sections: dict[str, Section] = field(default_factory=dict)
+    gain: Array | None = None
+    outliers: tuple[Outlier, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Simulated paths: `series` is (paths, rows, series), `states` (paths, rows, states), a component (paths, rows)."""
+
+    series: Array
+    states: Array | None = None
+    components: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: float
+    standard_error: float | None = None
+    fixed: bool = True
+    at_bound: bool = False
