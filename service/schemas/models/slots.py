@@ -1,0 +1,76 @@
+"""Slots and transforms: the pieces that every model spec is made of."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Tag, model_validator
+
+from service.schemas.base import Number, Schema
+
+
+class FreeSlot(Schema):
+    """A number to estimate, within optional bounds."""
+
+    start: Number | None = None
+    """Where the search begins. By default it is chosen from the data."""
+    lower: Number | None = None
+    """The least value allowed."""
+    upper: Number | None = None
+    """The greatest value allowed."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        given = [value for value in (self.lower, self.start, self.upper) if value is not None]
+        if given != sorted(given):
+            raise ValueError("lower, start and upper must be in rising order")
+        return self
+
+
+def _slot_form(value: Any) -> str:
+    return "free" if isinstance(value, dict | FreeSlot) else "number"
+
+
+# A number fixes a slot; null, {} or bounds have it estimated.
+Slot = Annotated[Annotated[Number, Tag("number")] | Annotated[FreeSlot, Tag("free")], Discriminator(_slot_form)] | None
+
+
+class BoxCox(Schema):
+    """(y^power - 1) / power, which is log y at power 0."""
+
+    box_cox: Slot
+    """The power. Null or {} estimates it."""
+
+
+class Bounds(Schema):
+    """A log or logit transform that keeps forecasts strictly inside the bounds."""
+
+    lower: Number | None = None
+    """All values lie above this."""
+    upper: Number | None = None
+    """All values lie below this."""
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.lower is None and self.upper is None:
+            raise ValueError('give "box_cox", or "lower", "upper" or both')
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError("lower must be below upper")
+        return self
+
+
+def _transform_form(value: Any) -> str:
+    if isinstance(value, BoxCox) or (isinstance(value, dict) and "box_cox" in value):
+        return "power"
+    return "bounds" if isinstance(value, dict | Bounds) else "named"
+
+
+Transform = Annotated[
+    Annotated[Literal["log"], Tag("named")] | Annotated[BoxCox, Tag("power")] | Annotated[Bounds, Tag("bounds")],
+    Discriminator(_transform_form),
+]
+
+
+class UnivariateSpec(Schema):
+    """The base of every spec for one series."""
+
+    transform: Transform | None = None
+    """Model the series on another scale: "log", {"box_cox": power} or {"lower": a, "upper": b}."""
