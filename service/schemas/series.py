@@ -1,0 +1,90 @@
+"""Observations and their time axis, as requests carry them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, GetPydanticSchema, Tag
+from pydantic_core import core_schema
+
+from service.schemas.base import Name, Schema
+
+
+def _array_or_object(value: Any) -> str | None:
+    if isinstance(value, list):
+        return "[array]"
+    return "{object}" if isinstance(value, dict | Schema) else None
+
+
+def _by_shape(message: str) -> Discriminator:
+    return Discriminator(_array_or_object, custom_error_type="array_or_object", custom_error_message=message)
+
+
+def _text_or_number(message: str) -> GetPydanticSchema:
+    """One error for a wrong value, where a plain union would give one a branch. Integers stay exact."""
+    branches: list[Any] = [
+        core_schema.str_schema(strict=True, max_length=64),
+        core_schema.int_schema(strict=True, gt=-(2**63), lt=2**63),
+        core_schema.float_schema(strict=True),
+    ]
+    schema = core_schema.union_schema(branches, custom_error_type="text_or_number", custom_error_message=message)
+    return GetPydanticSchema(lambda _source, _handler: schema)
+
+
+# NaN is a missing value, like null. Infinity is refused when the column becomes an array.
+Column = Annotated[list[float | None], Field(fail_fast=True)]
+Columns = Annotated[dict[Name, Column], Field(fail_fast=True)]
+Stamp = Annotated[str | int | float, _text_or_number("A time is ISO 8601 text, such as '2024-03-31', or a number")]
+Stamps = Annotated[list[Stamp | None], Field(fail_fast=True)]
+Frequency = Annotated[
+    str | int | float, _text_or_number("A frequency is an ISO 8601 duration, such as 'P1D', or a number")
+]
+Spacing = Literal["regular", "irregular"]
+
+
+class Series(Schema):
+    """One or more series, with their inputs and time axis."""
+
+    values: Annotated[
+        Annotated[Column, Tag("[array]")] | Annotated[Columns, Tag("{object}")],
+        _by_shape("Give an array of numbers, or an object that maps each series' name to one"),
+    ]
+    """An array (the series is then named `y`), or `{name: array}`. `null` is a missing value."""
+    inputs: Columns | None = None
+    """Known regressors or controls by name, one value a row."""
+    time: Stamps | None = None
+    """A stamp a row: ISO 8601 text (`2017`, `2017-08`, `2017-Q3`, `2017-W35`, a date, a date-time) or numbers.
+    With neither `time` nor `start`, time is the row index from 0."""
+    start: Stamp | None = None
+    """The first row's time, in place of `time`. Later rows follow at `frequency`."""
+    frequency: Frequency | None = None
+    """The step: an ISO 8601 duration (`PT30M`, `P1D`, `P1M`), `B` for Monday to Friday, a pandas alias, or a number
+    for numeric time. Omitted, it is inferred from `time`."""
+    timezone: Annotated[str, Field(max_length=64)] | None = None
+    """An IANA name such as `Europe/Copenhagen`, for local times and daylight saving."""
+    duplicates: Literal["error", "mean", "sum", "last"] = "error"
+    """What to do with rows that share a time."""
+    spacing: Spacing = "regular"
+    """`regular` puts rows on a grid and fills its gaps. `irregular` leaves them as they are, for models with `dt`."""
+
+
+SeriesField = Annotated[
+    Annotated[Column, Tag("[array]")] | Annotated[Series, Tag("{object}")],
+    _by_shape("Give an array of numbers, or an object with `values`"),
+]
+
+
+class Future(Schema):
+    """What is known of the rows to forecast."""
+
+    inputs: Columns | None = None
+    """Exactly `horizon` values of each input that the forecast needs."""
+    time: Stamps | None = None
+    """With irregular spacing, the `horizon` times to forecast."""
+
+
+class Position(Schema):
+    """Where a series has got to, so that later rows can continue it."""
+
+    names: Annotated[list[Name], Field(min_length=1, fail_fast=True)]
+    """The series, in the model's order."""
+    rows: Annotated[int, Field(ge=0, le=2**53)]
+    """How many rows came before, filled gaps included."""
