@@ -1,0 +1,112 @@
+"""The evidence for one given period: an F test of a repeating pattern against an autoregression with a trend.
+
+A filtered periodic pattern is still periodic, so regressing a value on its predecessors and on the pattern
+allows for autocorrelated noise, random walks included, with no iteration.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from core.arrays import Array, Integers
+from core.statistics.decomposition import loess
+
+MOST_HARMONICS = 12
+_HARMONIC_COUNTS = (1, 2, 3, 4, 6, 8, MOST_HARMONICS)
+# Phases of a fractional period are rounded to this many, so that a long series costs one pass.
+_PHASES = 2048
+# White noise of this variance is assumed on top, or an exact sinusoid would be an exact autoregression too.
+_NOISE_FLOOR = 1e-9
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`surprise` is minus the log of the p-value. `harmonics` gave the best test; None is one effect a phase."""
+
+    surprise: float
+    harmonics: int | None = None
+
+
+class PeriodTest:
+    """Tests periods on the observed `values`, of about unit variance, at the rising `rows`."""
+
+    def __init__(self, rows: Integers, values: Array) -> None:
+        count = len(values)
+        lags = 1 if count < 24 else min(max(2, int(count ** (1 / 3) / 1.3)), 8)
+        self._rows = rows[lags:]
+        columns = np.vstack([self._rows / rows[-1], sliding_window_view(values, count - lags)])
+        self._columns = columns - columns.mean(axis=1, keepdims=True)
+        self._products = self._columns @ self._columns.T + _NOISE_FLOOR * count * np.eye(lags + 2)
+        self._freedom = count - 2 * lags - 2
+        self._unexplained = _residual_squares(self._products)
+
+    def evidence(self, period: float) -> Evidence:
+        """The best of the tests with 1, 2, 3... harmonics and with every phase free, allowing for that choice."""
+        groups, angles = _phases(self._rows, period)
+        sizes = np.bincount(groups, minlength=len(angles))
+        filled = sizes > 0
+        roots = np.sqrt(sizes[filled])[:, None]
+        sums = np.column_stack([np.bincount(groups, column, len(angles))[filled] for column in self._columns]) / roots
+        room = min(len(roots) - 2, self._freedom - 2, period - 1)
+        counts = [count for count in _HARMONIC_COUNTS if 2 * count <= room or (count == 1 and room > 1)]
+        patterns: dict[int | None, tuple[int, Array]] = {}
+        if counts:
+            projected = np.linalg.qr(_waves(angles[filled], counts[-1]) * roots)[0].T @ sums
+            patterns = {count: (2 * count, projected[: 2 * count + 1]) for count in counts}
+        if period == round(period) and 1 < len(roots) < self._freedom:
+            patterns[None] = (len(roots) - 1, sums)
+        if not patterns:
+            return Evidence(0.0)
+        terms = np.array([size for size, _ in patterns.values()])
+        left = _residual_squares(self._products - np.array([part.T @ part for _, part in patterns.values()]))
+        surprises = _surprise(left / self._unexplained, terms, self._freedom - terms)
+        best = int(surprises.argmax())
+        return Evidence(float(surprises[best]) - math.log(len(patterns)), list(patterns)[best])
+
+
+def seasonal_pattern(rows: Integers, values: Array, period: float, harmonics: int | None) -> Array:
+    """The fixed pattern at the rows, fitted in turn with a slow trend so that none of the trend leaks into it."""
+    groups, angles = _phases(rows, period)
+    sizes = np.bincount(groups, minlength=len(angles))
+    times = rows.astype(np.float64)
+    pattern = np.zeros(len(values))
+    for _ in range(3):
+        trend = loess(times, values - pattern, times, 2 * math.ceil(1.5 * period) + 1)
+        effects = np.bincount(groups, values - trend, len(angles)) / np.maximum(sizes, 1)
+        if harmonics is not None:
+            waves, roots = _waves(angles, harmonics), np.sqrt(sizes)
+            effects = waves @ np.linalg.lstsq(waves * roots[:, None], effects * roots, rcond=1e-6)[0]
+        pattern = effects[groups] - effects[groups].mean()
+    return pattern
+
+
+def _phases(rows: Integers, period: float) -> tuple[Integers, Array]:
+    """Each row's group, and each group's angle in the cycle."""
+    if period == round(period):
+        return rows % round(period), np.arange(round(period)) * (2 * np.pi / period)
+    if len(rows) <= _PHASES:
+        return np.arange(len(rows)), rows * (2 * np.pi / period)
+    return np.rint(rows * (_PHASES / period)).astype(np.int64) % _PHASES, np.arange(_PHASES) * (2 * np.pi / _PHASES)
+
+
+def _waves(angles: Array, harmonics: int) -> Array:
+    """Columns 1, cos, sin, cos 2, sin 2..."""
+    turns = np.cumprod(np.repeat(np.exp(1j * angles)[:, None], harmonics, axis=1), axis=1)
+    return np.column_stack([np.ones(len(angles)), turns.view(np.float64)])
+
+
+def _residual_squares(products: Array) -> Array:
+    """What is left of the last column's sum of squares after regression on the others."""
+    return 1 / np.linalg.inv(products)[..., -1, -1]
+
+
+def _surprise(ratio: Array, terms: Integers, freedom: Integers) -> Array:
+    """Minus the log p-value of F tests, from ratios of residual sums of squares. It goes on where p underflows."""
+    x, a, b = np.clip(ratio, 1e-300, 1 - 1e-12), freedom / 2, terms / 2
+    p_values = special.betainc(a, b, x)
+    series = np.maximum(1 - x * (a + b) / (a + 1), 1e-300)
+    far_tail = a * np.log(x) + b * np.log1p(-x) - np.log(a * series) - special.betaln(a, b)
+    return -np.where(p_values > 1e-250, np.log(np.maximum(p_values, 1e-250)), far_tail)

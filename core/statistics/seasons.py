@@ -1,0 +1,225 @@
+"""Which seasons a series has.
+
+Peaks of the periodogram propose periods, `PeriodTest` weighs them, and the winner's pattern is removed
+before the search goes on. A period pays for the company it was picked from: little if calendars make it
+common, more if it is any integer, most if it is any real number. So integers come out exact.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, optimize
+
+from core.arrays import Array, Integers
+from core.statistics.periodicity import MOST_HARMONICS, Evidence, PeriodTest, seasonal_pattern
+from core.statistics.scaling import standardize, trimmed
+
+_YEAR = 365.25
+_COMMON = (4, 5, 7, 12, 24, 48, 52, 52.18, 96, 144, 168, 288, 336, _YEAR, 672, 1008, 1440, 2016, 8766, 10080, 17532)
+_LEAST_VALUES = 8
+_MOST_SEASONS = 4
+# Minus the log of the significance levels: for a period that was given, and for one that was searched for.
+_TO_CONFIRM, _TO_FIND = -math.log(0.05), -math.log(0.01)
+# A further season must have this share of the strongest one's variance.
+_LEAST_SHARE = 0.002
+# A divisor is a season of its own, not a harmonic, only if it fits this often into the longer one, as days in a week.
+_LEAST_NESTING = 5
+
+
+def has_season(values: Array, period: float) -> bool:
+    """Whether a pattern of this period is present, at 5%. It takes two cycles. Gaps are NaN."""
+    return bool(confirm_periods(values, [period]))
+
+
+def confirm_periods(values: Array, periods: Sequence[float]) -> list[float]:
+    """Those of the periods that are present, shortest first. Each must add to the shorter ones."""
+    rows, rest = _prepared(values)
+    confirmed: list[float] = []
+    for period in sorted(periods):
+        if not len(rows) or not 2 <= period <= _longest(rows):
+            continue
+        evidence = PeriodTest(rows, rest).evidence(period)
+        if evidence.surprise > _TO_CONFIRM:
+            confirmed.append(period)
+            if period < max(periods):
+                rest = rest - _pattern(rows, rest, period, evidence)
+    return confirmed
+
+
+def find_periods(values: Array) -> list[float]:
+    """The seasons present, strongest first and without their harmonics. Each takes two cycles. Gaps are NaN."""
+    rows, rest = _prepared(values)
+    powers: dict[float, float] = {}
+    while len(rows) and len(powers) < _MOST_SEASONS:
+        found = _next_season(rows, rest, list(powers))
+        if found is None:
+            break
+        period, pattern = found
+        power = float(pattern.var())
+        if power < _LEAST_SHARE * max(powers.values(), default=0.0):
+            break
+        powers[period] = power
+        rest = rest - pattern
+    for short in sorted(powers):
+        for long in [period for period in powers if _is_harmonic(short, period, rows[-1])][:1]:
+            powers[long] += powers.pop(short)
+    return sorted(powers, key=lambda period: -powers[period])
+
+
+def _prepared(values: Array) -> tuple[Integers, Array]:
+    """The observed rows and their detrended values, logged if that steadies them. Empty if nothing can be told."""
+    values = trimmed(values)
+    rows = np.flatnonzero(~np.isnan(values))
+    if len(rows) < _LEAST_VALUES or standardize(values, detrend=True)[1] == 0:
+        return rows[:0], values[:0]
+    if _steadier_in_logs(values[rows]):
+        values = np.log(values)
+    deviations, scale = standardize(values, detrend=True)
+    if scale == 0:
+        return rows[:0], values[:0]
+    return rows, standardize(_without_spikes(deviations[rows]))[0]
+
+
+def _steadier_in_logs(known: Array) -> bool:
+    """Compares the likelihoods of the steps on both scales, as Box and Cox would."""
+    if known.min() <= 0 or known.max() < 1.5 * known.min():
+        return False
+    logs = np.log(known)
+    return standardize(np.diff(logs))[1] * math.exp(logs.mean()) < 0.98 * standardize(np.diff(known))[1]
+
+
+def _without_spikes(values: Array) -> Array:
+    """Pulls in the few values that stand far from their neighbours. Spikes that come often enough stay."""
+    middle = np.median(sliding_window_view(np.pad(values, 2, mode="reflect"), 5), axis=1)
+    distances = np.abs(values - middle)
+    rare = 1 + len(values) // 100
+    limit = 3 * max(np.partition(distances, -rare - 1)[-rare - 1], np.median(np.abs(np.diff(values))))
+    return middle + np.clip(values - middle, -limit, limit) if limit > 1e-3 * distances.max() else values
+
+
+def _longest(rows: Integers) -> float:
+    return (rows[-1] + 1) / 2
+
+
+def _next_season(rows: Integers, values: Array, known: list[float]) -> tuple[float, Array] | None:
+    """The best further period and its pattern, if any is significant."""
+    test, span = PeriodTest(rows, values), int(rows[-1]) + 1
+    proposed = _proposals(_peaks(rows, values), known, span)
+    candidates = [period for period in proposed if 2 <= period <= _longest(rows) and _is_new(period, known, span)]
+    scores = {period: test.evidence(period).surprise - _price(period, span) for period in candidates}
+    if not scores or max(scores.values()) < _TO_FIND:
+        return None
+    period = max(scores, key=lambda period: scores[period])
+    if period != round(period) and period not in _COMMON:
+        period = _refined(test, period, span)
+    pattern = _pattern(rows, values, period, test.evidence(period))
+    for inner in _inner_seasons(rows, pattern, period):
+        evidence = test.evidence(inner)
+        if _is_new(inner, known, span) and evidence.surprise - _price(inner, span) > _TO_FIND:
+            return inner, _pattern(rows, values, inner, evidence)
+    return period, pattern
+
+
+def _pattern(rows: Integers, values: Array, period: float, evidence: Evidence) -> Array:
+    by_phase = period == round(period) and (evidence.harmonics is None or period <= 2 * MOST_HARMONICS + 1)
+    return seasonal_pattern(rows, values, period, None if by_phase else min(MOST_HARMONICS, int(period / 2)))
+
+
+def _price(period: float, span: int) -> float:
+    """Minus the log of a period's prior probability."""
+    if period in _COMMON:
+        return math.log(30)
+    return math.log(20 * period if period == round(period) else 20 * span)
+
+
+def _peaks(rows: Integers, values: Array) -> list[float]:
+    """The frequencies that stand highest in the periodogram, and highest above their surroundings."""
+    span = int(rows[-1]) + 1
+    size = fft.next_fast_len(span * (8 if span < 20_000 else 2), real=True)
+    correlation = float(values[1:] @ values[:-1] / max(values @ values, 1e-300))
+    whitened = np.append(0.0, values[1:] - correlation * values[:-1])
+    found = []
+    for series, count in ((values, 2), (whitened, 4)):
+        power = np.abs(fft.rfft(np.bincount(rows, series - series.mean()), size)) ** 2 + 1e-300
+        logs = np.log(np.append(power, power[-2]))
+        tops = np.flatnonzero((logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:])) + 1
+        tops = tops[tops > 1.7 * size / span]
+        heights = power[tops] if series is values else power[tops] / _background(power, tops, size // span)
+        for top in tops[np.argsort(-heights)[:count]]:
+            left, middle, right = logs[top - 1 : top + 2]
+            found.append(float(top + (left - right) / (2 * (left - 2 * middle + right))) / size)
+    return found
+
+
+def _background(power: Array, at: Integers, padding: int) -> Array:
+    """Medians of the periodogram over bands that widen with frequency, interpolated."""
+    edges = [0]
+    while edges[-1] < len(power):
+        edges.append(edges[-1] + max(24 * padding, edges[-1] // 3))
+    bands = list(zip(edges[:-2], edges[1:-1], strict=True))[:-1]
+    bands.append((bands[-1][1] if bands else 0, len(power)))
+    return np.interp(at, [(low + high) / 2 for low, high in bands], [np.median(power[low:high]) for low, high in bands])
+
+
+def _proposals(frequencies: Iterable[float], known: list[float], span: int) -> list[float]:
+    """Periods of which a peak could be a harmonic, and weeks of the seasons already known."""
+    periods = {float(period * days) for period in known if period == round(period) for days in (5, 7)}
+    peaks: list[float] = []
+    for frequency in frequencies:
+        if any(abs(frequency - other) < 0.1 / span for other in peaks):
+            continue
+        peaks.append(frequency)
+        periods.add(1 / frequency)
+        for harmonic in range(1, 8):
+            period = harmonic / frequency
+            near = {math.floor(period), math.ceil(period), *_COMMON}
+            periods.update(float(other) for other in near if abs(harmonic / other - frequency) < 0.6 / span)
+    return sorted(periods)
+
+
+def _is_new(period: float, known: list[float], span: int) -> bool:
+    """False near the harmonics of a known season, where its slow changes leave power behind."""
+    for other in known:
+        harmonic = round(other / period)
+        if period in _COMMON and harmonic > MOST_HARMONICS:
+            width = 1e-12
+        else:
+            width = max(0.07 / other, (1.5 if harmonic <= MOST_HARMONICS else 0.25) / span)
+        if harmonic >= 1 and abs(1 / period - harmonic / other) < width:
+            return False
+    return True
+
+
+def _is_harmonic(short: float, long: float, span: int) -> bool:
+    harmonic = round(long / short)
+    if harmonic < 2 or abs(1 / short - harmonic / long) > 0.5 / span:
+        return False
+    return harmonic < _LEAST_NESTING or (harmonic <= MOST_HARMONICS and (short < 4 or short != round(short)))
+
+
+def _refined(test: PeriodTest, period: float, span: int) -> float:
+    """The best real period near a peak, with no more digits than the data can tell."""
+    width = 0.3 * period**2 / span
+    bounds = (max(period - width, 2.0), period + width)
+    best = optimize.minimize_scalar(
+        lambda trial: -test.evidence(trial).surprise, bounds=bounds, method="bounded", options={"xatol": width / 300}
+    )
+    return round(float(best.x), max(0, math.ceil(-math.log10(width / 100))))
+
+
+def _inner_seasons(rows: Integers, pattern: Array, period: float) -> list[float]:
+    """Divisors of a period whose harmonic towers over its neighbours, as a day's does among those of a week."""
+    steps = round(period)
+    if period != steps or steps < 4 * _LEAST_NESTING:
+        return []
+    profile = np.zeros(steps)
+    profile[rows % steps] = pattern
+    power = np.abs(fft.rfft(profile)) ** 2
+    harmonics = np.arange(_LEAST_NESTING, steps // 4 + 1)
+    return [
+        float(steps // k)
+        for k in harmonics[steps % harmonics == 0].tolist()
+        if power[k] > max(10 * np.median(power[[k - 2, k - 1, k + 1, k + 2]]), 0.01 * power.sum())
+    ]
