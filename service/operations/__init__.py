@@ -1,0 +1,24 @@
+"""The operations. A line in OPERATIONS makes `POST /v1/NAME`, its OpenAPI entry and its batch operation."""
+
+from typing import Any
+
+import orjson
+
+from service.operations.base import Operation
+from service.operations.running import begin, completed
+from service.problems import Problem
+from service.settings import Settings
+from service.wire.encoding import encode
+
+__all__ = ["OPERATIONS", "Problem", "execute"]
+
+OPERATIONS: dict[str, Operation] = {}
+
+
+def execute(name: str, body: dict[str, Any] | bytes, settings: Settings | None = None) -> dict[str, Any]:
+    """Run an operation in this process, through JSON both ways, as the service would.
+
+    `body` may hold numpy arrays. A refusal raises `Problem`, with its `status`, `code` and `errors`.
+    """
+    text = body if isinstance(body, bytes) else encode(body)
+    return orjson.loads(encode(completed(begin(OPERATIONS[name], text, settings or Settings()))))

@@ -1,0 +1,1 @@
+"""Thin HTTP handlers. The work itself runs in worker processes."""

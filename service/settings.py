@@ -1,0 +1,71 @@
+"""Every setting, read from STATECAST_* environment variables. docs/deployment.md lists them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from core.options import Limits
+
+CommaSeparated = Annotated[tuple[str, ...], NoDecode]
+MEGABYTE = 1024 * 1024
+
+
+class Settings(BaseSettings):
+    """The service's configuration. An empty variable counts as unset."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="STATECAST_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    workers: PositiveInt | None = None
+    api_keys: CommaSeparated = Field((), repr=False)
+    cors_origins: CommaSeparated = ()
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+
+    max_body_bytes: PositiveInt = 128 * MEGABYTE
+    max_rows: PositiveInt = 2_000_000
+    max_series: PositiveInt = 200
+    max_states: PositiveInt = 512
+    max_free_parameters: PositiveInt = 500
+    max_horizon: PositiveInt = 100_000
+    max_response_numbers: PositiveInt = 20_000_000
+    max_expression_length: PositiveInt = 500
+    max_job_items: PositiveInt = 200_000
+    timeout_seconds: PositiveFloat = Field(60.0, allow_inf_nan=False)
+
+    max_queue: NonNegativeInt = 256
+    max_buffered_bytes: PositiveInt = 512 * MEGABYTE
+    drain_seconds: NonNegativeFloat = Field(30.0, allow_inf_nan=False)
+
+    database_url: str | None = Field(None, repr=False)
+    job_retention_days: PositiveFloat = Field(7.0, allow_inf_nan=False)
+    job_lease_seconds: PositiveFloat = Field(15.0, allow_inf_nan=False)
+    dask_scheduler: str | None = None
+
+    @field_validator("api_keys", "cors_origins", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        entries = tuple(entry.strip() for entry in value.split(",") if entry.strip())
+        if not entries:
+            raise ValueError("give one or more entries with commas between them, or leave it unset")
+        return entries
+
+    @field_validator("log_level", "log_format", mode="before")
+    @classmethod
+    def _lower(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    @property
+    def limits(self) -> Limits:
+        """The limits that the numerics enforce."""
+        return Limits(
+            states=self.max_states,
+            free_parameters=self.max_free_parameters,
+            expression_length=self.max_expression_length,
+        )

@@ -1,0 +1,1 @@
+"""Bytes to validated requests, and replies to bytes."""
