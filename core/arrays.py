@@ -27,4 +27,13 @@ def kernel(*arguments: Any, reorder: bool = False) -> Callable[[_Function], _Fun
     Division by zero gives inf or NaN, as in numpy. `reorder` allows sums to be reassociated.
     Numba notices a change to a kernel's own file only: keep a kernel and the kernels it calls together.
     """
-    return numba.njit(arguments, cache=True, error_model="numpy", fastmath=_FAST_MATH if reorder else False)
+    return numba.njit(
+        arguments, cache=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=_FAST_MATH if reorder else False
+    )
+
+
+def step(function: _Function) -> _Function:
+    """Compile a part of a kernel, to be inlined there. It may not allocate, so it skips reference counting."""
+    return numba.njit(
+        forceinline=True, _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)

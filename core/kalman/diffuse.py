@@ -1,0 +1,150 @@
+"""The information on the diffuse states, kept as a triangular root by Givens rotations (section 5.7).
+
+Nothing here divides by a small F_inf, as the textbook exact recursion must, so slow harmonics stay exact.
+"""
+
+import math
+
+import numpy as np
+
+from core.arrays import F1, F2, F3, Array, kernel, step
+from core.kalman.algebra import add_scaled, dot
+from core.kalman.records import ADJOINT, LOG_VARIANCES, STATE, Adjoint, State
+
+# A direction counts as seen once it stands out from its column by more than rounding error could.
+RANK_TOLERANCE = 1e-10
+# Collapse to the plain filter once no diffuse state's variance exceeds its natural one by more than this.
+_COLLAPSE_RATIO = 1e4
+
+
+@step
+def absorb(state: State, row: Array, noise: Array, tolerance: float) -> tuple[bool, float]:
+    """Rotate a whitened row [V | v] into the root. `noise` is the size of the terms that each V was summed from.
+
+    Returns whether it showed a new direction, and its residual.
+    """
+    root, k = state.root, len(state.root)
+    for j in range(k):
+        state.sizes[0, j] += row[j] * row[j]
+    for j in range(k):
+        if row[j] == 0:
+            continue
+        if root[j, j] != 0:
+            length = math.hypot(root[j, j], row[j])
+            cosine, sine = root[j, j] / length, row[j] / length
+            kept, incoming = root[j, j:], row[j:]
+            for i in range(len(kept)):
+                kept[i], incoming[i] = cosine * kept[i] + sine * incoming[i], cosine * incoming[i] - sine * kept[i]
+        elif abs(row[j]) > tolerance * (math.sqrt(state.sizes[0, j]) + noise[j]):
+            for i in range(j, k + 1):
+                root[j, i] = row[i]
+            return True, 0.0
+    return False, row[k]
+
+
+@step
+def solve_loadings(root: Array, row: Array, noise: Array, tolerance: float) -> bool:
+    """Replace a quantity's loadings on delta by x with x'R = loadings: its variance gains x'x, its mean x's.
+
+    False when it leans on a direction not yet seen, so that its variance is infinite. `noise` is overwritten.
+    """
+    k = len(root)
+    for j in range(k):
+        if root[j, j] == 0:
+            if abs(row[j]) > tolerance * noise[j]:
+                return False
+            row[j] = 0.0
+        elif row[j] != 0:
+            row[j] /= root[j, j]
+            x, known, rest, rest_noise = row[j], root[j, j + 1 : k], row[j + 1 :], noise[j + 1 :]
+            for i in range(len(known)):
+                rest[i] -= x * known[i]
+                rest_noise[i] += abs(x * known[i])
+    return True
+
+
+@step
+def _invert_column(root: Array, column: int, inverse: Array) -> None:
+    for i in range(column, -1, -1):
+        total = 1.0 if i == column else 0.0
+        for j in range(i + 1, column + 1):
+            total -= root[i, j] * inverse[j]
+        inverse[i] = total / root[i, i] if root[i, i] != 0 else 0.0
+
+
+@step
+def all_pivots_large(state: State) -> bool:
+    """A quick test that `well_determined` cannot pass without."""
+    for j in range(len(state.root)):  # noqa: SIM110
+        if not state.root[j, j] ** 2 * state.sizes[1, j] * _COLLAPSE_RATIO > 1:
+            return False
+    return True
+
+
+@step
+def well_determined(state: State, work: Array) -> bool:
+    excess = 0.0
+    for column in range(len(state.root)):
+        _invert_column(state.root, column, work)
+        for i in range(column + 1):
+            excess += work[i] ** 2 / state.sizes[1, i]
+    return excess < _COLLAPSE_RATIO * len(state.root)
+
+
+@kernel(F2, F2, F1)
+def estimate_delta(root: Array, factor: Array, delta: Array) -> None:
+    """Fill `factor` (u, u) with R's inverse S, so that delta's covariance is S S', and `delta` (u,) with its mean.
+
+    Both start as zeros, and stay zero for directions not seen.
+    """
+    k = len(root)
+    work = np.zeros(k)
+    for column in range(k):
+        _invert_column(root, column, work)
+        for i in range(column + 1):
+            factor[i, column] = work[i]
+            delta[i] += work[i] * root[column, k]
+
+
+@kernel(STATE, F2, F1, F2)
+def collapse(state: State, factor: Array, delta: Array, whitened: Array) -> None:
+    """Fold delta's estimate into the mean and covariance, and fill the zeros of `whitened` with A S."""
+    width, u = state.loadings.shape
+    for i in range(width):
+        state.mean[i] += dot(state.loadings, i * u, delta, 0, u)
+        for j in range(u):
+            add_scaled(whitened, i * u, state.loadings[i, j], factor, j * u, u)
+    for i in range(width):
+        for j in range(width):
+            state.covariance[i, j] += dot(whitened, i * u, whitened, j * u, u)
+    for j in range(len(state.root)):
+        state.tally[LOG_VARIANCES] += 2 * math.log(abs(state.root[j, j]))
+
+
+@kernel(ADJOINT, F2, F2, F1)
+def reopen(adjoint: Adjoint, whitened: Array, factor: Array, delta: Array) -> None:
+    """Carry the backward pass across a collapse. With B = A S: G = N B, spread = I - B'N B, and delta gains S B'r.
+
+    G comes in as zeros and spread as the identity.
+    """
+    width, u = whitened.shape
+    pull = np.zeros(u)
+    for i in range(width):
+        add_scaled(pull, 0, adjoint.r[i], whitened, i * u, u)
+        for j in range(width):
+            add_scaled(adjoint.G, i * u, adjoint.N[i, j], whitened, j * u, u)
+    for j in range(u):
+        delta[j] += dot(factor, j * u, pull, 0, u)
+        for i in range(width):
+            add_scaled(adjoint.spread, j * u, -whitened[i, j], adjoint.G, i * u, u)
+
+
+@kernel(F3, F3, F3)
+def resolve(roots: Array, loadings: Array, noise: Array) -> None:
+    """`solve_loadings` for (rows, quantities, k) loadings, with a root a row or one for all. NaN marks infinite."""
+    for t in range(len(loadings)):
+        root = roots[min(t, len(roots) - 1)]
+        for i in range(loadings.shape[1]):
+            if not solve_loadings(root, loadings[t, i], noise[t, i], RANK_TOLERANCE):
+                for j in range(loadings.shape[2]):
+                    loadings[t, i, j] = np.nan

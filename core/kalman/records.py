@@ -1,0 +1,160 @@
+"""The arrays that kernels fill. With m states and k diffuse columns, w and u are m and k padded.
+
+An array with no rows is not written.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from core.arrays import Array, Integers
+from core.kalman.lanes import padded
+
+# Places in `State.tally`.
+LOG_VARIANCES, SQUARES, USED, EXACT, IMPOSSIBLE = range(5)
+# `Observed.roles`: what a value did.
+ABSENT, COUNTED, RESOLVING, REDUNDANT, CONTRADICTING = range(5)
+# `Observed.marks`: what the outlier gate did.
+PASSED, FLAGGED, SKIPPED = range(3)
+
+
+class State(NamedTuple):
+    """The state given the rows so far: x ~ N(mean + loadings delta, covariance). Section 5.7's augmented filter.
+
+    mean (w,), covariance (w, w), loadings (w, u)
+    root    (k, k + 1): [R | s], so that delta's information is R'R and its estimate solves R delta = s.
+            A zero row is a direction not yet seen
+    sizes   (2, k): each diffuse column's sum of squares so far, and its natural variance (0 until known)
+    tally   running sums for the likelihood
+    runs    (p,) outliers skipped in a row
+    """
+
+    mean: Array
+    covariance: Array
+    loadings: Array
+    root: Array
+    sizes: Array
+    tally: Array
+    runs: Integers
+
+    def copy(self) -> "State":
+        return State._make(part.copy() for part in self)
+
+
+class Moments(NamedTuple):
+    """States row by row: mean (rows, w), covariance (rows, m, w), loadings (rows, m, u), root (rows, k, k + 1)."""
+
+    mean: Array
+    covariance: Array
+    loadings: Array
+    root: Array
+
+
+class Tape(NamedTuple):
+    """What the backward pass needs of a stretch of rows, and the moments that outputs need.
+
+    errors, variances (rows, p): v and F; F is 0 where there was no update
+    gains (rows, p, w), effects (rows, p, u): K and V
+    steady (rows,): the row reused the covariances of the row before
+    filtered has one more row, in front: the state that the stretch began with
+    """
+
+    errors: Array
+    variances: Array
+    gains: Array
+    effects: Array
+    steady: NDArray[np.int8]
+    predicted: Moments
+    filtered: Moments
+
+
+class Observed(NamedTuple):
+    """Each value's own prediction and fate, all (rows, p). The prediction is NaN while its variance is infinite."""
+
+    mean: Array
+    variance: Array
+    roles: NDArray[np.int8]
+    marks: NDArray[np.int8]
+
+
+class Gate(NamedTuple):
+    """The outlier rule. `shifts` (p, w) is the state change that moves one series for good; zero if there is none."""
+
+    threshold: float
+    skip: bool
+    max_run: int
+    shifts: Array
+
+
+class Adjoint(NamedTuple):
+    """What the rows after a point say about the state there, with delta averaged out (sections 4.4 and 5.7).
+
+    r (w,), N (w, w); G (w, u) is minus the covariance of r with delta; spread (u, u) is delta's covariance.
+    """
+
+    r: Array
+    N: Array
+    G: Array
+    spread: Array
+
+
+class Weights(NamedTuple):
+    """The adjoint at each filtered state: r (rows, w), N (rows, m, w), G (rows, m, u)."""
+
+    r: Array
+    N: Array
+    G: Array
+
+
+class Score(NamedTuple):
+    """The log-likelihood's derivatives by a system's entries: fixed (entries, 2), varying (rows, targets, 2).
+
+    Channel 0 depends on the data and channel 1 only on which are missing; their sum is the derivative.
+    For a variance, channel 1 tells how well the data can determine it.
+    """
+
+    fixed: Array
+    varying: Array
+
+
+def new_state(states: int, diffuse: int, series: int) -> State:
+    width = padded(states)
+    return State(
+        np.zeros(width),
+        np.zeros((width, width)),
+        np.zeros((width, padded(diffuse))),
+        np.zeros((diffuse, diffuse + 1)),
+        np.zeros((2, diffuse)),
+        np.zeros(5),
+        np.zeros(series, np.int64),
+    )
+
+
+def new_moments(rows: int, states: int, diffuse: int) -> Moments:
+    width = padded(states)
+    return Moments(
+        np.empty((rows, width)),
+        np.empty((rows, states, width)),
+        np.empty((rows, states, padded(diffuse))),
+        np.empty((rows, diffuse, diffuse + 1)),
+    )
+
+
+def new_observed(rows: int, series: int) -> Observed:
+    shape = rows, series
+    return Observed(np.empty(shape), np.empty(shape), np.zeros(shape, np.int8), np.zeros(shape, np.int8))
+
+
+_0, _00, _000 = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
+NO_MOMENTS = new_moments(0, 0, 0)
+NO_TAPE = Tape(_00, _00, _000, _000, np.empty(0, np.int8), NO_MOMENTS, NO_MOMENTS)
+NOT_OBSERVED = new_observed(0, 0)
+NO_GATE = Gate(np.inf, False, 0, _00)
+NO_WEIGHTS = Weights(_00, _000, _000)
+NO_SCORE = Score(_00, _000)
+
+STATE = numba.typeof(new_state(0, 0, 0))
+TAPE, OBSERVED, GATE = numba.typeof(NO_TAPE), numba.typeof(NOT_OBSERVED), numba.typeof(NO_GATE)
+ADJOINT, WEIGHTS, SCORE = numba.typeof(Adjoint(_0, _00, _00, _00)), numba.typeof(NO_WEIGHTS), numba.typeof(NO_SCORE)

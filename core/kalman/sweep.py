@@ -1,0 +1,245 @@
+"""Drives the kernels over a series in stretches, so that memory never grows with rows times states squared.
+
+The forward pass keeps the state at the start of each stretch. The backward pass filters a stretch again
+when its tape has been overwritten, which for most series is never.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Array, Integers
+from core.kalman import diffuse, start
+from core.kalman.filter import forward
+from core.kalman.lanes import padded
+from core.kalman.records import (
+    LOG_VARIANCES,
+    NO_GATE,
+    NO_MOMENTS,
+    NO_TAPE,
+    NOT_OBSERVED,
+    SQUARES,
+    USED,
+    Adjoint,
+    Gate,
+    Observed,
+    Score,
+    State,
+    Tape,
+    new_moments,
+    new_state,
+)
+from core.system import System
+
+# The most numbers in a tape, unless a stretch would then be shorter than the square root of the rows.
+TAPE_NUMBERS = 3_000_000
+_LOG_2_PI = math.log(2 * math.pi)
+_NO_ROOT, _NO_SIZES, _NO_MATRIX = np.empty((0, 1)), np.empty((2, 0)), np.empty((0, 0))
+
+
+def log_likelihood(state: State) -> float:
+    """Of all the values that the state's tally covers."""
+    tally = state.tally.tolist()
+    value = -0.5 * (tally[LOG_VARIANCES] + tally[SQUARES] + tally[USED] * _LOG_2_PI)
+    if len(state.root):
+        pivots = np.diagonal(state.root)
+        value += aliasing_term(state) - float(np.log(np.abs(pivots[pivots != 0])).sum())
+    return value
+
+
+def aliasing_term(state: State) -> float:
+    """The product of F_inf is that of R'R's non-zero eigenvalues. Where diffuse states cannot be told apart,
+    it exceeds the product of the squared pivots; this is what that adds to the log-likelihood.
+    """
+    seen = np.diagonal(state.root) != 0
+    rows = state.root[seen, :-1]
+    if not rows[:, ~seen].any() or not np.isfinite(rows).all():
+        return 0.0
+    ratios = np.linalg.solve(rows[:, seen], rows[:, ~seen])
+    return -0.5 * float(np.log1p(np.linalg.svd(ratios, compute_uv=False) ** 2).sum())
+
+
+class Prior(NamedTuple):
+    """The state before the first row, and what its share of the score needs."""
+
+    state: State
+    mean: Array
+    transition: Array
+    covariance: Array
+
+    def score(self, system: System, adjoint: Adjoint, score: Score) -> None:
+        start.score_start(system, adjoint, self.mean, self.transition, self.covariance, score)
+
+
+def prior(system: System, diffuse_states: Integers) -> Prior | None:
+    """None when states that should start stationary are not stable."""
+    pattern = system.pattern
+    state = new_state(len(pattern.by_row) - 1, len(diffuse_states), len(pattern.by_series) - 1)
+    size = len(pattern.stationary)
+    transition, covariance = (np.zeros((size, size)), np.zeros((size, size))) if size else (_NO_MATRIX, _NO_MATRIX)
+    if not start.begin(system, diffuse_states, state, transition, covariance):
+        return None
+    return Prior(state, state.mean.copy(), transition, covariance)
+
+
+def measure(system: System) -> tuple[Array, Array]:
+    """How strongly each state shows in each series (p, m), and each series' natural variance (p,)."""
+    series = len(system.pattern.by_series) - 1
+    reach, natural = np.zeros((series, len(system.pattern.by_row) - 1)), np.empty(series)
+    start.measure(system, reach, natural)
+    return reach, natural
+
+
+def estimate_delta(state: State) -> tuple[Array, Array]:
+    """The root S of delta's covariance, and its mean, both padded."""
+    size = state.loadings.shape[1]
+    factor, delta = np.zeros((size, size)), np.zeros(size)
+    diffuse.estimate_delta(state.root, factor, delta)
+    return factor, delta
+
+
+class Tapes:
+    """One tape for rows with diffuse columns and one for rows without. A search reuses them at every point."""
+
+    def __init__(self, shape: tuple[int, int], states: int, *, steps: bool, predicted: bool, filtered: bool) -> None:
+        self._rows, self._series = shape
+        self._states = states
+        self.steps, self._predicted, self._filtered = steps, predicted, filtered
+        self._made: dict[int, tuple[Tape, int]] = {}
+
+    def for_columns(self, k: int) -> tuple[Tape, int]:
+        """A tape, and how many rows it holds."""
+        if k not in self._made:
+            self._made[k] = self._make(k)
+        return self._made[k]
+
+    def _make(self, k: int) -> tuple[Tape, int]:
+        m, p, width, u = self._states, self._series, padded(self._states), padded(k)
+        moments = width + m * (width + u) + k * (k + 1)
+        per_row = self.steps * p * (2 + width + u) + (self._predicted + self._filtered) * moments
+        if per_row == 0:
+            return NO_TAPE, self._rows
+        rows = min(self._rows, max(TAPE_NUMBERS // per_row, math.isqrt(self._rows) if self.steps else 1))
+        steps = rows * self.steps
+        tape = Tape(
+            np.zeros((steps, p)),
+            np.empty((steps, p)),
+            np.empty((steps, p, width)),
+            np.zeros((steps, p, u)),
+            np.empty(steps, np.int8),
+            new_moments(rows, m, k) if self._predicted else NO_MOMENTS,
+            new_moments(rows + 1, m, k) if self._filtered else NO_MOMENTS,
+        )
+        return tape, rows
+
+
+@dataclass(slots=True)
+class Stretch:
+    """Rows `start` to `stop` - 1, all with the same diffuse columns. `began` is kept if the tape may be reused."""
+
+    start: int
+    stop: int
+    tape: Tape
+    began: State | None
+    diffuse: bool
+
+
+class Sweep:
+    """One pass over y (rows, p). It takes over `state`: the prior if `first` is 0, else filtered at `first` - 1.
+
+    state      after the rows filtered so far
+    augmented  the last state that had diffuse columns, or the first state if it had none
+    reach, natural  see `measure`
+    """
+
+    def __init__(
+        self,
+        system: System,
+        y: Array,
+        state: State,
+        tapes: Tapes,
+        first: int = 0,
+        gate: Gate = NO_GATE,
+        seen: Observed = NOT_OBSERVED,
+    ) -> None:
+        self.system, self.y, self.tapes, self.gate, self.seen = system, y, tapes, gate, seen
+        self.state = self.augmented = state
+        self.row = first
+        self._floors = np.empty(y.shape[1])
+        self.reach, self.natural = measure(system)
+        start.cushion(self.reach, self.natural, state, first == 0, self._floors)
+        self._stretches: list[Stretch] = []
+        self._collapse: tuple[Array, Array, Array] | None = None
+
+    def forward(self, stop: int) -> Iterator[Stretch]:
+        """Filter up to row `stop` - 1, yielding each stretch while its tape is current."""
+        while self.row < stop:
+            k = len(self.state.root)
+            tape, capacity = self.tapes.for_columns(k)
+            end = min(self.row + capacity, stop)
+            began = self.state.copy() if self.tapes.steps and end < len(self.y) else None
+            end, ready = self._filter(self.state, self.row, end, tape)
+            stretch = Stretch(self.row, end, tape, began, k > 0)
+            self._stretches.append(stretch)
+            self.row = end
+            if ready:
+                self._collapse_columns()
+            yield stretch
+
+    def advance(self, stop: int) -> None:
+        for _ in self.forward(stop):
+            pass
+
+    def backward(self) -> Iterator[tuple[Stretch, Adjoint, tuple[Array, Array] | None]]:
+        """The stretches from last to first, each with its tape, the adjoint that the caller must take back across it,
+        and, where there are diffuse columns, what `whiten` needs.
+        """
+        width = len(self.state.mean)
+        adjoint = Adjoint(np.zeros(width), np.zeros((width, width)), np.empty((width, 0)), _NO_MATRIX)
+        posterior = later = None
+        for stretch in reversed(self._stretches):
+            if later is not None and later.tape is stretch.tape and stretch.began is not None:
+                self._filter(stretch.began, stretch.start, stretch.stop, stretch.tape)
+            if stretch.diffuse and posterior is None:
+                adjoint, posterior = self._reopen(adjoint)
+            yield stretch, adjoint, posterior
+            later = stretch
+
+    def _filter(self, state: State, first: int, stop: int, tape: Tape) -> tuple[int, bool]:
+        return forward(self.system, self.y, self._floors, state, first, stop, tape, self.gate, self.seen)
+
+    def _collapse_columns(self) -> None:
+        state = self.state
+        factor, delta = estimate_delta(state)
+        whitened = np.zeros(state.loadings.shape)
+        diffuse.collapse(state, factor, delta, whitened)
+        self._collapse = whitened, factor, delta
+        self.state = State(
+            state.mean, state.covariance, np.empty((len(state.mean), 0)), _NO_ROOT, _NO_SIZES, state.tally, state.runs
+        )
+
+    def _reopen(self, adjoint: Adjoint) -> tuple[Adjoint, tuple[Array, Array]]:
+        shape = self.augmented.loadings.shape
+        spread = np.zeros((shape[1], shape[1]))
+        spread.ravel()[:: shape[1] + 1] = 1.0
+        adjoint = Adjoint(adjoint.r, adjoint.N, np.zeros(shape), spread)
+        if self._collapse is None:
+            return adjoint, estimate_delta(self.state)
+        diffuse.reopen(adjoint, *self._collapse)
+        return adjoint, self._collapse[1:]
+
+
+def whiten(stretch: Stretch, factor: Array, delta: Array) -> None:
+    """Rewrite a tape in terms of e, where delta = its estimate + S e. This keeps the backward pass well conditioned."""
+    tape, rows = stretch.tape, stretch.stop - stretch.start
+    effects = tape.effects[:rows].reshape(-1, len(delta))
+    effects[tape.variances[:rows].ravel() == 0] = 0.0
+    tape.errors[:rows] -= (effects @ delta).reshape(rows, -1)
+    effects[:] = effects @ factor
+    if len(tape.filtered.mean):
+        loadings = tape.filtered.loadings[: rows + 1]
+        tape.filtered.mean[: rows + 1, : loadings.shape[1]] += loadings @ delta
+        loadings[:] = loadings @ factor

@@ -1,0 +1,114 @@
+"""From the moments on a tape to the means and covariances of linear functions of the state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Array
+from core.kalman.diffuse import resolve
+from core.kalman.records import Moments, Weights
+from core.linear.blueprint import Readout
+from core.linear.rows import Rows
+from core.symbolic import Value
+from core.symbolic.program import Program
+
+_NO_POINT, _ONE_ROW = np.empty(0), np.empty((1, 0))
+
+
+class Table:
+    """A sparse matrix of symbolic values, made dense for a stretch of rows: (rows or 1, height, width)."""
+
+    def __init__(self, entries: dict[tuple[int, int], Value], shape: tuple[int, int], rows: Rows) -> None:
+        self._program, self._shape = Program(list(entries.values())), shape
+        self._places = [i * shape[1] + j for i, j in entries]
+        self._columns = rows.columns(self._program.columns)
+
+    def between(self, start: int, stop: int) -> Array:
+        values = self._program.table(_NO_POINT, self._columns[start:stop] if len(self._columns) else _ONE_ROW)
+        dense = np.zeros((len(values), self._shape[0] * self._shape[1]))
+        dense[:, self._places] = values
+        return dense.reshape(-1, *self._shape)
+
+
+def readout_table(readouts: Sequence[Readout], states: int, rows: Rows) -> Table:
+    """[weights | offset], a row a readout."""
+    entries = {(i, j): weight for i, readout in enumerate(readouts) for j, weight in readout.weights.items()}
+    offsets = {(i, states): readout.offset for i, readout in enumerate(readouts)}
+    return Table(entries | offsets, (len(readouts), states + 1), rows)
+
+
+def _paired(first: Array, second: Array, full: bool) -> Array:
+    return first @ second.swapaxes(1, 2) if full else np.einsum("...ij,...ij->...i", first, second)
+
+
+def variances_of(spread: Array) -> Array:
+    return np.diagonal(spread, axis1=1, axis2=2) if spread.ndim == 3 else spread
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The state over a stretch of rows, given the rows up to each: see `records.State`. `natural` is (k,)."""
+
+    moments: Moments
+    natural: Array
+
+    def of(self, table: Array | None, full: bool) -> tuple[Array, Array]:
+        """The mean (rows, q) and the variance, or the `full` covariance, of a readout table; None means the states.
+
+        NaN where the variance is infinite.
+        """
+        mean, spread, _ = self._given_delta(table, full)
+        if len(self.natural):
+            added = self._through_delta(table, self.moments.loadings, self.moments.root, variances_of(spread))
+            mean = mean + (added @ self.moments.root[:, :, -1:])[:, :, 0]
+            spread = spread + _paired(added, added, full)
+        return mean, spread
+
+    def _given_delta(self, table: Array | None, full: bool) -> tuple[Array, Array, Array]:
+        """The mean, the spread, and the covariance with the state (rows, q, m)."""
+        m = self.moments.covariance.shape[1]
+        mean, covariance = self.moments.mean[:, :m], self.moments.covariance[:, :, :m]
+        if table is None:
+            return mean, covariance if full else variances_of(covariance), covariance
+        weights = table[:, :, :-1]
+        cross = weights @ covariance
+        return (weights @ mean[:, :, None])[:, :, 0] + table[:, :, -1], _paired(cross, weights, full), cross
+
+    def _through_delta(self, table: Array | None, loadings: Array, roots: Array, variances: Array) -> Array:
+        loadings = loadings[:, :, : len(self.natural)]
+        if table is None:
+            solved, noise = loadings.copy(), np.abs(loadings)
+        else:
+            solved, noise = table[:, :, :-1] @ loadings, np.abs(table[:, :, :-1]) @ np.abs(loadings)
+        # A loading that adds next to nothing, at its column's natural size, is rounding error.
+        noise += np.sqrt(np.abs(variances)[:, :, None] / np.where(self.natural > 0, self.natural, np.inf))
+        resolve(np.ascontiguousarray(roots), np.ascontiguousarray(solved), np.ascontiguousarray(noise))
+        return solved
+
+
+@dataclass(frozen=True)
+class SmoothedBelief(Belief):
+    """The state given all rows, from whitened filtered moments and the backward pass's weights.
+
+    If some diffuse directions were never seen, `unseen` has the loadings before whitening and the last root.
+    """
+
+    weights: Weights
+    delta_spread: Array
+    unseen: tuple[Array, Array] | None
+
+    def of(self, table: Array | None, full: bool) -> tuple[Array, Array]:
+        mean, filtered, cross = self._given_delta(table, full)
+        rows, _, m = cross.shape
+        r, N, G = (part[:rows] for part in self.weights)
+        mean = mean + (cross @ r[:, :m, None])[:, :, 0]
+        spread = filtered - _paired(cross @ N[:, :, :m], cross, full)
+        if len(self.natural):
+            loadings = self.moments.loadings if table is None else table[:, :, :-1] @ self.moments.loadings
+            # Only the symmetric part counts, and the caller takes that.
+            spread += _paired(loadings @ self.delta_spread - 2 * (cross @ G), loadings, full)
+        if self.unseen is not None:
+            blank = 0 * self._through_delta(table, *self.unseen, variances_of(filtered))[:, :, 0]
+            mean, spread = mean + blank, spread + (blank[:, :, None] + blank[:, None, :] if full else blank)
+        return mean, spread

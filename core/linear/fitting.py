@@ -1,0 +1,144 @@
+"""Maximum likelihood for a blueprint's free slots."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.data import Data
+from core.errors import DataError, ModelError, Notice, quoted
+from core.estimation.coordinates import Coordinate, Diverged
+from core.estimation.search import Optimum, minimise, not_converged
+from core.linear.blueprint import Blueprint
+from core.linear.identification import unscaled_state
+from core.linear.likelihood import Likelihood, NoiseVanished
+from core.linear.slots import Slots, fill, symbols_in
+from core.options import FitOptions
+from core.results import Parameter
+from core.symbolic import Expr
+from core.symbolic.program import Program
+
+# Restarts are rationed by the work in a pass, about rows * (states^2 + 20), so that long fits stay quick.
+_RESTART_WORK, _MOST_RESTARTS = 2e6, 8
+_UNBOUNDED_ADVICE = (
+    "Fix one of its loadings at a number such as 1, bound that loading away from zero, "
+    'or give the state a known or "stationary" start in `initial`.'
+)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    spec: dict[str, Any]
+    parameters: dict[str, Parameter]
+    converged: bool
+    iterations: int
+    warnings: tuple[Notice, ...]
+
+
+def estimate_slots(blueprint: Blueprint, slots: Slots, data: Data, options: FitOptions) -> Estimates:
+    if np.isnan(data.values[options.burn :]).all():
+        after = f" after the first {options.burn:,} rows, which `burn` leaves out" if 0 < options.burn else ""
+        raise DataError(
+            f"There is no value to estimate the model from{after}. Send values, or fix every slot.", data.path
+        )
+    coordinates = slots.coordinates
+    likelihood = Likelihood(blueprint, len(coordinates), data, options.burn)
+    _check_start(likelihood, blueprint, coordinates, data)
+    _rescale_variances(likelihood, coordinates)
+    try:
+        optimum = _search(likelihood, coordinates, data, options)
+    except Diverged:
+        raise ModelError(
+            "The likelihood grows without bound as a diffuse state's effect on the series shrinks to nothing. "
+            + _UNBOUNDED_ADVICE,
+            ("model", "initial"),
+        ) from None
+    return _report(blueprint, slots, optimum, options)
+
+
+def _starts(coordinates: list[Coordinate]) -> Array:
+    return np.array([c.start for c in coordinates], dtype=np.float64)
+
+
+def _check_start(likelihood: Likelihood, blueprint: Blueprint, coordinates: list[Coordinate], data: Data) -> None:
+    if likelihood.anchor(_starts(coordinates)) == math.inf:
+        raise ModelError(
+            "The likelihood cannot be computed at the start values: states declared stationary are not stable there, "
+            "the model leaves no noise to explain the data, or a state overflows. Give other starts.",
+            ("model",),
+        )
+    if (lacking := len(coordinates) - likelihood.used - likelihood.exact) > 0:
+        lacking += len(blueprint.diffuse) - likelihood.diffuse
+        present = int(np.count_nonzero(~np.isnan(data.values)))
+        raise DataError(
+            f"The series is too short for this model: it has {present:,} values and needs at least "
+            f"{present + lacking:,}, for {len(blueprint.diffuse)} diffuse states and {len(coordinates)} free parameters. "
+            "Send more, or use a simpler model.",
+            data.path,
+        )
+    if blueprint.unchecked and (state := unscaled_state(likelihood.layout, coordinates, likelihood.rows)) is not None:
+        raise ModelError(
+            f"The scale of the diffuse state {quoted(blueprint.states[state])} is not identified, "
+            f"so the likelihood has no maximum. {_UNBOUNDED_ADVICE}",
+            ("model", "observation"),
+        )
+
+
+def _rescale_variances(likelihood: Likelihood, coordinates: list[Coordinate]) -> None:
+    """Start the variances at the common multiple that fits best, which one pass reveals."""
+    factor = max(likelihood.squares / max(likelihood.used, 1), 1e-12)
+    variances = [c for c in coordinates if c.variance]
+    if any(c.given for c in variances) or (factor > 1 and likelihood.layout.unchecked):
+        return
+    for variance in variances:
+        variance.start = min(max(variance.start * factor, variance.lower), variance.upper)
+
+
+def _search(likelihood: Likelihood, coordinates: list[Coordinate], data: Data, options: FitOptions) -> Optimum:
+    work = data.values.size * (likelihood.layout.size**2 + 20)
+    restarts = int(np.clip(_RESTART_WORK / work, 1, _MOST_RESTARTS))
+    try:
+        return minimise(likelihood, coordinates, options, likelihood.used, restarts)
+    except NoiseVanished as vanished:
+        point = vanished.point
+    # Hold the vanishing variances at their bound, and fit whatever else is left.
+    gone = [
+        c.variance and c.lower < c.upper and place <= 1e-14 * c.width
+        for c, place in zip(coordinates, point, strict=True)
+    ]
+    held = [
+        replace(c, start=c.lower, upper=c.lower) if is_gone else replace(c, start=place)
+        for c, place, is_gone in zip(coordinates, point, gone, strict=True)
+    ]
+    if not any(gone) or likelihood.anchor(_starts(held)) == math.inf:
+        return Optimum(point, -math.inf, False, 0)
+    if likelihood.used == 0 or all(gone):
+        return Optimum(_starts(held), -math.inf, True, 0)
+    return _search(likelihood, held, data, options)
+
+
+def _report(blueprint: Blueprint, slots: Slots, optimum: Optimum, options: FitOptions) -> Estimates:
+    symbols = list({id(s): s for s in (*symbols_in(slots.parameters), *symbols_in(blueprint.spec))}.values())
+    values, jacobian = Program(symbols, len(optimum.point)).linearise(optimum.point)
+    on_bound = [place in (c.lower, c.upper) for c, place in zip(slots.coordinates, optimum.point.tolist(), strict=True)]
+    at_bound = jacobian[:, on_bound].any(axis=1).tolist()
+    measured = optimum.information is not None and options.standard_errors
+    errors = (
+        optimum.information.standard_errors(jacobian)
+        if optimum.information and measured
+        else np.full(len(symbols), np.nan)
+    )
+    found = {
+        id(symbol): Parameter(value, None if bound or math.isnan(error) else error, False, bound)
+        for symbol, value, error, bound in zip(symbols, values.tolist(), errors.tolist(), at_bound, strict=True)
+    }
+    parameters = {key: found[id(v)] if isinstance(v, Expr) else Parameter(v) for key, v in slots.parameters.items()}
+    warnings = [] if optimum.converged else [not_converged(options, optimum.iterations)]
+    vague = [key for key, p in parameters.items() if not (p.fixed or p.at_bound) and p.standard_error is None]
+    if measured and vague:
+        names = ", ".join(map(quoted, vague[:8]))
+        warnings.append(Notice("not_identified", f"The data do not determine {names}: other values fit as well."))
+    spec = fill(blueprint.spec, {key: parameter.value for key, parameter in found.items()})
+    return Estimates(spec, parameters, optimum.converged, optimum.iterations, tuple(warnings))

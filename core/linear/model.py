@@ -1,0 +1,209 @@
+"""A filled linear Gaussian model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.data import Data
+from core.distributions import Distribution, Normal, StudentT
+from core.errors import DataError, ModelError, Notice, NumericalError
+from core.kalman import records
+from core.kalman import sweep as sweeps
+from core.kalman.noise import draw
+from core.kalman.records import Moments, State
+from core.kalman.sums import sum_weights
+from core.linear import state as states
+from core.linear.beliefs import Belief, readout_table
+from core.linear.blueprint import Blueprint
+from core.linear.layout import Layout
+from core.linear.passes import SECTIONS, Pass
+from core.linear.rows import Rows
+from core.linear.sections import distributions
+from core.linear.state import LinearState
+from core.model import Model
+from core.options import RunOptions
+from core.results import Outlier, Paths, Run, Section
+from core.system import System
+
+_NO_POINT = np.empty(0)
+_SHOCKS_AT_ONCE = 1_000_000
+_PARTS = ("series", "states", "state_covariance", "series_covariance")
+_OUTPUTS = frozenset(f"{section}.{part}" for section in (*SECTIONS, "forecast") for part in _PARTS) | {
+    "gain",
+    "residuals",
+}
+_COMPONENT_OUTPUTS = _OUTPUTS | {f"{section}.components" for section in (*SECTIONS, "forecast")}
+
+EXACT_FIT = Notice(
+    "exact_fit", "The model fits the data exactly, so the likelihood is unbounded and the intervals have no width."
+)
+_REDUNDANT = Notice("redundant_values", "Some values follow exactly from others, and add nothing to the likelihood.")
+_UNRESOLVED = Notice(
+    "diffuse_unresolved",
+    "The data do not determine every diffuse state: there are too few values, or some states cannot be told apart. "
+    "What depends on those states is null.",
+)
+
+
+class LinearModel(Model):
+    """With `freedom`, intervals use Student's t: for a model whose variances share one estimated scale."""
+
+    def __init__(self, blueprint: Blueprint, freedom: float | None = None) -> None:
+        self.blueprint, self.freedom, self.layout = blueprint, freedom, Layout(blueprint)
+        self.spec, self.series_names, self.inputs = blueprint.spec, blueprint.series, self.layout.inputs
+        self.state_names, self.component_names = tuple(blueprint.states), tuple(blueprint.components)
+        self.outputs = _COMPONENT_OUTPUTS if blueprint.components else _OUTPUTS
+
+    def run(self, data: Data, options: RunOptions, state: LinearState | None = None) -> Run:
+        done = self._pass(data, options, state, every_row=False)
+        roles, burn = done.seen.roles, options.burn
+        errors = data.values - done.seen.mean
+        with np.errstate(all="ignore"):
+            scores = errors / np.sqrt(done.seen.variance)
+        standardized = np.where(done.seen.variance > 0, scores, np.nan)
+        counted = roles == records.COUNTED
+        counted[:burn] = False
+        warnings = self._warnings(done, burn)
+        last_inputs = {name: float(data.inputs[name][-1]) if name in data.inputs else np.nan for name in self.inputs}
+        return Run(
+            LinearState(done.sweep.state, last_inputs),
+            None if EXACT_FIT in warnings else done.log_likelihood,
+            counted,
+            int(np.count_nonzero(roles[burn:] == records.RESOLVING)),
+            errors,
+            standardized,
+            {name: self._section(done, name, options) for name in done.builders},
+            done.gains and done.gains.gain,
+            () if options.outliers is None else _outliers(done.seen.marks, standardized),
+            warnings,
+        )
+
+    def forecast(self, state: LinearState, future: Data, parts: frozenset[str]) -> Section:
+        options = RunOptions(frozenset(f"predicted.{part}" for part in parts))
+        return self._section(self._pass(future, options, state, every_row=True), "predicted", options)
+
+    def totals(self, state: LinearState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
+        size, series = self.layout.size, range(len(self.series_names))
+        rows = Rows(future, state.inputs)
+        system = rows.system(self.layout, _NO_POINT, every_row=True)
+        weights, noise = np.zeros((len(spans), len(series), size + 1)), np.zeros((len(spans), len(series)))
+        for place, (start, stop) in enumerate(spans):
+            for i in series:
+                noise[place, i] = sum_weights(system, i, start + 1, stop + 1, weights[place, i])
+        now = state.filtered
+        moments = Moments(now.mean[None], now.covariance[None, :size], now.loadings[None, :size], now.root[None])
+        variance = noise + Belief(moments, now.sizes[1]).of(weights.reshape(1, -1, size + 1), False)[1].reshape(
+            noise.shape
+        )
+        means = self._pass(future, RunOptions(), state, every_row=True).seen.mean
+        mean = np.array([means[start:stop].sum(axis=0) for start, stop in spans])
+        return distributions(self.series_names, mean, np.where(np.isnan(mean), np.nan, variance), self.distribution)
+
+    def simulate(
+        self, rows: Data, rng: np.random.Generator, paths: int, state: LinearState | None = None, latent: bool = False
+    ) -> Paths:
+        if state is not None and len(state.filtered.root):
+            self._check_determined(rows, state)
+        framed, size, p = Rows(rows, state and state.inputs), self.layout.size, len(self.series_names)
+        system = framed.system(self.layout, _NO_POINT, every_row=True)
+        # Student's t is a normal with an uncertain scale, which is drawn once a path.
+        scales = (
+            np.ones(paths)
+            if self.freedom is None or state is None
+            else np.sqrt(self.freedom / rng.chisquare(self.freedom, paths))
+        )
+        current = _draw_state(self._prior(system) if state is None else state.filtered, size, rng, scales)
+        series, drawn = np.empty((paths, len(rows), p)), np.empty((paths * latent, len(rows), size))
+        noisy = min(
+            size, len({i for i, j in self.blueprint.process_covariance if i == j}) + size - len(self.state_names)
+        )
+        at_once = max(1, _SHOCKS_AT_ONCE // (paths * (p + noisy)))
+        for start in range(0, len(rows), at_once):
+            place = slice(start, min(start + at_once, len(rows)))
+            shocks = rng.standard_normal((place.stop - start, paths, p + noisy)) * scales[:, None]
+            some, theirs = np.empty(series[:, place].shape), np.empty(drawn[:, place].shape)
+            draw(system, framed.first + start, current, shocks, some, theirs)
+            series[:, place], drawn[:, place] = some, theirs
+        if not np.isfinite(series).all():
+            raise NumericalError("The paths overflow: the model is explosive. Draw fewer rows.", ("model",))
+        return (
+            Paths(series, drawn[:, :, : len(self.state_names)], self._components(drawn, framed))
+            if latent
+            else Paths(series)
+        )
+
+    def save_state(self, state: LinearState) -> dict[str, Any]:
+        return states.save(state, self.layout.size)
+
+    def load_state(self, saved: Mapping[str, Any]) -> LinearState:
+        return states.load(saved, self.layout.size, len(self.layout.diffuse), len(self.series_names))
+
+    def distribution(self, mean: Array, sd: Array) -> Distribution:
+        return Normal(mean, sd) if self.freedom is None else StudentT(mean, sd, self.freedom)
+
+    def _prior(self, system: System) -> State:
+        prior = sweeps.prior(system, self.layout.diffuse)
+        if prior is None:
+            raise ModelError(
+                "States that start stationary need stable dynamics, and these have a root on or outside the unit circle.",
+                ("model", "initial") if self.blueprint.unchecked else ("model",),
+            )
+        return prior.state
+
+    def _pass(self, data: Data, options: RunOptions, state: LinearState | None, every_row: bool) -> Pass:
+        rows = Rows(data, state and state.inputs)
+        system = rows.system(self.layout, _NO_POINT, every_row=every_row)
+        start = self._prior(system) if state is None else state.filtered.copy()
+        start.tally[:] = 0.0
+        return Pass(self.blueprint, self.layout, system, rows, start, options)
+
+    def _section(self, done: Pass, name: str, options: RunOptions) -> Section:
+        section = done.builders[name].section(self.distribution)
+        if name != "predicted" or "predicted.series" not in options.include:
+            return section
+        return replace(
+            section, series=distributions(self.series_names, done.seen.mean, done.seen.variance, self.distribution)
+        )
+
+    def _warnings(self, done: Pass, burn: int) -> tuple[Notice, ...]:
+        state, warnings = done.sweep.state, []
+        if (
+            state.tally[records.EXACT]
+            and (redundant := (done.seen.roles[burn:] == records.REDUNDANT).any(axis=0)).any()
+        ):
+            warnings.append(EXACT_FIT if (done.sweep.natural[redundant] == 0).any() else _REDUNDANT)
+        if len(state.root) and not np.diagonal(state.root).all():
+            warnings.append(_UNRESOLVED)
+        return tuple(warnings)
+
+    def _check_determined(self, future: Data, state: LinearState) -> None:
+        if np.isnan(self._pass(future, RunOptions(), state, every_row=True).seen.mean).any():
+            raise DataError(
+                "The data leave the future's variance infinite, so none can be drawn. Send more rows.", ("series",)
+            )
+
+    def _components(self, drawn: Array, rows: Rows) -> dict[str, Array]:
+        readouts = list(self.blueprint.components.values())
+        table = readout_table(readouts, self.layout.size, rows).between(rows.first, len(rows.y)) if readouts else None
+        return {
+            name: np.einsum("...ti,...ti->...t", drawn, table[:, i, :-1]) + table[:, i, -1]  # type: ignore[index]
+            for i, name in enumerate(self.component_names)
+        }
+
+
+def _draw_state(state: State, size: int, rng: np.random.Generator, scales: Array) -> Array:
+    """(paths, size). Diffuse directions that no data have shown stay at the mean."""
+    mean, root = state.mean[:size], states.covariance_root(state.covariance[:size, :size])
+    if state.root.any():
+        factor, delta = sweeps.estimate_delta(state)
+        mean, root = mean + state.loadings[:size] @ delta, np.vstack([root, (state.loadings[:size] @ factor).T])
+    return mean + (rng.standard_normal((len(scales), len(root))) * scales[:, None]) @ root
+
+
+def _outliers(marks: np.ndarray, scores: Array) -> tuple[Outlier, ...]:
+    places = np.nonzero(marks)
+    found = zip(*(part.tolist() for part in (*places, scores[places], marks[places] == records.SKIPPED)), strict=True)
+    return tuple(Outlier(*each) for each in found)

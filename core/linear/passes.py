@@ -1,0 +1,160 @@
+"""One pass of a filled linear model over some rows, with the outputs that were asked for."""
+
+import numpy as np
+
+from core import system as parts
+from core.arrays import Array
+from core.errors import DataError, NumericalError
+from core.kalman import records
+from core.kalman import sweep as sweeps
+from core.kalman.lanes import padded
+from core.kalman.records import NO_GATE, NO_SCORE, Gate, Moments, State, Weights
+from core.kalman.smoother import backward
+from core.kalman.sweep import Stretch, Sweep, Tapes
+from core.linear.beliefs import Belief, SmoothedBelief
+from core.linear.blueprint import Blueprint
+from core.linear.layout import Layout
+from core.linear.rows import Rows
+from core.linear.sections import GainBuilder, SectionBuilder
+from core.options import Outliers, RunOptions
+from core.system import System
+
+SECTIONS = ("predicted", "filtered", "smoothed")
+
+
+def dense_part(system: System, part: int, shape: tuple[int, int]) -> Array:
+    """T or Z, with varying entries at their mean."""
+    values, pattern = system.values.copy(), system.pattern
+    if system.varying.size:
+        finite = np.isfinite(system.varying)
+        values[pattern.targets] = np.where(finite, system.varying, 0.0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
+    span, dense = slice(pattern.starts[part], pattern.starts[part + 1]), np.zeros(shape)
+    dense[pattern.rows[span], pattern.columns[span]] = values[span]
+    return dense
+
+
+def _level_shifts(layout: Layout, system: System, series: int) -> Array:
+    """For each series, a state change d that lasts (T d = d) and moves that series alone by 1; zero if there is none.
+
+    States with varying coefficients take no part, so the answer does not depend on which rows are at hand.
+    """
+    m, pattern = layout.size, system.pattern
+    fixed = System(pattern, system.values, np.empty((0, 0)))
+    equations = np.vstack(
+        [dense_part(fixed, parts.TRANSITION, (m, m)) - np.eye(m), dense_part(fixed, parts.OBSERVATION, (series, m))]
+    )
+    in_maps = [e for e in pattern.targets.tolist() if layout.part_of(e) in (parts.TRANSITION, parts.OBSERVATION)]
+    equations[:, pattern.columns[in_maps]] = 0.0
+    sizes = np.abs(equations).max(axis=0)
+    sizes[sizes == 0] = 1.0
+    wanted = np.eye(m + series)[:, m:]
+    solution = np.linalg.lstsq(equations / sizes, wanted, rcond=1e-10)[0] / sizes[:, None]
+    exact = np.abs(equations @ solution - wanted).max(axis=0) < 1e-8
+    shifts = np.zeros((series, padded(m)))
+    shifts[exact, :m] = solution.T[exact]
+    return shifts
+
+
+def _gate(rule: Outliers | None, layout: Layout, system: System, series: int) -> Gate:
+    if rule is None:
+        return NO_GATE
+    max_run = np.iinfo(np.int64).max if rule.max_run is None else rule.max_run
+    return Gate(float(rule.threshold), bool(rule.skip), int(max_run), _level_shifts(layout, system, series))
+
+
+def _between(moments: Moments, start: int, stop: int) -> Moments:
+    return Moments._make(part[start:stop] for part in moments)
+
+
+class Pass:
+    """Runs when made, and takes over `state`.
+
+    seen            each value's prediction and fate, for the data's rows
+    log_likelihood  of the rows after the burn
+    """
+
+    def __init__(
+        self, blueprint: Blueprint, layout: Layout, system: System, rows: Rows, state: State, options: RunOptions
+    ) -> None:
+        self._rows, self._size = rows, layout.size
+        self.builders = {
+            name: SectionBuilder(blueprint, layout.size, rows, asked, noisy=name == "predicted")
+            for name in SECTIONS
+            if (asked := options.parts(name))
+        }
+        self._predicted, self._filtered, smoothed = (self.builders.get(name) for name in SECTIONS)
+        self.gains = GainBuilder(blueprint, layout.size, rows) if "gain" in options.include else None
+        tapes = Tapes(
+            rows.y.shape,
+            layout.size,
+            steps=bool(smoothed),
+            predicted=bool(self._predicted or self.gains),
+            filtered=bool(self._filtered or smoothed),
+        )
+        self._seen = records.new_observed(*rows.y.shape)
+        gate = _gate(options.outliers, layout, system, rows.y.shape[1])
+        self.sweep = Sweep(system, rows.y, state, tapes, rows.first, gate, self._seen)
+        self.seen = records.Observed._make(part[rows.first :] for part in self._seen)
+        with np.errstate(all="ignore"):
+            self._filter(min(rows.first + options.burn, len(rows.y)))
+            burnt = sweeps.log_likelihood(self.sweep.state)
+            self._filter(len(rows.y))
+            self.log_likelihood = sweeps.log_likelihood(self.sweep.state) - burnt
+            self._check()
+            if smoothed:
+                self._smooth(smoothed)
+
+    def _natural(self, stretch: Stretch) -> Array:
+        return self.sweep.augmented.sizes[1] if stretch.diffuse else np.empty(0)
+
+    def _filter(self, stop: int) -> None:
+        for stretch in self.sweep.forward(stop):
+            start, end, tape = stretch.start, stretch.stop, stretch.tape
+            if self._predicted or self.gains:
+                predicted = Belief(_between(tape.predicted, 0, end - start), self._natural(stretch))
+                if self._predicted:
+                    self._predicted.add(predicted, start, end)
+                if self.gains:
+                    self.gains.add(predicted, start, end, self._seen.roles[start:end] != records.ABSENT)
+            if self._filtered:
+                self._filtered.add(
+                    Belief(_between(tape.filtered, 1, end - start + 1), self._natural(stretch)), start, end
+                )
+
+    def _check(self) -> None:
+        state, data = self.sweep.state, self._rows.data
+        if not (
+            np.isfinite(state.mean).all() and np.isfinite(state.covariance).all() and abs(self.log_likelihood) < np.inf
+        ):
+            forecasting = data.path == ("future",)
+            raise NumericalError(
+                "The state overflows: the model is explosive, or the values are too large. "
+                + (
+                    "Use a shorter horizon or a stable model."
+                    if forecasting
+                    else "Use a stable model, or rescale the data."
+                ),
+                ("horizon",) if forecasting else ("model",),
+            )
+        if state.tally[records.IMPOSSIBLE]:
+            row = data.first_row + int(np.argmax((self.seen.roles == records.CONTRADICTING).any(axis=1)))
+            raise DataError(
+                f"The value at row {row} is impossible under this model, which predicts another with no uncertainty. "
+                "Give the model some observation or process noise.",
+                data.path,
+                row,
+            )
+
+    def _smooth(self, builder: SectionBuilder) -> None:
+        sweep, m = self.sweep, self._size
+        last_root = sweep.state.root
+        for stretch, adjoint, posterior in sweep.backward():
+            count, (width, u) = stretch.stop - stretch.start, adjoint.G.shape
+            moments = _between(stretch.tape.filtered, 1, count + 1)
+            unseen = (moments.loadings.copy(), last_root[None]) if not np.diagonal(last_root).all() else None
+            if posterior is not None:
+                sweeps.whiten(stretch, *posterior)
+            weights = Weights(np.empty((count, width)), np.empty((count, m, width)), np.empty((count, m, u)))
+            backward(sweep.system, stretch.tape, stretch.start, stretch.stop, adjoint, weights, NO_SCORE, False)
+            belief = SmoothedBelief(moments, self._natural(stretch), weights, adjoint.spread, unseen)
+            builder.add(belief, stretch.start, stretch.stop)

@@ -1,0 +1,117 @@
+"""Gathers the parts of a section, stretch by stretch."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from core.arrays import Array, Mask
+from core.distributions import Distribution
+from core.linear.beliefs import Belief, Table, readout_table, variances_of
+from core.linear.blueprint import Blueprint, Readout
+from core.linear.rows import Rows
+from core.results import Section
+
+Distribute = Callable[[Array, Array], Distribution]
+
+
+def distributions(
+    names: Sequence[str], mean: Array, variance: Array, distribute: Distribute
+) -> dict[str, Distribution]:
+    """From (rows, names) moments."""
+    means, sds = np.ascontiguousarray(mean.T), np.sqrt(np.maximum(variance.T, 0.0), order="C")
+    return {name: distribute(means[i], sds[i]) for i, name in enumerate(names)}
+
+
+def _noise_table(blueprint: Blueprint, rows: Rows) -> Table:
+    noise, p = blueprint.observation_covariance, len(blueprint.series)
+    return Table(noise | {(j, i): value for (i, j), value in noise.items()}, (p, p), rows)
+
+
+class _Gathered:
+    """One group of readouts over all rows. With no table they are the states."""
+
+    def __init__(self, names: Sequence[str], table: Table | None, rows: int, full: bool, noise: Table | None) -> None:
+        self.names, self._table, self._full, self._noise = names, table, full, noise
+        self.mean = np.empty((rows, len(names)))
+        self.spread = np.empty((rows, len(names), len(names)) if full else self.mean.shape)
+
+    def add(self, belief: Belief, start: int, stop: int, first: int) -> None:
+        mean, spread = belief.of(self._table and self._table.between(start, stop), self._full)
+        count, place = len(self.names), slice(start - first, stop - first)
+        self.mean[place] = mean[:, :count]
+        if not self._full:
+            self.spread[place] = spread[:, :count]
+            return
+        spread, kept = spread[:, :count, :count], self.spread[place]
+        np.add(spread, spread.swapaxes(1, 2), out=kept)
+        kept *= 0.5
+        diagonal = kept.reshape(len(kept), -1)[:, :: count + 1]
+        np.maximum(diagonal, 0.0, out=diagonal)
+        if self._noise is not None:
+            kept += self._noise.between(start, stop)
+
+
+class SectionBuilder:
+    """`size` counts the kernels' states. `noisy` series include the observation noise, and only their covariance
+    is gathered: the filter itself gives their means and variances.
+    """
+
+    def __init__(self, blueprint: Blueprint, size: int, rows: Rows, parts: frozenset[str], noisy: bool) -> None:
+        self._parts, self._first, count = parts - {"series"} if noisy else parts, rows.first, len(rows.data)
+        self._groups: dict[str, _Gathered] = {}
+        if self._parts & {"states", "state_covariance"}:
+            self._groups["states"] = _Gathered(blueprint.states, None, count, "state_covariance" in parts, None)
+        if "components" in parts:
+            table = readout_table(list(blueprint.components.values()), size, rows)
+            self._groups["components"] = _Gathered(list(blueprint.components), table, count, False, None)
+        if self._parts & {"series", "series_covariance"}:
+            table, noise = (
+                readout_table(blueprint.signals(), size, rows),
+                _noise_table(blueprint, rows) if noisy else None,
+            )
+            self._groups["series"] = _Gathered(blueprint.series, table, count, "series_covariance" in parts, noise)
+
+    def __bool__(self) -> bool:
+        return bool(self._groups)
+
+    def add(self, belief: Belief, start: int, stop: int) -> None:
+        for group in self._groups.values():
+            group.add(belief, start, stop, self._first)
+
+    def section(self, distribute: Distribute, series: dict[str, Distribution] | None = None) -> Section:
+        estimates = {
+            part: distributions(group.names, group.mean, variances_of(group.spread), distribute)
+            for part, group in self._groups.items()
+            if part in self._parts
+        }
+        return Section(
+            estimates.get("series", series),
+            estimates.get("states"),
+            estimates.get("components"),
+            self._groups["states"].spread if "state_covariance" in self._parts else None,
+            self._groups["series"].spread if "series_covariance" in self._parts else None,
+        )
+
+
+class GainBuilder:
+    """P Z' F^-1 over the values that each row used. The others' columns are zero."""
+
+    def __init__(self, blueprint: Blueprint, size: int, rows: Rows) -> None:
+        m = len(blueprint.states)
+        self._table = readout_table([*(Readout({i: 1.0}) for i in range(m)), *blueprint.signals()], size, rows)
+        self._noise, self._first = _noise_table(blueprint, rows), rows.first
+        self.gain = np.empty((len(rows.data), m, len(blueprint.series)))
+
+    def add(self, predicted: Belief, start: int, stop: int, used: Mask) -> None:
+        m = self.gain.shape[1]
+        joint = predicted.of(self._table.between(start, stop), True)[1]
+        errors = np.where(used[:, :, None] & used[:, None, :], joint[:, m:, m:] + self._noise.between(start, stop), 0.0)
+        infinite = ~np.isfinite(errors).all(axis=(1, 2))
+        errors[infinite] = 0.0
+        sds = np.sqrt(np.maximum(variances_of(errors), 0.0))
+        scales = 1 / np.where(sds > 0, sds, np.inf)
+        scales = scales[:, :, None] * scales[:, None, :]
+        inverse = scales if used.shape[1] == 1 else np.linalg.pinv(errors * scales, 1e-12, hermitian=True) * scales
+        gain = np.where(used[:, None, :], joint[:, :m, m:], 0.0) @ inverse
+        gain[infinite] = np.nan
+        self.gain[start - self._first : stop - self._first] = gain

@@ -1,0 +1,80 @@
+"""Where a linear model stands after a run, and its form in checkpoints."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.kalman.noise import factorise
+from core.kalman.records import State, new_state
+
+
+@dataclass(frozen=True)
+class LinearState:
+    """The filtered state at the last row, and that row's inputs, which drive the step still to come."""
+
+    filtered: State
+    inputs: Mapping[str, float]
+
+
+def save(state: LinearState, size: int) -> dict[str, Any]:
+    filtered, k = state.filtered, len(state.filtered.root)
+    covariance = filtered.covariance[:size, :size]
+    saved: dict[str, Any] = {
+        "mean": filtered.mean[:size].tolist(),
+        "covariance": (0.5 * (covariance + covariance.T)).tolist(),
+        "inputs": {name: None if math.isnan(value) else value for name, value in state.inputs.items()},
+        "skipped_in_a_row": filtered.runs.tolist(),
+    }
+    if k:
+        saved["diffuse"] = {
+            "loadings": filtered.loadings[:size, :k].tolist(),
+            "information_root": filtered.root.tolist(),
+            "column_squares": filtered.sizes[0].tolist(),
+            "natural_variances": filtered.sizes[1].tolist(),
+        }
+    return saved
+
+
+def load(saved: Mapping[str, Any], size: int, diffuse_states: int, series: int) -> LinearState:
+    diffuse = saved.get("diffuse")
+    k = 0 if diffuse is None else diffuse_states
+    state = new_state(size, k, series)
+    state.mean[:size] = _numbers(saved, "mean", (size,))
+    state.covariance[:size, :size] = _covariance(_numbers(saved, "covariance", (size, size)))
+    state.runs[:] = np.clip(_numbers(saved, "skipped_in_a_row", (series,), least=0), 0, 2**53)
+    if diffuse is not None:
+        state.loadings[:size, :k] = _numbers(diffuse, "loadings", (size, k))
+        state.root[:] = _numbers(diffuse, "information_root", (k, k + 1))
+        state.sizes[0] = _numbers(diffuse, "column_squares", (k,), least=0)
+        state.sizes[1] = _numbers(diffuse, "natural_variances", (k,), least=0)
+    inputs = {name: math.nan if value is None else float(value) for name, value in dict(saved["inputs"]).items()}
+    return LinearState(state, inputs)
+
+
+def covariance_root(covariance: Array) -> Array:
+    """L' (rank, m) with L L' = a filter's covariance, which rounding may have left slightly indefinite."""
+    root = np.zeros(covariance.shape)
+    if (rank := factorise(covariance.copy(), root)) >= 0:
+        return root[:rank]
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(eigenvalues, 0.0))).T
+
+
+def _numbers(saved: Mapping[str, Any], key: str, shape: tuple[int, ...], least: float = -math.inf) -> Array:
+    numbers = np.array(saved[key], dtype=np.float64)
+    if numbers.size == 0 and 0 in shape:
+        return numbers.reshape(shape)
+    if numbers.shape != shape or not (np.isfinite(numbers) & (numbers >= least)).all():
+        raise ValueError(f"{key} must hold {' by '.join(map(str, shape))} valid numbers")
+    return numbers
+
+
+def _covariance(matrix: Array) -> Array:
+    slack = 1e-6 * np.abs(matrix).max(initial=0.0)
+    if len(matrix) and ((matrix != matrix.T).any() or np.linalg.eigvalsh(matrix)[0] < -slack):
+        raise ValueError("covariance is not symmetric and positive semidefinite")
+    return matrix
