@@ -5,6 +5,7 @@ allows for autocorrelated noise, random walks included, with no iteration.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import special
 
 from core.arrays import Array, Integers
 from core.statistics.decomposition import loess
+from core.statistics.scaling import standardize
 
 MOST_HARMONICS = 12
 _HARMONIC_COUNTS = (1, 2, 3, 4, 6, 8, MOST_HARMONICS)
@@ -24,23 +26,33 @@ _NOISE_FLOOR = 1e-9
 
 @dataclass(frozen=True)
 class Evidence:
-    """`surprise` is minus the log of the p-value. `harmonics` gave the best test; None is one effect a phase."""
+    """`surprise` is minus the log of the p-value. `harmonics` gave the best test; None is one effect a phase.
+
+    `fundamental` is the surprise of the first harmonic alone.
+    """
 
     surprise: float
     harmonics: int | None = None
+    fundamental: float = 0.0
 
 
 class PeriodTest:
-    """Tests periods on the observed `values`, of about unit variance, at the rising `rows`."""
+    """Tests periods on the observed `values`, of about unit variance, at the rising `rows`.
 
-    def __init__(self, rows: Integers, values: Array) -> None:
+    The autoregression also looks one cycle back for each `known` season, whose slow changes would pass for others.
+    """
+
+    def __init__(self, rows: Integers, values: Array, known: Sequence[float] = ()) -> None:
         count = len(values)
         lags = 1 if count < 24 else min(max(2, int(count ** (1 / 3) / 1.3)), 8)
         self._rows = rows[lags:]
-        columns = np.vstack([self._rows / rows[-1], sliding_window_view(values, count - lags)])
+        by_row = np.bincount(rows, values)
+        earlier = [self._rows - round(period) - extra for period in known for extra in (0, 1)]
+        cycle_back = [np.where(row >= 0, by_row[np.maximum(row, 0)], 0.0) for row in earlier]
+        columns = np.vstack([self._rows / rows[-1], *cycle_back, sliding_window_view(values, count - lags)])
         self._columns = columns - columns.mean(axis=1, keepdims=True)
-        self._products = self._columns @ self._columns.T + _NOISE_FLOOR * count * np.eye(lags + 2)
-        self._freedom = count - 2 * lags - 2
+        self._products = self._columns @ self._columns.T + _NOISE_FLOOR * count * np.eye(len(columns))
+        self._freedom = count - lags - len(columns)
         self._unexplained = _residual_squares(self._products)
 
     def evidence(self, period: float) -> Evidence:
@@ -64,7 +76,16 @@ class PeriodTest:
         left = _residual_squares(self._products - np.array([part.T @ part for _, part in patterns.values()]))
         surprises = _surprise(left / self._unexplained, terms, self._freedom - terms)
         best = int(surprises.argmax())
-        return Evidence(float(surprises[best]) - math.log(len(patterns)), list(patterns)[best])
+        return Evidence(float(surprises[best]) - math.log(len(patterns)), list(patterns)[best], float(surprises[0]))
+
+
+def coarse_surprise(rows: Integers, values: Array, period: float) -> float:
+    """The test on means of 16 blocks a cycle, where the autoregression reaches far enough to explain slow wandering."""
+    width = int(period / 16)
+    sizes = np.bincount(rows // width)
+    blocks = np.flatnonzero(sizes)
+    means, scale = standardize(np.bincount(rows // width, values)[blocks] / sizes[blocks])
+    return PeriodTest(blocks, means).evidence(period / width).surprise if scale > 0 and len(blocks) >= 8 else 0.0
 
 
 def seasonal_pattern(rows: Integers, values: Array, period: float, harmonics: int | None) -> Array:
@@ -86,10 +107,14 @@ def seasonal_pattern(rows: Integers, values: Array, period: float, harmonics: in
 def _phases(rows: Integers, period: float) -> tuple[Integers, Array]:
     """Each row's group, and each group's angle in the cycle."""
     if period == round(period):
-        return rows % round(period), np.arange(round(period)) * (2 * np.pi / period)
+        return rows % round(period), _circle(round(period))
     if len(rows) <= _PHASES:
-        return np.arange(len(rows)), rows * (2 * np.pi / period)
-    return np.rint(rows * (_PHASES / period)).astype(np.int64) % _PHASES, np.arange(_PHASES) * (2 * np.pi / _PHASES)
+        return np.arange(len(rows)), rows.astype(np.float64) * (2 * np.pi / period)
+    return np.rint(rows * (_PHASES / period)).astype(np.int64) % _PHASES, _circle(_PHASES)
+
+
+def _circle(points: int) -> Array:
+    return np.linspace(0.0, 2 * np.pi, points, endpoint=False)
 
 
 def _waves(angles: Array, harmonics: int) -> Array:

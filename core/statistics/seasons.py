@@ -7,21 +7,22 @@ common, more if it is any integer, most if it is any real number. So integers co
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, optimize
 
 from core.arrays import Array, Integers
-from core.statistics.periodicity import MOST_HARMONICS, Evidence, PeriodTest, seasonal_pattern
+from core.statistics.periodicity import MOST_HARMONICS, Evidence, PeriodTest, coarse_surprise, seasonal_pattern
 from core.statistics.scaling import standardize, trimmed
 
 _YEAR = 365.25
 _COMMON = (4, 5, 7, 12, 24, 48, 52, 52.18, 96, 144, 168, 288, 336, _YEAR, 672, 1008, 1440, 2016, 8766, 10080, 17532)
 _LEAST_VALUES = 8
 _MOST_SEASONS = 4
-# Minus the log of the significance levels: for a period that was given, and for one that was searched for.
-_TO_CONFIRM, _TO_FIND = -math.log(0.05), -math.log(0.01)
+# Minus the log of the significance levels: for a period given, for one searched for, and for a further one.
+_TO_CONFIRM, _TO_FIND, _TO_ADD = -math.log(0.05), -math.log(0.01), -math.log(0.0001)
 # A further season must have this share of the strongest one's variance.
 _LEAST_SHARE = 0.002
 # A divisor is a season of its own, not a harmonic, only if it fits this often into the longer one, as days in a week.
@@ -40,8 +41,8 @@ def confirm_periods(values: Array, periods: Sequence[float]) -> list[float]:
     for period in sorted(periods):
         if not len(rows) or not 2 <= period <= _longest(rows):
             continue
-        evidence = PeriodTest(rows, rest).evidence(period)
-        if evidence.surprise > _TO_CONFIRM:
+        evidence = PeriodTest(rows, rest, confirmed).evidence(period)
+        if evidence.surprise > _TO_CONFIRM and not _is_wandering(rows, rest, period, evidence, _TO_CONFIRM):
             confirmed.append(period)
             if period < max(periods):
                 rest = rest - _pattern(rows, rest, period, evidence)
@@ -105,13 +106,12 @@ def _longest(rows: Integers) -> float:
 
 def _next_season(rows: Integers, values: Array, known: list[float]) -> tuple[float, Array] | None:
     """The best further period and its pattern, if any is significant."""
-    test, span = PeriodTest(rows, values), int(rows[-1]) + 1
+    test, span = PeriodTest(rows, values, known), int(rows[-1]) + 1
     proposed = _proposals(_peaks(rows, values), known, span)
-    candidates = [period for period in proposed if 2 <= period <= _longest(rows) and _is_new(period, known, span)]
-    scores = {period: test.evidence(period).surprise - _price(period, span) for period in candidates}
-    if not scores or max(scores.values()) < _TO_FIND:
+    candidates = [period for period in proposed if _is_new(period, known, span)]
+    period = _winner(test, rows, values, candidates, _TO_ADD if known else _TO_FIND)
+    if period is None:
         return None
-    period = max(scores, key=lambda period: scores[period])
     if period != round(period) and period not in _COMMON:
         period = _refined(test, period, span)
     pattern = _pattern(rows, values, period, test.evidence(period))
@@ -122,6 +122,35 @@ def _next_season(rows: Integers, values: Array, known: list[float]) -> tuple[flo
     return period, pattern
 
 
+def _winner(test: PeriodTest, rows: Integers, values: Array, candidates: list[float], needed: float) -> float | None:
+    """The significant period with the best score, or its half or third if that scores nearly as well."""
+    span = int(rows[-1]) + 1
+    evidence = {period: test.evidence(period) for period in candidates if 2 <= period <= _longest(rows)}
+    scores = {period: found.surprise - _price(period, span) for period, found in evidence.items()}
+    for period in sorted(scores, key=lambda period: -scores[period]):
+        if scores[period] < needed:
+            break
+        if period not in _COMMON and _is_coincidence(period, evidence[period], span):
+            continue
+        if not _is_wandering(rows, values, period, evidence[period], _TO_FIND + math.log(10 * span / period)):
+            good_enough = max(scores[period] - 3, needed) if period > 12 else scores[period]
+            return next(period / k for k in (3, 2, 1) if scores.get(period / k, -math.inf) >= good_enough)
+    return None
+
+
+def _is_coincidence(period: float, evidence: Evidence, span: int) -> bool:
+    """Any two events are some period apart, and any peak is a high harmonic of some period."""
+    if evidence.harmonics is None:
+        return span < 3 * period
+    return evidence.harmonics > 1 and evidence.fundamental < _TO_CONFIRM and period > 24
+
+
+def _is_wandering(rows: Integers, values: Array, period: float, evidence: Evidence, needed: float) -> bool:
+    """Whether a long, smooth wave is no more than the series' own slow movement."""
+    smooth = evidence.harmonics is not None and evidence.harmonics <= 6
+    return smooth and period >= 48 and coarse_surprise(rows, values, period) < needed
+
+
 def _pattern(rows: Integers, values: Array, period: float, evidence: Evidence) -> Array:
     by_phase = period == round(period) and (evidence.harmonics is None or period <= 2 * MOST_HARMONICS + 1)
     return seasonal_pattern(rows, values, period, None if by_phase else min(MOST_HARMONICS, int(period / 2)))
@@ -130,7 +159,7 @@ def _pattern(rows: Integers, values: Array, period: float, evidence: Evidence) -
 def _price(period: float, span: int) -> float:
     """Minus the log of a period's prior probability."""
     if period in _COMMON:
-        return math.log(30)
+        return math.log(60 if period == 52.18 else 30)
     return math.log(20 * period if period == round(period) else 20 * span)
 
 
@@ -138,7 +167,7 @@ def _peaks(rows: Integers, values: Array) -> list[float]:
     """The frequencies that stand highest in the periodogram, and highest above their surroundings."""
     span = int(rows[-1]) + 1
     size = fft.next_fast_len(span * (8 if span < 20_000 else 2), real=True)
-    correlation = float(values[1:] @ values[:-1] / max(values @ values, 1e-300))
+    correlation = float(values[1:] @ values[:-1]) / max(float(values @ values), 1e-300)
     whitened = np.append(0.0, values[1:] - correlation * values[:-1])
     found = []
     for series, count in ((values, 2), (whitened, 4)):
@@ -158,7 +187,7 @@ def _background(power: Array, at: Integers, padding: int) -> Array:
     edges = [0]
     while edges[-1] < len(power):
         edges.append(edges[-1] + max(24 * padding, edges[-1] // 3))
-    bands = list(zip(edges[:-2], edges[1:-1], strict=True))[:-1]
+    bands = list(pairwise(edges))[:-2]
     bands.append((bands[-1][1] if bands else 0, len(power)))
     return np.interp(at, [(low + high) / 2 for low, high in bands], [np.median(power[low:high]) for low, high in bands])
 
@@ -171,12 +200,19 @@ def _proposals(frequencies: Iterable[float], known: list[float], span: int) -> l
         if any(abs(frequency - other) < 0.1 / span for other in peaks):
             continue
         peaks.append(frequency)
-        periods.add(1 / frequency)
+        if not _is_nearly_plain(1 / frequency, span):
+            periods.add(1 / frequency)
         for harmonic in range(1, 8):
             period = harmonic / frequency
             near = {math.floor(period), math.ceil(period), *_COMMON}
             periods.update(float(other) for other in near if abs(harmonic / other - frequency) < 0.6 / span)
     return sorted(periods)
+
+
+def _is_nearly_plain(period: float, span: int) -> bool:
+    """Whether a period differs from a common or whole one by no more than a real season's phase drifts."""
+    common = any(abs(period / other - 1) < min(0.005, 0.4 * other / span) for other in _COMMON)
+    return common or abs(period - round(period)) < min(0.001, 0.1 * period / span) * period
 
 
 def _is_new(period: float, known: list[float], span: int) -> bool:

@@ -10,6 +10,7 @@ from scipy import special
 from core.arrays import Array
 from core.statistics.correlation import lagged_products
 from core.statistics.decomposition import decompose
+from core.statistics.factors import triangular_factor
 from core.statistics.scaling import ROUNDING, standardize, trimmed
 
 # A series is differenced by season when `seasonal_strength` passes this (Wang, Smith and Hyndman's measure).
@@ -82,11 +83,11 @@ def _dickey_fuller_factor(levels: Array, lags: int) -> Array:
     """R of the QR factorisation of [1, last level, lagged differences, difference], a block of rows at a time."""
     windows = sliding_window_view(np.diff(levels), lags + 1)[:, ::-1]
     last_levels = levels[lags:-1]
-    factor = np.empty((0, lags + 3))
+    factor: Array = np.empty((0, lags + 3))
     for start in range(0, len(windows), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         block = np.column_stack([np.ones(len(windows[rows])), last_levels[rows], windows[rows, 1:], windows[rows, 0]])
-        factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+        factor = triangular_factor(np.vstack([factor, block]))
     return factor
 
 
