@@ -7,12 +7,17 @@ import orjson
 from service.operations.base import Operation
 from service.operations.running import begin, completed
 from service.problems import Problem
+from service.schemas.analyze import AnalyzeRequest, AnalyzeResponse
 from service.settings import Settings
 from service.wire.encoding import encode
 
 __all__ = ["OPERATIONS", "Problem", "execute"]
 
-OPERATIONS: dict[str, Operation] = {}
+OPERATIONS: dict[str, Operation] = {
+    "analyze": Operation(
+        "Describe a series, with no model", AnalyzeRequest, AnalyzeResponse, "service.operations.analyze:analyze"
+    ),
+}
 
 
 def execute(name: str, body: dict[str, Any] | bytes, settings: Settings | None = None) -> dict[str, Any]:
