@@ -1,0 +1,1 @@
+"""Regression and the local trend: least squares, updated row by row."""

@@ -1,0 +1,216 @@
+"""Linear regression, with optional weights and AR(1) errors.
+
+    y[t] = x[t]'b + u[t] / sqrt(weight[t]),    u[t] = rho u[t-1] + e[t],    e ~ N(0, variance)
+
+The coefficients and the variance are not parameters of the model but part of its state: every run, and every
+update, estimates them from all the rows seen. Those in a filled spec serve only to simulate with no data.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array, Mask
+from core.data import Data
+from core.errors import DataError, ModelError, Notice, quoted
+from core.model import Family, Fit, Spec
+from core.models.least_squares import kernels
+from core.models.least_squares.basis import check_independent, check_length
+from core.models.least_squares.design import Design
+from core.models.least_squares.model import EXACT_FIT, OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
+from core.models.least_squares.sections import Layout, SectionBuilder
+from core.models.least_squares.state import State
+from core.options import FitOptions, Limits, Outliers
+from core.results import Parameter, Paths
+from core.statistics.factors import triangular_factor
+from core.statistics.scaling import standardize
+
+_RHO = ("model", "rho")
+_LARGEST_RHO = 0.99999
+_SETTLED = 1e-9
+_LEAST_PAIRS = 3
+
+
+class Regression(LeastSquaresModel):
+    outputs = OUTPUTS
+    least_freedom = 5.0
+
+    def __init__(self, spec: Spec, design: Design, series: str, rho: float) -> None:
+        self.design, self.rho, self.weights = design, rho, spec.get("weights")
+        filled = {**spec, "degree": design.degree, "errors": spec.get("errors") or "independent"}
+        filled["rho"] = rho if filled["errors"] == "ar1" else None
+        self.spec = {key: value for key, value in filled.items() if value is not None}
+        self.inputs = tuple(dict.fromkeys([*design.inputs, *([self.weights] if self.weights else [])]))
+        self._adopt(Layout(series, design.names, {"regression": slice(None)}, design.has_level))
+
+    def _rows(self, data: Data, offset: float) -> Rows:
+        seen = ~np.isnan(data.values[:, 0])
+        noise = self._noise(data, seen)
+        seen &= ~np.isnan(noise)
+        table = self.design.table(data, seen)
+        table[:, -1] -= offset
+        return Rows(table, noise, table[:, :-1])
+
+    def _noise(self, data: Data, needed: Mask | None) -> Array:
+        """1 / sqrt(weight). It is NaN at a weight of 0, which makes the row missing."""
+        if self.weights is None:
+            return np.ones(1)
+        weights = data.input(self.weights, needed)
+        refused = weights <= 0 if needed is None else weights < 0
+        if refused.any():
+            row = data.first_row + int(refused.argmax())
+            message = f"Weights must be positive, and {quoted(self.weights)} is {weights[refused][0]:g} at row {row}."
+            raise DataError(message, (*data.path, "inputs", self.weights), row)
+        return 1 / np.sqrt(np.where(weights > 0, weights, np.nan))
+
+    def _ahead(self, state: State, future: Data) -> tuple[Array, Array]:
+        noise = self._noise(future, None) if self.weights in future.inputs else np.ones(len(future))
+        return self.design.table(future)[:, :-1], noise
+
+    def _moved(self, steps: Array) -> None:
+        return None
+
+    def _assess(self, sweep: Sweep, burn: int) -> Assessment:
+        """Errors are standardized by the variance at the last row, as recursive residuals usually are."""
+        counted = sweep.used & (sweep.record[:, kernels.STATUS] != kernels.DIFFUSE)
+        counted[:burn] = False
+        variance, _ = sweep.end.noise()
+        if not variance > 0:
+            return Assessment(None, counted, np.full(len(counted), np.nan), (EXACT_FIT,) if variance == 0 else ())
+        standardized = sweep.errors / np.sqrt(sweep.record[:, kernels.SPREAD]) / math.sqrt(variance)
+        before = sweep.start.copy()
+        if burn:
+            table = sweep.rows.table[:burn].copy()
+            table[~sweep.used[:burn], -1] = np.nan
+            self._advance(replace(sweep.rows[:burn], table=table), before, None)
+        # After a checkpoint the earlier rows keep the variance they had, so that the pieces add up to one run.
+        earlier, _ = before.noise()
+        paid = _log_likelihood(before, earlier if earlier > 0 and not burn else variance)
+        return Assessment(_log_likelihood(sweep.end, variance) - paid, counted, standardized)
+
+    def _smooth(self, sweep: Sweep, gate: Outliers | None, builder: SectionBuilder) -> None:
+        for block in self.layout.blocks(len(sweep.record)):
+            builder.add(block, sweep.end.factor[None], sweep.end.memory, sweep.rows.design[block])
+
+    def simulate(
+        self, rows: Data, rng: np.random.Generator, paths: int, state: Any = None, latent: bool = False
+    ) -> Paths:
+        if state is not None:
+            return super().simulate(rows, rng, paths, state, latent)
+        given, variance = self.spec.get("coefficients") or {}, self.spec.get("variance")
+        if variance is None:
+            message = "To simulate a regression with no series, give its variance, and its coefficients by name."
+            raise ModelError(message, ("model", "variance"))
+        for name in given.keys() - set(self.state_names):
+            message = f"No regressor is named {quoted(name)}. They are {quoted(', '.join(self.state_names), 200)}."
+            raise ModelError(message, ("model", "coefficients", name))
+        coefficients = np.array([given.get(name, 0.0) for name in self.state_names], dtype=np.float64)
+        design, noise = self._ahead(self.start(), rows)
+        errors = math.sqrt(variance) * noise * self._errors(self.start(), rng, paths, len(rows))
+        return self._paths(design @ coefficients + errors, np.tile(coefficients, (paths, 1)), design, latent)
+
+
+def _log_likelihood(state: State, variance: float) -> float:
+    """The exact diffuse log-likelihood of all the rows in a state."""
+    pivots = np.diag(state.factor)[:-1]
+    determined = state.factor[:-1, :-1][pivots != 0]
+    if len(determined) < len(pivots):
+        pivots = np.diag(triangular_factor(determined.T))
+    squares = (state.factor[-1, -1] / math.sqrt(variance)) ** 2
+    gaussian = (state.used - len(determined)) * math.log(2 * math.pi * variance) + squares
+    return float(-gaussian / 2 - np.log(np.abs(pivots)).sum() - state.tally[kernels.LOG_SPREAD])
+
+
+def _fixed_rho(spec: Spec) -> float | None:
+    """rho, which is 0 for independent errors, or None when it is free."""
+    slot = spec.get("rho")
+    if spec.get("errors") != "ar1":
+        if slot is not None:
+            raise ModelError('rho belongs to AR(1) errors. Add "errors": "ar1", or remove rho.', _RHO)
+        return 0.0
+    if slot is None or isinstance(slot, Mapping):
+        return None
+    if not abs(slot) < 1:
+        raise ModelError(f"rho must lie strictly between -1 and 1; found {slot:g}.", _RHO)
+    return float(slot)
+
+
+def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Regression:
+    rho = _fixed_rho(spec)
+    if rho is None:
+        raise ModelError("rho is free, and there are no data to estimate it from. Give a number.", _RHO)
+    return Regression(spec, Design(spec, inputs, limits), series[0], rho)
+
+
+def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
+    design, rho = Design(spec, tuple(data.inputs), options.limits), _fixed_rho(spec)
+    size = len(design.names)
+    model = Regression(spec, design, data.names[0], rho or 0.0)
+    sweep = model.sweep(data)
+    check_length(sweep.end.used, size + (_LEAST_PAIRS if rho is None else 1), size)
+    check_independent(sweep.end.factor, design.names, design.paths)
+    fit = Fit(model, {} if spec.get("errors") != "ar1" else {"rho": Parameter(model.rho)})
+    if rho is None:
+        fit = _relax(model, sweep, spec.get("rho") or {}, options)
+        rho = fit.parameters["rho"].value
+        sweep = Regression(spec, design, data.names[0], rho).sweep(data)
+    coefficients, variance = _estimates(sweep.end, design.names)
+    record = {"coefficients": {name: found.value for name, found in coefficients.items()}, "variance": variance.value}
+    keyed = {f"coefficients.{name}": found for name, found in coefficients.items()}
+    return replace(
+        fit,
+        model=Regression({**spec, **record}, design, data.names[0], rho),
+        parameters={**keyed, **fit.parameters, "variance": variance},
+        free_parameters=fit.free_parameters + 1,
+    )
+
+
+def _estimates(state: State, names: tuple[str, ...]) -> tuple[dict[str, Parameter], Parameter]:
+    variance, freedom = state.noise()
+    found = state.project(np.eye(len(names))[None])
+    values, errors = found.means[0], np.sqrt(found.spreads()[0]) * math.sqrt(variance)
+    values[0] += state.offset
+    pairs = zip(names, values.tolist(), errors.tolist(), strict=True)
+    coefficients = {name: Parameter(value, error, fixed=False) for name, value, error in pairs}
+    error = variance * math.sqrt(2 / freedom) if variance > 0 else None
+    return coefficients, Parameter(variance, error, fixed=False, at_bound=variance == 0)
+
+
+def _relax(model: Regression, sweep: Sweep, slot: Spec, options: FitOptions) -> Fit:
+    """The relaxation algorithm: rho from neighbouring residuals, then generalised least squares, until rho settles."""
+    rows = np.flatnonzero(sweep.used)
+    table, steps = (sweep.rows.table / sweep.rows.noise[:, None])[rows], np.diff(rows)
+    pairs = np.flatnonzero(steps == 1)
+    if len(pairs) < _LEAST_PAIRS:
+        message = f"Estimating rho needs {_LEAST_PAIRS} pairs of values on adjacent rows; found {len(pairs)}. Fix rho."
+        raise DataError(message, _RHO)
+    lower = max(-_LARGEST_RHO, -1 if slot.get("lower") is None else slot["lower"])
+    upper = min(_LARGEST_RHO, 1 if slot.get("upper") is None else slot["upper"])
+    if lower > upper:
+        raise ModelError("The bounds of rho leave no value strictly between -1 and 1.", _RHO)
+    rho, iterations = float(np.clip(slot.get("start") or 0.0, lower, upper)), 0
+    settled = sweep.end.noise()[0] == 0
+    while not settled and (not iterations or (iterations < options.max_iterations and not options.out_of_time())):
+        residuals = _residuals(table, steps, rho)
+        earlier, later = standardize(residuals[pairs])[0], standardize(residuals[pairs + 1])[0]
+        previous, rho = rho, float(np.clip(earlier @ later / len(pairs), lower, upper))
+        settled, iterations = abs(rho - previous) < _SETTLED, iterations + 1
+    at_bound = rho in (lower, upper)
+    parameter = Parameter(rho, None if at_bound else math.sqrt((1 - rho**2) / len(pairs)), False, at_bound)
+    message = "rho had not settled at the limit. Raise fit.max_iterations or fit.max_seconds, or fix rho."
+    warnings = () if settled else (Notice("not_converged", message),)
+    return Fit(model, {"rho": parameter}, 1, settled, iterations, warnings)
+
+
+def _residuals(table: Array, steps: np.ndarray, rho: float) -> Array:
+    """Of generalised least squares on the rows [x y], which are `steps` apart. The first row is kept."""
+    carry = np.append(0.0, rho**steps)[:, None]
+    whitened = (table - carry * np.roll(table, 1, axis=0)) / np.sqrt(1 - carry**2)
+    factor = triangular_factor(whitened)
+    return table[:, -1] - table[:, :-1] @ np.linalg.solve(factor[:-1, :-1], factor[:-1, -1])
+
+
+FAMILY = Family(estimate, build)
