@@ -1,6 +1,7 @@
 """From a request's `series` and `future` to the rows that a model sees."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,11 @@ from core.data import Data
 from core.errors import DataError, LimitError, Notice, Path, quoted
 from service.schemas.series import Future, Position, Series, SeriesField
 from service.settings import Settings
+from service.timeaxis import axes, saving
+from service.timeaxis.arrange import ahead, arrange, continued
+from service.timeaxis.layout import Layout
+
+_VALUES = ("series", "values")
 
 
 @dataclass(frozen=True)
@@ -20,19 +26,25 @@ class Prepared:
     future: Data | None
     frequency: str | float | None
     warnings: tuple[Notice, ...]
+    axis: axes.Axis
 
     def times(self) -> Any:
-        return np.arange(self.data.first_row, self.data.first_row + len(self.data))
+        """The times of `data`, as a list or an array for JSON."""
+        return self.axis.times(self.data.first_row, self._end)
 
     def future_times(self) -> Any:
-        first = self.data.first_row + len(self.data)
-        return np.arange(first, first + (0 if self.future is None else len(self.future)))
+        return self.axis.times(self._end, self._end + (0 if self.future is None else len(self.future)))
 
     def time_at(self, row: int) -> str | float:
-        return row
+        """The time of a row of `data` or `future`, counted from the first row of the whole series."""
+        return axes.time_at(self.axis, row)
 
     def position(self) -> Position:
-        return Position(names=list(self.data.names), rows=self.data.first_row + len(self.data))
+        return Position(names=list(self.data.names), rows=self._end, time=saving.save(self.axis, self._end))
+
+    @property
+    def _end(self) -> int:
+        return self.data.first_row + len(self.data)
 
 
 def prepare(
@@ -43,27 +55,124 @@ def prepare(
     future: Future | None = None,
     after: Position | None = None,
 ) -> Prepared:
+    """Check a series, and put its rows on their time axis. With `after`, they continue a checkpoint."""
     if horizon > settings.max_horizon:
         raise LimitError(f"The horizon is {horizon:,} and the limit is {settings.max_horizon:,}.", ("horizon",))
+    first_row = after.rows if after else 0
+    before = saving.restore(after.time, first_row) if after else None
+    names, values = _values(series, settings, after)
+    if isinstance(series, Series):
+        inputs = _inputs(series.inputs, len(values), "series", f"the series has {len(values):,} rows")
+        layout = arrange(series, values, before, first_row, _most_rows(settings, values, len(inputs)))
+        values = _moved(values, layout, series.duplicates)
+        for name, column in inputs.items():
+            inputs[name] = _moved(column[:, None], layout, "last" if series.duplicates == "last" else "mean")[:, 0]
+    else:
+        inputs, layout = {}, continued(before or axes.IndexAxis(), first_row, len(values))
+    data = Data(values, names, inputs, first_row, layout.elapsed, layout.axis.periods)
+    axis, following = layout.axis, None
+    planned = _inputs(future.inputs if future else None, horizon, "future", f"the horizon is {horizon:,}")
+    if horizon or (future and future.time):
+        axis, elapsed = ahead(axis, first_row + len(data), horizon, future.time if future else None)
+        following = data.following(horizon, planned)
+        if elapsed is not None:
+            following = replace(following, elapsed=elapsed)
+    return Prepared(data, following, axis.label, layout.warnings, axis)
+
+
+def _values(series: SeriesField | None, settings: Settings, after: Position | None) -> tuple[tuple[str, ...], Array]:
+    """The series' names, and their (rows, series) values as sent."""
     names = tuple(after.names) if after else ("y",)
-    given = series.values if isinstance(series, Series) else series or []
-    columns = given if isinstance(given, dict) else {names[0]: given}
-    names = names if after else tuple(columns)
-    rows = len(next(iter(columns.values()), ()))
-    if series is not None and not rows:
-        raise DataError("The series has no values. Give at least one.", ("series",))
+    given = series.values if isinstance(series, Series) else series
+    path = _VALUES if isinstance(series, Series) else ("series",)
+    if isinstance(given, dict) and not after:
+        names = tuple(given)
+    if len(names) > settings.max_series:
+        raise LimitError(
+            f"There are {len(names):,} series and the limit is {settings.max_series:,}. "
+            "Choose some, or send them as separate items to /v1/batch.",
+            ("checkpoint",) if after else path,
+        )
+    if given is None:
+        return names, np.empty((0, len(names)))
+    rows = len(next(iter(given.values()), ())) if isinstance(given, dict) else len(given)
+    if not rows:
+        raise DataError("The series has no values. Give at least one.", path)
+    if rows > settings.max_rows:
+        raise LimitError(f"There are {rows:,} rows and the limit is {settings.max_rows:,}. Send fewer.", path)
+    if isinstance(given, dict):
+        return names, _table(given, names, rows, settings)
+    if len(names) > 1:
+        raise DataError(f"The checkpoint has {len(names)} series. Give `values` as {{name: array}}.", path)
+    return names, _array(given, path)[:, None]
+
+
+def _table(columns: Mapping[str, list[float | None]], names: tuple[str, ...], rows: int, settings: Settings) -> Array:
+    for name, column in columns.items():
+        if name not in names:
+            known = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
+            raise DataError(f"The checkpoint has no series {quoted(name)}. It has {known}.", (*_VALUES, name))
+        if len(column) != rows:
+            raise DataError(
+                f"{quoted(name)} has {len(column):,} values and the first series has {rows:,}. "
+                "Give all the same length, with null for a missing value.",
+                (*_VALUES, name),
+            )
+    if len(columns) < len(names) and rows * len(names) > _most_values(settings):
+        raise LimitError(f"{rows:,} rows of the checkpoint's {len(names)} series are too many. Send fewer.", _VALUES)
     values = np.full((rows, len(names)), np.nan)
     for name, column in columns.items():
-        values[:, names.index(name)] = _array(column, rows, ("series", "values", name))
-    known = series.inputs or {} if isinstance(series, Series) else {}
-    inputs = {name: _array(column, rows, ("series", "inputs", name)) for name, column in known.items()}
-    data = Data(values, names, inputs, after.rows if after else 0)
-    ahead = future.inputs or {} if future else {}
-    planned = {name: _array(column, horizon, ("future", "inputs", name)) for name, column in ahead.items()}
-    return Prepared(data, data.following(horizon, planned) if horizon else None, None, ())
+        values[:, names.index(name)] = _array(column, (*_VALUES, name))
+    return values
 
 
-def _array(column: list[float | None], rows: int, path: Path) -> Array:
-    if len(column) != rows:
-        raise DataError(f"{quoted(path[-1])} has {len(column):,} values and needs {rows:,}.", path)
-    return np.array(column, dtype=np.float64)
+def _inputs(columns: Mapping[str, list[float | None]] | None, rows: int, field: str, because: str) -> dict[str, Array]:
+    inputs = {}
+    for name, column in (columns or {}).items():
+        path = (field, "inputs", name)
+        if len(column) != rows:
+            raise DataError(f"The input {quoted(name)} has {len(column):,} values and {because}. Give {rows:,}.", path)
+        inputs[name] = _array(column, path)
+    return inputs
+
+
+def _array(column: list[float | None], path: Path) -> Array:
+    array = np.array(column, dtype=np.float64)
+    if (infinite := np.isinf(array)).any():
+        raise DataError("The value is infinite. Give a finite number, or null.", (*path, int(infinite.argmax())))
+    return array
+
+
+def _most_values(settings: Settings) -> int:
+    """Filling in missing values may not make more of them than a request could have spelled out."""
+    return settings.max_body_bytes // len("null,")
+
+
+def _most_rows(settings: Settings, values: Array, inputs: int) -> int:
+    return min(settings.max_rows, max(len(values), _most_values(settings) // (values.shape[1] + inputs)))
+
+
+def _moved(columns: Array, layout: Layout, duplicates: str) -> Array:
+    """(rows, columns) as sent, to their places on the axis."""
+    source, target = layout.source, layout.target
+    if source is None or target is None:
+        return columns
+    moved = np.full((layout.count, columns.shape[1]), np.nan)
+    starts = np.flatnonzero(np.diff(target, prepend=-1))
+    rows = columns[source]
+    moved[target[starts]] = rows if len(starts) == len(rows) else _merged(rows, starts, duplicates)
+    return moved
+
+
+def _merged(rows: Array, starts: np.ndarray, duplicates: str) -> Array:
+    """One row for each run of rows. Missing values are passed over."""
+    present = ~np.isnan(rows)
+    counts = np.add.reduceat(present, starts, dtype=np.int64)
+    if duplicates == "last":
+        latest = np.maximum.reduceat(np.where(present, np.arange(len(rows))[:, None], 0), starts)
+        return np.where(counts > 0, np.take_along_axis(rows, latest, axis=0), np.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        totals = np.add.reduceat(np.where(present, rows, 0.0), starts)
+    if not np.isfinite(totals).all():
+        raise DataError("The sum of values that share a time is too large for floating point.", _VALUES)
+    return np.where(counts > 0, totals / (np.maximum(counts, 1) if duplicates == "mean" else 1), np.nan)

@@ -38,6 +38,8 @@ Frequency = Annotated[
     str | int | float, _text_or_number("A frequency is an ISO 8601 duration, such as 'P1D', or a number")
 ]
 Spacing = Literal["regular", "irregular"]
+NumberUnit = Literal["s", "ms", "us", "ns", "digits"]
+ZoneName = Annotated[str, Field(max_length=64)]
 
 
 class Series(Schema):
@@ -58,10 +60,10 @@ class Series(Schema):
     frequency: Frequency | None = None
     """The step: an ISO 8601 duration (`PT30M`, `P1D`, `P1M`), `B` for Monday to Friday, a pandas alias, or a number
     for numeric time. Omitted, it is inferred from `time`."""
-    timezone: Annotated[str, Field(max_length=64)] | None = None
+    timezone: ZoneName | None = None
     """An IANA name such as `Europe/Copenhagen`, for local times and daylight saving."""
     duplicates: Literal["error", "mean", "sum", "last"] = "error"
-    """What to do with rows that share a time."""
+    """What to do with rows that share a time. `mean` and `sum` average the inputs."""
     spacing: Spacing = "regular"
     """`regular` puts rows on a grid and fills its gaps. `irregular` leaves them as they are, for models with `dt`."""
 
@@ -81,6 +83,33 @@ class Future(Schema):
     """With irregular spacing, the `horizon` times to forecast."""
 
 
+class TimePosition(Schema):
+    """A time axis, as far as later rows need it."""
+
+    last: Stamp
+    """The time of the last row, in the series' own style."""
+    spacing: Spacing = "regular"
+    """The series' spacing."""
+    frequency: Frequency | None = None
+    """The step. Absent with irregular spacing, and while a single row leaves it open."""
+    origin: Stamp | None = None
+    """The exact time of row 0 on a regular grid."""
+    timezone: ZoneName | None = None
+    """The series' time zone."""
+    utc_offset: Annotated[int, Field(gt=-1440, lt=1440)] | None = None
+    """The last row's offset from UTC, in minutes."""
+    local: bool | None = None
+    """Whether the grid steps on the local clock, not in elapsed time."""
+    day: Annotated[int, Field(ge=1, le=31)] | None = None
+    """The day of the month of a grid of months. 31 is the month's end."""
+    working: bool | None = None
+    """Whether that day moves off a weekend."""
+    unit: NumberUnit | None = None
+    """What numeric times stand for: epoch time in this unit, or dates in `digits` such as 20240331."""
+    decimals: Annotated[int, Field(ge=0, le=200)] | None = None
+    """The decimals that numeric times are rounded to."""
+
+
 class Position(Schema):
     """Where a series has got to, so that later rows can continue it."""
 
@@ -88,3 +117,5 @@ class Position(Schema):
     """The series, in the model's order."""
     rows: Annotated[int, Field(ge=0, le=2**53)]
     """How many rows came before, filled gaps included."""
+    time: TimePosition | None = None
+    """The time axis. Absent when time is the row index."""
