@@ -1,0 +1,140 @@
+"""Maximum likelihood for given orders: by the differenced series where that is exact, else by the general filter."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from core.arrays import Array
+from core.data import Data
+from core.errors import DataError, ModelError, Notice, quoted
+from core.estimation.search import not_converged
+from core.linear.fitting import estimate_slots
+from core.linear.model import LinearModel
+from core.linear.slots import Slots
+from core.model import Fit
+from core.models.arima.differenced import Differenced, difference, filled, has_few_gaps, observed_span, regressors
+from core.models.arima.form import Form, Range
+from core.models.arima.profile import Profile
+from core.models.arima.starts import maximise, polish
+from core.models.arima.system import write_system
+from core.options import FitOptions, Limits
+from core.results import Parameter
+
+
+def build_model(form: Form, series: tuple[str, ...], limits: Limits) -> LinearModel:
+    return LinearModel(write_system(form, Slots(series, form.inputs, limits)))
+
+
+def fit_form(form: Form, data: Data, options: FitOptions, start: Array | None = None) -> Fit:
+    """With a `start` for the ARMA coefficients, only the maximum nearest to it is sought."""
+    if not form.free_parameters:
+        return _fit(form, {key: Parameter(slot.lower) for key, slot in form.slots.items()}, data, options)
+    data, burn = observed_span(data, options.burn)
+    options = replace(options, burn=burn)
+    check_length(form, data, burn)
+    if not has_few_gaps(data, form.orders, burn):
+        regressors(form, data)  # refuses a gap in an input before interpolation hides it
+        rough = _fit_differenced(form, difference(form, filled(data, form.orders.period)), data, options, start, True)
+        return _fit_general(form, data, options, rough, start is None)
+    fit = _fit_differenced(form, difference(form, data, burn), data, options, start, options.standard_errors)
+    if all(slot.lower <= fit.parameters[key].value <= slot.upper for key, slot in form.regression.items()):
+        return fit
+    return _fit_general(form, data, options, fit, False)
+
+
+def usable_values(form: Form, data: Data, burn: int) -> int:
+    """Values in the likelihood, less those that differencing uses up."""
+    seen = ~np.isnan(data.values[:, 0])
+    return int(np.count_nonzero(seen)) - max(form.orders.lost, int(np.count_nonzero(seen[:burn])))
+
+
+def check_length(form: Form, data: Data, burn: int) -> None:
+    if (lacking := form.free_parameters - usable_values(form, data, burn)) > 0:
+        present = int(np.count_nonzero(~np.isnan(data.values)))
+        spent = "`burn` leaves out some" if burn > form.orders.lost else f"differencing uses up {form.orders.lost:,}"
+        raise DataError(
+            f"The series is too short for {form.orders}: it has {present:,} values and needs at least "
+            f"{present + lacking:,}, as {spent} and there are {form.free_parameters} free parameters. "
+            "Send more, or lower the orders.",
+            data.path,
+        )
+
+
+def _fit(form: Form, parameters: dict[str, Parameter], data: Data, options: FitOptions) -> Fit:
+    held = {key: Range.of(parameter.value) for key, parameter in parameters.items()}
+    arma, regression = ({key: held[key] for key in slots} for slots in (form.arma, form.regression))
+    model = build_model(Form(form.orders, form.inputs, arma, regression, held["variance"]), data.names, options.limits)
+    return Fit(model, parameters, form.free_parameters)
+
+
+def _fit_differenced(
+    form: Form, sample: Differenced, data: Data, options: FitOptions, start: Array | None, standard_errors: bool
+) -> Fit:
+    """The regression's coefficients are left unbounded."""
+    if not sample.scale:
+        return _fit(form, _exact_fit(form, sample), data, options)
+    if not 1e-150 < sample.scale < 1e150:
+        raise DataError(
+            "The values are too large or too small for their variance to be computed. Rescale them.", data.path
+        )
+    if not form.variance.upper:
+        raise ModelError("A variance of 0 leaves no noise to explain these data.", ("model", "variance"))
+    profile = Profile(form, sample)
+    optimum = maximise(profile, options) if start is None else polish(profile, profile.point(start), options)
+    if optimum.log_likelihood == -math.inf:
+        raise ModelError(
+            "The likelihood cannot be computed: the AR roots are too close to the unit circle. Use a difference.",
+            ("model", "ar"),
+        )
+    parameters = profile.parameters(optimum.x, standard_errors and optimum.converged)
+    warnings = _doubts(form, sample, parameters, standard_errors)
+    return replace(
+        _fit(form, parameters, data, options),
+        converged=optimum.converged,
+        iterations=optimum.iterations,
+        warnings=warnings if optimum.converged else (not_converged(options, optimum.iterations),),
+    )
+
+
+def _exact_fit(form: Form, sample: Differenced) -> dict[str, Parameter]:
+    """Differences and regression leave nothing for the ARMA part to explain."""
+    profile = Profile(form, replace(sample, scale=1.0))
+    found = dict(zip(form.arma, profile.coefficients(profile.point()).tolist(), strict=True))
+    found |= sample.least_squares() | {"variance": form.variance.lower}
+    return {
+        key: Parameter(slot.lower) if slot.fixed else Parameter(found[key], None, False, key == "variance")
+        for key, slot in form.slots.items()
+    }
+
+
+def _doubts(form: Form, sample: Differenced, parameters: dict[str, Parameter], measured: bool) -> tuple[Notice, ...]:
+    warnings = []
+    vague = [key for key in form.arma if parameters[key] == Parameter(parameters[key].value, None, False, False)]
+    if measured and vague:
+        names = ", ".join(map(quoted, vague[:8]))
+        warnings.append(
+            Notice("not_identified", f"The data do not determine {names}: other values fit as well. Try lower orders.")
+        )
+    orders = form.orders
+    if any(key.startswith("seasonal") and not slot.fixed for key, slot in form.arma.items()):
+        reach = max(orders.P, orders.Q) * orders.period
+        if sample.columns.shape[1] <= reach:
+            message = f"After differencing no two rows are {reach:,} apart, so the seasonal coefficients mean little."
+            warnings.append(Notice("short_series", message))
+    return tuple(warnings)
+
+
+def _fit_general(form: Form, data: Data, options: FitOptions, rough: Fit, restart: bool) -> Fit:
+    slots = Slots(data.names, form.inputs, options.limits, data)
+    guesses = {
+        key: (each.value, 3 * each.standard_error if each.standard_error else abs(each.value) or 1.0)
+        for key, each in rough.parameters.items()
+    }
+    guesses["variance"] = (rough.parameters["variance"].value or slots.scales[data.names[0]], 1.0)
+    blueprint = write_system(form, slots, guesses)
+    for coordinate in () if restart else slots.coordinates:
+        coordinate.alternatives = ()
+    found = estimate_slots(blueprint, slots, data, options)
+    fit = _fit(form, found.parameters, data, options)
+    return replace(fit, converged=found.converged, iterations=found.iterations, warnings=found.warnings)
