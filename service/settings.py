@@ -19,9 +19,9 @@ class Settings(BaseSettings):
     )
 
     host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
+    port: int = Field(default=8000, ge=0, le=65535)
     workers: PositiveInt | None = None
-    api_keys: CommaSeparated = Field((), repr=False)
+    api_keys: CommaSeparated = Field(default=(), repr=False)
     cors_origins: CommaSeparated = ()
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
@@ -35,15 +35,16 @@ class Settings(BaseSettings):
     max_response_numbers: PositiveInt = 20_000_000
     max_expression_length: PositiveInt = 500
     max_job_items: PositiveInt = 200_000
-    timeout_seconds: PositiveFloat = Field(60.0, allow_inf_nan=False)
+    timeout_seconds: PositiveFloat = Field(default=60.0, allow_inf_nan=False)
 
     max_queue: NonNegativeInt = 256
     max_buffered_bytes: PositiveInt = 512 * MEGABYTE
-    drain_seconds: NonNegativeFloat = Field(30.0, allow_inf_nan=False)
+    drain_seconds: NonNegativeFloat = Field(default=60.0, allow_inf_nan=False)
 
-    database_url: str | None = Field(None, repr=False)
-    job_retention_days: PositiveFloat = Field(7.0, allow_inf_nan=False)
-    job_lease_seconds: PositiveFloat = Field(15.0, allow_inf_nan=False)
+    database_url: str | None = Field(default=None, repr=False)
+    max_active_jobs: PositiveInt = 1000
+    job_retention_days: PositiveFloat = Field(default=7.0, allow_inf_nan=False)
+    job_lease_seconds: PositiveFloat = Field(default=15.0, allow_inf_nan=False)
     dask_scheduler: str | None = None
 
     @field_validator("api_keys", "cors_origins", mode="before")

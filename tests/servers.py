@@ -37,17 +37,18 @@ def is_running(process):
 
 
 class Server:
-    """`settings` are STATECAST_* variables by their lower-case names. `program` replaces `-m service`."""
+    """`settings` are STATECAST_* variables by their lower-case names. `prefix` is a command to run it under."""
 
-    def __init__(self, folder, program=("-m", "service"), prefix=(), **settings):
+    def __init__(self, folder, prefix=(), environment=None, **settings):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.log_path = Path(folder) / f"server-{self.port}.log"
         self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         settings = {"workers": 1, "database_url": f"sqlite:///{Path(folder) / 'jobs.db'}", **settings}
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("STATECAST_")}
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("STATECAST_")}
+        environment = inherited | (environment or {})
         environment |= {f"STATECAST_{name.upper()}": str(value) for name, value in settings.items()}
-        command = [*prefix, sys.executable, *program, "serve", "--port", str(self.port)]
+        command = [*prefix, sys.executable, "-m", "service", "serve", "--port", str(self.port)]
         with self.log_path.open("w") as log:
             self.process = subprocess.Popen(command, env=environment, cwd=ROOT, stdout=log, stderr=log)
 

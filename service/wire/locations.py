@@ -73,7 +73,8 @@ class Locator:
         return None
 
     def _name(self, schema: CoreSchema) -> str | None:
-        return getattr(self._definitions.get(schema.get("schema_ref"), schema).get("cls"), "__name__", None)
+        target = self._definitions[schema["schema_ref"]] if schema["type"] == "definition-ref" else schema
+        return getattr(target.get("cls"), "__name__", None)
 
 
 def as_written(path: Path, document: Any) -> Path:

@@ -1,0 +1,100 @@
+"""The worker's side of a batch: splitting it into items, and running some of them."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import orjson
+
+from service.batches.lines import Item, result_line
+from service.operations import OPERATIONS
+from service.operations.running import begin, completed, refusals
+from service.problems import Problem, pointer
+from service.schemas.batch import BatchEnvelope, BatchItem
+from service.settings import Settings
+from service.wire.decoding import MAX_CONTAINERS, decode_batch
+from service.wire.encoding import encode
+from service.wire.validation import validate
+from service.workers.tasks import as_problem
+
+_CONTAINERS_PER_ITEM = 25
+_PART_BYTES = 256 * 1024
+
+
+def split(body: bytes, settings: Settings) -> Iterator[bytes]:
+    """Yields the operation, the defaults, and then the items' lines, some at a time."""
+    most = settings.max_job_items
+    batch = validate(BatchEnvelope, decode_batch(body, settings.max_rows, MAX_CONTAINERS + _CONTAINERS_PER_ITEM * most))
+    if len(batch.items) > most:
+        message = f"Found {len(batch.items):,} items and the limit is {most:,}. Send them in several parts."
+        raise Problem.at(("items",), message, "limit_exceeded")
+    yield batch.operation.encode()
+    yield orjson.dumps(batch.defaults)
+    part = bytearray()
+    for position, item in enumerate(batch.items):
+        part += _line(position, item)
+        if len(part) >= _PART_BYTES:
+            yield bytes(part)
+            part.clear()
+    yield bytes(part)
+
+
+def _line(position: int, item: Any) -> bytes:
+    """An unusable id stays among the fields, to be refused when the item runs."""
+    identifier = None
+    if isinstance(item, dict) and "id" in item and not _id_problem(item["id"]):
+        identifier = item.pop("id")
+    return b"%b\t%b\n" % (orjson.dumps(position if identifier is None else identifier), orjson.dumps(item))
+
+
+def _id_problem(identifier: Any) -> Problem | None:
+    try:
+        validate(BatchItem, {"id": identifier})
+    except Problem as problem:
+        return problem
+    return None
+
+
+def run(body: bytes, settings: Settings, operation: str, positions: list[int], seconds: float) -> Iterator[bytes]:
+    """Yields a status of three digits and a result line for each item, until `seconds` have passed."""
+    deadline = time.monotonic() + seconds
+    defaults, *lines = body.split(b"\n")
+    for item in map(Item, positions, lines):
+        status, outcome = _outcome(operation, defaults, item, settings)
+        yield b"%d%b" % (status, result_line(item, status, outcome))
+        if time.monotonic() > deadline:
+            return
+
+
+def _outcome(operation: str, defaults: bytes, item: Item, settings: Settings) -> tuple[int, bytes]:
+    fields = item.line.partition(b"\t")[2]
+    try:
+        with refusals():
+            return 200, encode(completed(begin(OPERATIONS[operation], _merged(defaults, fields), settings)))
+    except Exception as error:
+        problem = _within_batch(as_problem(error), defaults, fields, item.position)
+        return problem.status, encode(problem.document())
+
+
+def _merged(defaults: bytes, fields: bytes) -> bytes:
+    if fields == b"{}":
+        return defaults
+    if defaults == b"{}" or not fields.startswith(b"{"):
+        return fields
+    return defaults[:-1] + b"," + fields[1:]  # of two equal keys, the parser keeps the last
+
+
+def _within_batch(problem: Problem, defaults: bytes, fields: bytes, position: int) -> Problem:
+    """The same problem, pointing into the batch as it was written."""
+    if problem.status != 422:
+        return problem
+    own = orjson.loads(fields)
+    own = own if isinstance(own, dict) else {}
+    if "id" in own:
+        problem = _id_problem(own["id"]) or problem
+    inherited = {pointer([key]) for key in orjson.loads(defaults) if key not in own}
+
+    def moved(where: str) -> str:
+        return ("/defaults" if "/".join(where.split("/")[:2]) in inherited else f"/items/{position}") + where
+
+    return Problem.invalid([error | {"pointer": moved(error["pointer"])} for error in problem.errors], problem.code)

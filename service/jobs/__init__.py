@@ -1,0 +1,1 @@
+"""Durable jobs: their store, and the runner that works through them."""

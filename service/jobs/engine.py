@@ -1,0 +1,66 @@
+"""Opening the job database, and bringing its schema up to date."""
+
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from platformdirs import user_data_path
+
+_MIGRATION_LOCK = 0x57A7ECA5
+# Notice a dead server within seconds, and do not let a frozen replica keep its locks.
+_POSTGRES = {
+    "connect_timeout": "3",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "15000",
+}
+
+
+def open_engine(url: str | None) -> sa.Engine:
+    """By default, SQLite in the user's data folder."""
+    parsed = sa.make_url(url) if url else sa.URL.create("sqlite", database=str(user_data_path("statecast") / "jobs.db"))
+    engine = _sqlite(parsed) if parsed.get_backend_name() == "sqlite" else _postgres(parsed)
+    try:
+        _migrate(engine)
+    except BaseException:
+        engine.dispose()
+        raise
+    return engine
+
+
+def _sqlite(url: sa.URL) -> sa.Engine:
+    Path(url.database or "").parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    engine = sa.create_engine(url, connect_args={"timeout": 60}, pool_timeout=5, hide_parameters=True)
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, record: Any) -> None:
+        # Readers never wait for the writer, and a commit is on the disk before it returns.
+        connection.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864")
+
+    return engine
+
+
+def _postgres(url: sa.URL) -> sa.Engine:
+    url = url.set(drivername="postgresql+psycopg", query={**_POSTGRES, **url.query})
+    engine = sa.create_engine(url, pool_pre_ping=True, pool_timeout=5, hide_parameters=True)
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, record: Any) -> None:
+        connection.execute("SET idle_in_transaction_session_timeout = '20s'")
+        connection.commit()
+
+    return engine
+
+
+def _migrate(engine: sa.Engine) -> None:
+    config = Config()
+    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
+    with engine.begin() as connection:
+        # Replicas may start at the same moment.
+        sqlite = engine.dialect.name == "sqlite"
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if sqlite else f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")

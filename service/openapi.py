@@ -1,0 +1,79 @@
+"""The OpenAPI document. `python -m service.openapi FOLDER` writes it there, with the example requests."""
+
+import json
+import sys
+import warnings
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic.warnings import UnsupportedFieldAttributeWarning
+
+from service.http.access import needs_key
+from service.http.sending import JSON
+from service.operations import OPERATIONS
+from service.schemas.batch import BatchRequest
+from service.schemas.examples import examples_of
+from service.schemas.problem import Problem
+
+_KEY = {"type": "http", "scheme": "bearer", "description": "Needed only if the service has STATECAST_API_KEYS."}
+
+
+def examples() -> dict[str, dict[str, Any]]:
+    """For each route's name, its example requests by their titles."""
+    schemas = {name: operation.request for name, operation in OPERATIONS.items()}
+    return {
+        name: {f"{number}-{_kind(body)}".rstrip("-"): body for number, body in enumerate(examples_of(schema), 1)}
+        for name, schema in (schemas | {"batch": BatchRequest, "jobs": BatchRequest}).items()
+    }
+
+
+def _kind(body: dict[str, Any]) -> str:
+    return body.get("model", {}).get("type", "")
+
+
+def document_of(app: FastAPI) -> dict[str, Any]:
+    """FastAPI's document, with the problem schema, the key, and examples that keep their nulls."""
+    with warnings.catch_warnings():
+        # FastAPI silences this for the schemas that it builds at once, but ours are built on first use.
+        warnings.simplefilter("ignore", UnsupportedFieldAttributeWarning)
+        document = deepcopy(app.openapi())
+    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+    components = document["components"]
+    components["schemas"] = dict(sorted({**components["schemas"], **problem.pop("$defs"), "Problem": problem}.items()))
+    components["securitySchemes"] = {"key": _KEY}
+    for path, methods in document["paths"].items():
+        for method in methods.values() if needs_key(path) else ():
+            method["security"] = [{"key": []}, {}]
+    for name, bodies in examples().items():
+        content = document["paths"][f"/v1/{name}"]["post"]["requestBody"]["content"][JSON]
+        content["examples"] = {title: {"value": body} for title, body in bodies.items()}
+        components["schemas"][content["schema"]["$ref"].rpartition("/")[2]].pop("examples", None)
+    return document
+
+
+def files(app: FastAPI) -> dict[str, str]:
+    """The text of every file in the openapi folder, by its path there."""
+    texts = {"openapi.json": json.dumps(document_of(app), indent=1, ensure_ascii=False) + "\n"}
+    for name, bodies in examples().items():
+        texts |= {f"examples/{name}-{title}.json": _field_a_line(body) for title, body in bodies.items()}
+    return texts
+
+
+def _field_a_line(body: dict[str, Any]) -> str:
+    return "{\n" + ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in body.items()) + "\n}\n"
+
+
+def _write(folder: Path) -> None:
+    from service.app import create_app
+
+    (folder / "examples").mkdir(parents=True, exist_ok=True)
+    for stale in (folder / "examples").glob("*.json"):
+        stale.unlink()
+    for name, text in files(create_app()).items():
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    _write(Path(sys.argv[1]))

@@ -1,0 +1,45 @@
+"""/docs and /openapi.json. Swagger UI is served from its Python package, so it needs no internet."""
+
+from importlib.resources import files
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.responses import FileResponse
+
+from service.http.sending import JSON
+from service.openapi import document_of
+from service.wire.encoding import encode
+
+router = APIRouter(include_in_schema=False)
+
+_ASSETS = ("swagger-ui-bundle.js", "swagger-ui.css", "favicon-32x32.png")
+
+
+@router.get("/openapi.json")
+def openapi_json(request: Request) -> Response:
+    """Not async: the first call takes long enough to belong in a thread."""
+    state = request.app.state
+    if not hasattr(state, "openapi_json"):
+        state.openapi_json = encode(document_of(request.app))
+    return Response(state.openapi_json, media_type=JSON)
+
+
+@router.get("/docs")
+async def docs() -> Response:
+    # Relative addresses keep the page working behind a proxy that adds a prefix.
+    script, style, icon = (f"docs/{asset}" for asset in _ASSETS)
+    return get_swagger_ui_html(
+        openapi_url="openapi.json",
+        title="Statecast API",
+        swagger_js_url=script,
+        swagger_css_url=style,
+        swagger_favicon_url=icon,
+        swagger_ui_parameters={"tryItOutEnabled": True, "displayRequestDuration": True, "validatorUrl": None},
+    )
+
+
+@router.get("/docs/{asset}")
+async def docs_asset(asset: str) -> Response:
+    if asset not in _ASSETS:
+        raise HTTPException(404)
+    return FileResponse(str(files("fastapi_swagger.resources") / asset), headers={"Cache-Control": "max-age=86400"})
