@@ -59,6 +59,10 @@ class Model(ABC):
     def load_state(self, saved: Mapping[str, Any]) -> Any:
         """Undo `save_state`. A damaged one raises KeyError, TypeError or ValueError."""
 
+    def parameters(self, state: Any) -> dict[str, Parameter]:
+        """Its numbers under the keys that a fit gives them, for a model that was built with no fit."""
+        return {}
+
     def totals(self, state: Any, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         """For each series, the sums over future rows start to stop - 1, one row a span.
 

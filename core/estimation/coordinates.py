@@ -20,6 +20,7 @@ class Coordinate:
     variance      the data's covariance is linear in it: it is searched on a log scale, down to exactly zero
     alternatives  other starts, for a coordinate that can have several optima
     guessed       its width is only a guess, so its curvature should be measured early
+    linear        the data's mean is linear in it, so that one Newton step finds a good start
     given         the user chose the start
     """
 
@@ -30,6 +31,7 @@ class Coordinate:
     variance: bool = False
     alternatives: tuple[float, ...] = ()
     guessed: bool = False
+    linear: bool = False
     given: bool = False
 
 

@@ -23,12 +23,14 @@ class Blueprint:
     """Covariances list their upper triangle. A state that is neither diffuse nor stationary has a known start.
 
     spec       the filled spec, with symbolic values where the estimates will stand
+    parameters the slots by key
     positive   values that a search must keep above zero
     unchecked  entries come from the user, so covariances may be indefinite and scales unidentified
     """
 
     series: tuple[str, ...]
     spec: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Value] = field(default_factory=dict)
     states: list[str] = field(default_factory=list)
     transition: Matrix = field(default_factory=dict)
     state_intercept: Vector = field(default_factory=dict)

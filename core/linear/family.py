@@ -18,16 +18,21 @@ Define = Callable[[Spec, Slots], Blueprint]
 def linear_family(
     define: Define, *, several: bool = False, model: Callable[[Blueprint], LinearModel] = LinearModel
 ) -> Family:
+    def filled(blueprint: Blueprint, slots: Slots) -> LinearModel:
+        blueprint.parameters = slots.parameters
+        return model(blueprint)
+
     def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> LinearModel:
-        return model(define(spec, Slots(series, inputs, limits)))
+        slots = Slots(series, inputs, limits)
+        return filled(define(spec, slots), slots)
 
     def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
         slots = Slots(data.names, tuple(data.inputs), options.limits, data)
         blueprint = define(spec, slots)
         if not slots.coordinates:
-            return Fit(model(blueprint), {key: Parameter(value) for key, value in slots.parameters.items()})  # type: ignore[arg-type]
+            return Fit(filled(blueprint, slots), {key: Parameter(value) for key, value in slots.parameters.items()})  # type: ignore[arg-type]
         found = estimate_slots(blueprint, slots, data.select(blueprint.series), options)
-        filled = build(found.spec, data.names, tuple(data.inputs), options.limits)
-        return Fit(filled, found.parameters, len(slots.coordinates), found.converged, found.iterations, found.warnings)
+        built = build(found.spec, data.names, tuple(data.inputs), options.limits)
+        return Fit(built, found.parameters, len(slots.coordinates), found.converged, found.iterations, found.warnings)
 
     return Family(estimate, build, several)

@@ -10,11 +10,12 @@ from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, ModelError, Notice, quoted
 from core.estimation.coordinates import Coordinate, Diverged
+from core.estimation.information import decompose
 from core.estimation.search import Optimum, minimise, not_converged
 from core.linear.blueprint import Blueprint
 from core.linear.identification import unscaled_state
 from core.linear.likelihood import Likelihood, NoiseVanished
-from core.linear.slots import Slots, fill, symbols_in
+from core.linear.slots import Slots, fill, inside, symbols_in
 from core.options import FitOptions
 from core.results import Parameter
 from core.symbolic import Expr
@@ -22,6 +23,7 @@ from core.symbolic.program import Program
 
 # Restarts are rationed by the work in a pass, about rows * (states^2 + 20), so that long fits stay quick.
 _RESTART_WORK, _MOST_RESTARTS = 2e6, 8
+_START_TRIALS = 20
 _UNBOUNDED_ADVICE = (
     "Fix one of its loadings at a number such as 1, bound that loading away from zero, "
     'or give the state a known or "stationary" start in `initial`.'
@@ -46,6 +48,7 @@ def estimate_slots(blueprint: Blueprint, slots: Slots, data: Data, options: FitO
     coordinates = slots.coordinates
     likelihood = Likelihood(blueprint, len(coordinates), data, options.burn)
     _check_start(likelihood, blueprint, coordinates, data)
+    _solve_linear(likelihood, coordinates)
     _rescale_variances(likelihood, coordinates)
     try:
         optimum = _search(likelihood, coordinates, data, options)
@@ -62,8 +65,47 @@ def _starts(coordinates: list[Coordinate]) -> Array:
     return np.array([c.start for c in coordinates], dtype=np.float64)
 
 
+def _anchor_somewhere(likelihood: Likelihood, coordinates: list[Coordinate]) -> bool:
+    """Anchor at the starts. If the model is unusable there, try others for the coordinates that the user left open."""
+    rng, first, refusal = np.random.default_rng(0), _starts(coordinates), None
+    movable = [(c, start) for c, start in zip(coordinates, first.tolist(), strict=True) if not c.given]
+    for _ in range(_START_TRIALS if movable else 1):
+        try:
+            if likelihood.anchor(_starts(coordinates)) < math.inf:
+                return True
+        except ModelError as error:
+            refusal = refusal or error
+        for searched, start in movable:
+            factor = math.exp(2 * rng.normal()) if searched.variance else rng.uniform(-0.5, 1.5)
+            searched.start = inside(start * factor, searched)
+    if refusal:
+        raise refusal
+    return False
+
+
+def _solve_linear(likelihood: Likelihood, coordinates: list[Coordinate]) -> None:
+    """Start the coordinates that only shift the mean at their generalised least squares values."""
+    linear = [i for i, c in enumerate(coordinates) if c.linear]
+    if not linear:
+        return
+    start, slopes = _starts(coordinates), np.zeros((len(linear) + 1, len(coordinates), 2))
+    # The curvature is constant, so a long difference is exact, and stands out from a large gradient's rounding.
+    shifts = np.diag([c.width for c in coordinates])[linear] * max(1.0, math.sqrt(likelihood.squares))
+    values = [likelihood(start + shift, its) for shift, its in zip([0.0, *shifts], slopes, strict=True)]
+    gradients = slopes[:, :, 0] @ shifts.T
+    if max(values) == math.inf or not np.isfinite(gradients).all():
+        return
+    curvature = decompose(gradients[1:] - gradients[0], np.arange(len(linear)), np.ones(len(linear))).metric()
+    solved = start - np.linalg.solve(curvature, gradients[0]) @ shifts
+    solved = np.clip(solved, [c.lower for c in coordinates], [c.upper for c in coordinates])
+    if likelihood(solved, None) < values[0]:
+        for i in linear:
+            coordinates[i].start = float(solved[i])
+    likelihood.anchor(_starts(coordinates))
+
+
 def _check_start(likelihood: Likelihood, blueprint: Blueprint, coordinates: list[Coordinate], data: Data) -> None:
-    if likelihood.anchor(_starts(coordinates)) == math.inf:
+    if not _anchor_somewhere(likelihood, coordinates):
         raise ModelError(
             "The likelihood cannot be computed at the start values: states declared stationary are not stable there, "
             "the model leaves no noise to explain the data, or a state overflows. Give other starts.",

@@ -25,7 +25,8 @@ from core.linear.sections import distributions
 from core.linear.state import LinearState
 from core.model import Model
 from core.options import RunOptions
-from core.results import Outlier, Paths, Run, Section
+from core.results import Outlier, Parameter, Paths, Run, Section
+from core.symbolic import Expr
 from core.system import System
 
 _NO_POINT = np.empty(0)
@@ -134,6 +135,11 @@ class LinearModel(Model):
             if latent
             else Paths(series)
         )
+
+    def parameters(self, state: LinearState) -> dict[str, Parameter]:
+        return {
+            key: Parameter(value) for key, value in self.blueprint.parameters.items() if not isinstance(value, Expr)
+        }
 
     def save_state(self, state: LinearState) -> dict[str, Any]:
         return states.save(state, self.layout.size)

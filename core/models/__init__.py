@@ -1,0 +1,77 @@
+"""The model families by `type`, and what they all share: transforms, and refits without outliers."""
+
+from collections.abc import Sequence
+from functools import cache
+from pkgutil import resolve_name
+
+from core.data import Data
+from core.errors import DataError, ModelError, quoted
+from core.estimation.robust import estimate_without_outliers
+from core.model import Family, Fit, Model, Spec
+from core.options import FitOptions, Limits
+from core.transforms.model import TransformedModel, estimate_transformed
+
+__all__ = ["FAMILIES", "build", "estimate", "family"]
+
+# Imported on first use: a family's kernels load with it, and some families are built of others.
+FAMILIES = {
+    "state_space": "core.models.state_space:FAMILY",
+    "structural": "core.models.structural:FAMILY",
+    "regression": "core.models.least_squares.regression:FAMILY",
+    "local_trend": "core.models.least_squares.local_trend:FAMILY",
+    "dhr": "core.models.dhr:FAMILY",
+    "ets": "core.models.ets:FAMILY",
+    "theta": "core.models.theta:FAMILY",
+    "arima": "core.models.arima:FAMILY",
+    "varima": "core.models.varima:FAMILY",
+}
+
+
+@cache
+def family(kind: str) -> Family:
+    if kind not in FAMILIES:
+        raise ModelError(
+            f"There is no model type {quoted(kind)}. The types are {', '.join(FAMILIES)}.", ("model", "type")
+        )
+    return resolve_name(FAMILIES[kind])
+
+
+def estimate(spec: Spec, data: Data, options: FitOptions | None = None) -> Fit:
+    """Fill a spec's free slots from data. The model may use only some of the series: see `Data.select`."""
+    options = options or FitOptions()
+    chosen, (plain, transform) = _family_for(spec, data.names), _split(spec)
+
+    def fit(rows: Data) -> Fit:
+        if transform is None:
+            return chosen.estimate(plain, rows, options)
+        return estimate_transformed(chosen.estimate, plain, transform, rows, options)
+
+    if transform is not None and len(data.names) > 1:
+        raise ModelError("A transform applies to one series. Send the series one at a time.", ("model", "transform"))
+    if options.outliers is None or not options.outliers.skip:
+        return fit(data)
+    return estimate_without_outliers(fit, data, options.outliers, options)
+
+
+def build(
+    spec: Spec, series_names: Sequence[str] = ("y",), input_names: Sequence[str] = (), limits: Limits | None = None
+) -> Model:
+    """The model of a filled spec, with no data."""
+    plain, transform = _split(spec)
+    model = _family_for(spec, series_names).build(plain, tuple(series_names), tuple(input_names), limits or Limits())
+    return model if transform is None else TransformedModel(model, transform)
+
+
+def _split(spec: Spec) -> tuple[Spec, object]:
+    return {key: value for key, value in spec.items() if key != "transform"}, spec.get("transform")
+
+
+def _family_for(spec: Spec, series_names: Sequence[str]) -> Family:
+    chosen = family(spec["type"])
+    if len(series_names) > 1 and not chosen.several:
+        raise DataError(
+            f"A {spec['type']} model takes one series and there are {len(series_names)}. Send one, send each as an item "
+            "to /v1/batch, or use auto, varima or state_space.",
+            ("series", "values"),
+        )
+    return chosen

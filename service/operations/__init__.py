@@ -8,12 +8,28 @@ from service.operations.base import Operation
 from service.operations.running import begin, completed
 from service.problems import Problem
 from service.schemas.analyze import AnalyzeRequest, AnalyzeResponse
+from service.schemas.requests import FilterRequest, FitRequest, ForecastRequest, SmoothRequest, UpdateRequest
+from service.schemas.responses import ModelResponse
 from service.settings import Settings
 from service.wire.encoding import encode
 
 __all__ = ["OPERATIONS", "Problem", "execute"]
 
 OPERATIONS: dict[str, Operation] = {
+    "forecast": Operation(
+        "Forecast a series", ForecastRequest, ModelResponse, "service.operations.modelling:forecast_series"
+    ),
+    "fit": Operation("Fit a model and check it", FitRequest, ModelResponse, "service.operations.modelling:fit_model"),
+    "filter": Operation(
+        "Estimate each state from the rows so far",
+        FilterRequest,
+        ModelResponse,
+        "service.operations.modelling:filter_series",
+    ),
+    "smooth": Operation(
+        "Estimate each state from all rows", SmoothRequest, ModelResponse, "service.operations.modelling:smooth_series"
+    ),
+    "update": Operation("Go on from a checkpoint", UpdateRequest, ModelResponse, "service.operations.update:update"),
     "analyze": Operation(
         "Describe a series, with no model", AnalyzeRequest, AnalyzeResponse, "service.operations.analyze:analyze"
     ),

@@ -1,0 +1,1 @@
+"""Modelling one series on another scale: log, Box-Cox, or within bounds. It wraps any family."""

@@ -1,0 +1,118 @@
+"""Runs a filled model over the prepared rows, and puts together what the request selected."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from core.data import Data
+from core.errors import Notice, StatecastError, quoted
+from core.model import Fit, Model
+from core.options import Outliers, RunOptions
+from core.results import Run
+from core.statistics.diagnostics import residual_diagnostics
+from service.operations import rendering
+from service.operations.base import Reply
+from service.operations.selection import Selection
+from service.schemas.checkpoint import VERSION
+from service.schemas.options import OutlierRule
+from service.schemas.requests import OutputRequest
+from service.series import Prepared
+
+
+def gate_of(rule: OutlierRule | None) -> Outliers | None:
+    if rule is None:
+        return None
+    return Outliers(rule.threshold, rule.action == "skip", None if rule.max_run == "unlimited" else rule.max_run)
+
+
+@contextmanager
+def naming_times(prepared: Prepared) -> Iterator[None]:
+    """The numerics know rows, and users know times. Overflow is checked for, so numpy need not warn of it."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except StatecastError as error:
+        if error.row is not None and (time := prepared.time_at(error.row)) != error.row:
+            error.message = error.message.replace(f"row {error.row}", f"row {error.row} (time {time})", 1)
+        raise
+
+
+def answer(fit: Fit, prepared: Prepared, selection: Selection, burn: int = 0, state: Any = None) -> Reply:
+    """`state` is a checkpoint's. Only then may there be no rows."""
+    model, request = fit.model, selection.request
+    include, omitted = selection.settle(model)
+    data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate_of(request.outliers))
+    run = model.run(data, options, state) if len(data) else None
+    state = state if run is None else run.state
+    reply: Reply = {
+        "model": model.spec,
+        "parameters": fit.parameters or model.parameters(state),
+        **rendering.summary(fit, run),
+        "series_names": model.series_names,
+        "state_names": model.state_names,
+        "frequency": prepared.frequency,
+    }
+    if run is not None:
+        reply |= _past(run, data, prepared, options, request)
+    elif request.outliers is not None:
+        reply["outliers"] = []
+    if prepared.future is not None:
+        reply |= _future(model, state, prepared.future.select(model.series_names), prepared, options, request)
+    reply |= {name: extra for name, extra in ({"candidates": []} | fit.extras).items() if name in include}
+    if "checkpoint" in include:
+        reply["checkpoint"] = {
+            "version": VERSION,
+            "model": model.spec,
+            "inputs": model.inputs,
+            "position": prepared.position(),
+            "state": model.save_state(state),
+        }
+    warnings = (
+        *prepared.warnings,
+        *_unused(prepared.data, model),
+        *fit.warnings,
+        *(run.warnings if run else ()),
+        *omitted,
+    )
+    return reply | {"warnings": list(dict.fromkeys(warnings))}
+
+
+def _past(run: Run, data: Data, prepared: Prepared, options: RunOptions, request: OutputRequest) -> Reply:
+    time = prepared.times() if run.sections else None
+    reply: Reply = {name: rendering.section(section, time, request.levels) for name, section in run.sections.items()}
+    if "residuals" in options.include:
+        raw, standardized = (rendering.columns(data.names, table) for table in (run.errors, run.standardized))
+        reply["residuals"] = {name: {"raw": raw[name], "standardized": standardized[name]} for name in data.names}
+    if "gain" in options.include:
+        reply["gain"] = run.gain
+    if "diagnostics" in options.include:
+        scores = rendering.columns(data.names, np.where(run.counted, run.standardized, np.nan))
+        reply["diagnostics"] = {name: residual_diagnostics(column) for name, column in scores.items()}
+    if request.outliers is not None:
+        reply["outliers"] = rendering.outliers(run, data, prepared)
+    return reply
+
+
+def _future(
+    model: Model, state: Any, future: Data, prepared: Prepared, options: RunOptions, request: OutputRequest
+) -> Reply:
+    reply: Reply = {}
+    if parts := options.parts("forecast"):
+        reply["forecast"] = rendering.section(
+            model.forecast(state, future, parts), prepared.future_times(), request.levels
+        )
+        rendering.refuse_overflow(reply["forecast"])
+    if request.totals is not None:
+        spans = [(first - 1, last) for first, last in request.totals]
+        reply["totals"] = (
+            rendering.totals(model.totals(state, future, spans), request.totals, request.levels) if spans else []
+        )
+    return reply
+
+
+def _unused(data: Data, model: Model) -> list[Notice]:
+    names = [name for name in data.names if name not in model.series_names]
+    listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
+    return [Notice("series_unused", f"The model does not list, and so ignores, the series {listed}.")] if names else []

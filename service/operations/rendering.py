@@ -1,0 +1,89 @@
+"""The numerics' results in the response's shapes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.data import Data
+from core.distributions import Distribution
+from core.errors import NumericalError
+from core.estimation.criteria import criteria
+from core.model import Fit
+from core.results import Run, Section
+from service.operations.base import Reply
+from service.schemas.options import level_key
+from service.series import Prepared
+
+
+def estimate(distribution: Distribution, levels: Sequence[float]) -> Reply:
+    reply: Reply = {"mean": distribution.mean}
+    if distribution.median is not None:
+        reply["median"] = distribution.median
+    bounds = {level_key(level): distribution.interval(level) for level in levels}
+    intervals = {key: {"lower": lower, "upper": upper} for key, (lower, upper) in bounds.items()}
+    return reply | {"sd": distribution.sd, "intervals": intervals}
+
+
+def section(found: Section, time: Any, levels: Sequence[float]) -> Reply:
+    reply: Reply = {"time": time}
+    for part, group in (("series", found.series), ("states", found.states), ("components", found.components)):
+        if group is not None:
+            reply[part] = {name: estimate(distribution, levels) for name, distribution in group.items()}
+    covariances = {"state_covariance": found.state_covariance, "series_covariance": found.series_covariance}
+    return reply | {part: array for part, array in covariances.items() if array is not None} | found.extras
+
+
+def refuse_overflow(forecast: Reply) -> None:
+    """Infinity would be written as null, which means something else."""
+    for series in forecast.get("series", {}).values():
+        ends = [end for interval in series["intervals"].values() for end in interval.values()]
+        if np.isinf([series.get("median", series["mean"]), *ends]).any():
+            raise NumericalError("The forecast overflows. Use a shorter horizon or a stable model.", ("horizon",))
+
+
+def totals(found: Mapping[str, Distribution], spans: Sequence[Sequence[int]], levels: Sequence[float]) -> list[Reply]:
+    def row(tree: Any, place: int) -> Any:
+        return {key: row(item, place) for key, item in tree.items()} if isinstance(tree, dict) else float(tree[place])
+
+    columns = {name: estimate(distribution, levels) for name, distribution in found.items()}
+    return [{"first": first, "last": last, "series": row(columns, place)} for place, (first, last) in enumerate(spans)]
+
+
+def summary(fit: Fit, run: Run | None) -> Reply:
+    """The log-likelihood and `fit`. With no rows there is no run, and the likelihood is 1."""
+    value, diffuse = (0.0, 0) if run is None else (run.log_likelihood, run.diffuse)
+    errors = np.empty(0) if run is None else run.errors[run.counted]
+    finite = errors[~np.isnan(errors)]
+    return {
+        "log_likelihood": value,
+        "fit": {
+            "converged": bool(fit.converged),
+            "iterations": fit.iterations,
+            "observations": len(errors) + diffuse,
+            "diffuse": diffuse,
+            "free_parameters": fit.free_parameters,
+            **criteria(value, fit.free_parameters, len(errors)),
+            "sse": float(finite @ finite),
+        },
+    }
+
+
+def columns(names: Sequence[str], table: Array) -> dict[str, Array]:
+    return dict(zip(names, np.ascontiguousarray(table.T), strict=True))
+
+
+def outliers(run: Run, data: Data, prepared: Prepared) -> list[Reply]:
+    times = prepared.times() if len(run.outliers) > 50 else None
+    return [
+        {
+            "index": data.first_row + each.row,
+            "time": prepared.time_at(data.first_row + each.row) if times is None else times[each.row],
+            "series": data.names[each.series],
+            "value": float(data.values[each.row, each.series]),
+            "score": each.score,
+            "skipped": bool(each.skipped),
+        }
+        for each in run.outliers
+    ]

@@ -1,0 +1,105 @@
+"""Which outputs a request gets, within what the model has and what a response may hold."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from core.errors import LimitError, ModelError, Notice, StatecastError
+from core.model import Model
+from service.schemas.requests import OutputRequest
+
+# Every model has these.
+_UNIVERSAL = frozenset({"residuals", "diagnostics", "candidates", "checkpoint"})
+_NEED_NO_ROWS = ("forecast.", "checkpoint", "candidates")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`defaults` are the route's; `limit` is the most numbers in a response."""
+
+    request: OutputRequest
+    defaults: Sequence[str]
+    rows: int
+    limit: int
+
+    @property
+    def names(self) -> Sequence[str]:
+        if self.request.include is not None:
+            return self.request.include
+        return [*self.defaults, "forecast.series"] if self.request.horizon else self.defaults
+
+    def check(self) -> None:
+        """What can be refused before any model is fitted."""
+        horizon = self.request.horizon
+        for place, name in enumerate(self.request.include or ()):
+            if name.startswith("forecast.") and not horizon:
+                raise StatecastError(f"{name} needs a horizon of 1 or more.", ("include", place))
+            if not self.rows and not name.startswith(_NEED_NO_ROWS):
+                raise StatecastError(
+                    f"{name} describes new rows, and there are none. Send a series.", ("include", place)
+                )
+        for place, (first, last) in enumerate(self.request.totals or ()):
+            if not first <= last <= horizon:
+                raise StatecastError(
+                    f"Found steps {first:,} to {last:,}, and first <= last <= horizon ({horizon:,}) is needed.",
+                    ("totals", place),
+                )
+        self._refuse_if_large(self._size(self.names, 1, 0, 0))
+
+    def most_states(self) -> float:
+        """The most states for which the outputs asked for by name fit a response."""
+        constant, one, two = (self._size(self.request.include or (), 1, states, 0) for states in range(3))
+        square = (two - 2 * one + constant) / 2
+        linear, room = one - constant - square, self.limit - constant
+        return (
+            2 * room / (linear + math.sqrt(linear**2 + 4 * square * room)) if room > 0 and one > constant else math.inf
+        )
+
+    def settle(self, model: Model) -> tuple[frozenset[str], list[Notice]]:
+        named = self.request.include is not None
+        for place, name in enumerate(self.request.include or ()):
+            if name not in model.outputs and name not in _UNIVERSAL:
+                raise ModelError(
+                    f"This {model.spec['type']} model has no {name}. It has {', '.join(sorted(model.outputs | _UNIVERSAL))}.",
+                    ("include", place),
+                )
+        chosen = {name for name in self.names if name in model.outputs or name in _UNIVERSAL}
+        if not self.rows:
+            chosen = {name for name in chosen if name.startswith(_NEED_NO_ROWS)}
+        shape, warnings = (len(model.series_names), len(model.state_names), len(model.component_names)), []
+        if not named and self._size(chosen, *shape) > self.limit:
+            for name in [name for name in chosen if name.endswith("_covariance")]:
+                chosen.remove(name)
+                message = f"{name} is left out: the response would pass the limit of {self.limit:,} numbers."
+                warnings.append(Notice("covariance_omitted", message))
+        self._refuse_if_large(self._size(chosen, *shape))
+        return frozenset(chosen), warnings
+
+    def _size(self, names: Iterable[str], series: int, states: int, components: int) -> int:
+        estimate = 2 + 2 * len(self.request.levels)
+        per_row = {
+            "series": series * estimate,
+            "states": states * estimate,
+            "components": components * estimate,
+            "state_covariance": states * states,
+            "series_covariance": series * series,
+            "local_variance": 1,
+            "amplitudes": components,
+            "residuals": 2 * series,
+            "gain": states * series,
+        }
+        total, sections = len(self.request.totals or ()) * series * estimate, set()
+        for name in set(names):
+            section, _, part = name.rpartition(".")
+            rows = self.request.horizon if section == "forecast" else self.rows
+            total += rows * (per_row.get(part, 0) + (section not in sections and section != ""))
+            sections.add(section)
+        return total
+
+    def _refuse_if_large(self, numbers: int) -> None:
+        if numbers > self.limit:
+            raise LimitError(
+                f"The response would hold {numbers:,} numbers and the limit is {self.limit:,}. "
+                "Name fewer outputs in `include`, ask for fewer `levels`, or send fewer rows.",
+                ("include",),
+            )
