@@ -42,9 +42,9 @@ class PeriodTest:
     The autoregression also looks one cycle back for each `known` season, whose slow changes would pass for others.
     """
 
-    def __init__(self, rows: Integers, values: Array, known: Sequence[float] = ()) -> None:
+    def __init__(self, rows: Integers, values: Array, known: Sequence[float] = (), most_lags: int = 8) -> None:
         count = len(values)
-        lags = 1 if count < 24 else min(max(2, int(count ** (1 / 3) / 1.3)), 8)
+        lags = 1 if count < 24 else min(max(2, int(count ** (1 / 3) / 1.3)), most_lags)
         self._rows = rows[lags:]
         by_row = np.bincount(rows, values)
         earlier = [self._rows - round(period) - extra for period in known for extra in (0, 1)]
@@ -85,7 +85,11 @@ def coarse_surprise(rows: Integers, values: Array, period: float) -> float:
     sizes = np.bincount(rows // width)
     blocks = np.flatnonzero(sizes)
     means, scale = standardize(np.bincount(rows // width, values)[blocks] / sizes[blocks])
-    return PeriodTest(blocks, means).evidence(period / width).surprise if scale > 0 and len(blocks) >= 8 else 0.0
+    if scale == 0 or len(blocks) < 8:
+        return 0.0
+    # Means are so smooth that several lags can mimic a true wave. One lag cannot, but is too lenient to count in full.
+    several, one = (PeriodTest(blocks, means, (), lags).evidence(period / width).surprise for lags in (8, 1))
+    return max(several, one / 2)
 
 
 def seasonal_pattern(rows: Integers, values: Array, period: float, harmonics: int | None) -> Array:

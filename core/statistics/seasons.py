@@ -21,6 +21,8 @@ _YEAR = 365.25
 _COMMON = (4, 5, 7, 12, 24, 48, 52, 52.18, 96, 144, 168, 288, 336, _YEAR, 672, 1008, 1440, 2016, 8766, 10080, 17532)
 _LEAST_VALUES = 8
 _MOST_SEASONS = 4
+# In a series of more rows a test costs enough to spare it the peaks that noise alone would give.
+_LONG = 20_000
 # Minus the log of the significance levels: for a period given, for one searched for, and for a further one.
 _TO_CONFIRM, _TO_FIND, _TO_ADD = -math.log(0.05), -math.log(0.01), -math.log(0.0001)
 # A further season must have this share of the strongest one's variance.
@@ -166,7 +168,7 @@ def _price(period: float, span: int) -> float:
 def _peaks(rows: Integers, values: Array) -> list[float]:
     """The frequencies that stand highest in the periodogram, and highest above their surroundings."""
     span = int(rows[-1]) + 1
-    size = fft.next_fast_len(span * (8 if span < 20_000 else 2), real=True)
+    size = fft.next_fast_len(span * (2 if span > _LONG else 8), real=True)
     correlation = float(values[1:] @ values[:-1]) / max(float(values @ values), 1e-300)
     whitened = np.append(0.0, values[1:] - correlation * values[:-1])
     found = []
@@ -176,6 +178,8 @@ def _peaks(rows: Integers, values: Array) -> list[float]:
         tops = np.flatnonzero((logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:])) + 1
         tops = tops[tops > 1.7 * size / span]
         heights = power[tops] if series is values else power[tops] / _background(power, tops, size // span)
+        if series is whitened and span > _LONG:
+            count = min(count, int((heights > 2 * math.log(span)).sum()))
         for top in tops[np.argsort(-heights)[:count]]:
             left, middle, right = logs[top - 1 : top + 2]
             found.append(float(top + (left - right) / (2 * (left - 2 * middle + right))) / size)
@@ -204,7 +208,8 @@ def _proposals(frequencies: Iterable[float], known: list[float], span: int) -> l
             periods.add(1 / frequency)
         for harmonic in range(1, 8):
             period = harmonic / frequency
-            near = {math.floor(period), math.ceil(period), *_COMMON}
+            whole = {math.floor(period), math.ceil(period)} if period < 1000 else {round(period)}
+            near = {*whole, *_COMMON} if harmonic == 1 or period < _LONG else set()
             periods.update(float(other) for other in near if abs(harmonic / other - frequency) < 0.6 / span)
     return sorted(periods)
 

@@ -86,7 +86,7 @@ def test_the_pseudo_spectrum_is_the_systems(order):
 
 
 def test_ratios_are_recovered_exactly_from_their_own_spectrum():
-    model, ratios = shapes([24, 12, 2], 2, 1), np.array([1e-5, 0.3, 0.0, 0.002])
+    model, ratios = shapes([24, 12, 2], 2, 1, 500), np.array([1e-5, 0.3, 0.0, 0.002])
     slots = np.array([[0.0], [np.inf], [np.nan]]).repeat(4, axis=1)
     found = fit_ratios(model, 7 * model.spectrum(ratios), slots, None, 200)
     assert (*found.values, found.level) == pytest.approx((*ratios, 7), rel=1e-3)

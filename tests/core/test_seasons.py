@@ -32,6 +32,7 @@ SEASONAL = {
     "a pattern that wanders": ([12], noise(240).reshape(20, 12).cumsum(axis=0).ravel()),
     "days and weeks": ([24, 168], 2 * wave(1000, 24) + wave(1000, 12) + wave(1000, 168) + noise(1000)),
     "years and weeks": ([365.25, 7], 3 * wave(1500, 365.25) + repeated(1500, 7) + noise(1500)),
+    "a clean year on a random walk": ([365.25], 10 * wave(1440, 365.25) + 0.2 * noise(1440, 1).cumsum() + noise(1440)),
     "weekly rows": ([52.18], wave(520, 52.18) + 0.5 * wave(520, 26.09) + 0.3 * noise(520)),
     "a third missing": ([12], np.where(noise(144, 1) > 0.43, np.nan, repeated(144, 12) + 0.3 * noise(144))),
     "no weekends": ([24], np.where(np.arange(1680) % 168 < 120, wave(1680, 24) + 0.3 * noise(1680), np.nan)),

@@ -16,7 +16,7 @@ _HIGHEST_DEFAULT_ORDER = 400
 # Rows times orders that a default search may spend.
 _ORDER_BUDGET = 100_000_000
 # The log of an AR spectrum has a standard deviation of about sqrt(2 order / n). A peak must rise this many of those.
-_PEAK_RISE = 5.0
+_PEAK_RISE = 6.0
 _LEAST_RISE = math.log(4)
 
 

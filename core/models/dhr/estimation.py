@@ -40,7 +40,7 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     spectrum = spectrum or empirical_spectrum(values, spec.get("ar_order"), spec["periods"])
     if spectrum is not None and spectrum.order:
         spec = {**spec, "ar_order": spectrum.order}
-    model = shapes(spec["periods"], *orders(spec))
+    model = shapes(spec["periods"], *orders(spec), len(values))
     fit = _fit(spec, data, options, model, spectrum, slots) if free else _LINEAR.estimate(spec, data, options)
     extras = {"spectrum": _spectra(fit.model.spec, model, spectrum)} if "spectrum" in options.include else {}
     return replace(fit, warnings=(*warnings, *fit.warnings), extras=extras)

@@ -43,9 +43,9 @@ class Ratios:
     converged: bool = True
 
 
-def shapes(periods: Sequence[float], trend_order: int, amplitude_order: int) -> Shapes:
+def shapes(periods: Sequence[float], trend_order: int, amplitude_order: int, rows: int) -> Shapes:
     poles = np.array([0.0, *(1 / period for period in periods)])
-    grid = _grid(poles)
+    grid = _grid(poles, rows)
 
     def walk(frequencies: Array, order: int) -> Array:
         return (2 * np.sin(np.pi * frequencies)) ** (-2.0 * order)
@@ -54,12 +54,16 @@ def shapes(periods: Sequence[float], trend_order: int, amplitude_order: int) -> 
     return Shapes(grid, np.column_stack([walk(grid, trend_order), *waves]))
 
 
-def _grid(poles: Array) -> Array:
-    """Midpoints of even steps from each pole to the next, so that none falls on a pole."""
+def _grid(poles: Array, rows: int) -> Array:
+    """Midpoints of even steps from each pole to the next, no nearer to one than half a cycle in all the rows.
+
+    Closer in, the data say nothing, while the model's unbounded spectrum would push every ratio down.
+    """
     pieces = []
     for low, high in pairwise(np.unique(np.append(poles, 0.5)).tolist()):
         count = max(round(2 * _GRID_POINTS * (high - low)), _POINTS_BETWEEN_POLES)
-        pieces.append(low + (high - low) * (np.arange(count) + 0.5) / count)
+        margin = min(0.5 / rows, (high - low) / 4)
+        pieces.append(low + margin + (high - low - 2 * margin) * (np.arange(count) + 0.5) / count)
     return np.concatenate(pieces)
 
 
