@@ -10,6 +10,7 @@ from scipy import linalg, signal, stats
 
 from core.data import Data
 from core.errors import StatecastError
+from core.models import estimate
 from core.models.least_squares.regression import FAMILY
 from core.options import FitOptions, Limits, Outliers, RunOptions
 
@@ -122,6 +123,17 @@ def test_updates_re_estimate_and_add_up_to_one_run():
     first = model.run(data.rows(0, 30), RunOptions(outliers=gate))
     rest = model.run(data.rows(30, ROWS), RunOptions(outliers=gate), first.state)
     assert first.log_likelihood + rest.log_likelihood == pytest.approx(whole.log_likelihood)
+
+
+@pytest.mark.parametrize("row", [1, 4, 9, 40])
+def test_a_gross_outlier_is_skipped_however_early(row):
+    data = rows(Y + 500 * (np.arange(ROWS) == row))
+    fit = estimate(SPEC, data, FitOptions(outliers=Outliers()))
+    run = fit.model.run(data, RunOptions(outliers=Outliers()))
+    clean_fit, clean_run = fitted(SPEC, rows(np.where(np.arange(ROWS) == row, np.nan, Y)))
+    assert [(outlier.row, outlier.skipped) for outlier in run.outliers] == [(row, True)]
+    assert coefficients(fit) == pytest.approx(coefficients(clean_fit))
+    assert run.log_likelihood == pytest.approx(clean_run.log_likelihood)
 
 
 def test_burn_leaves_rows_out_of_the_likelihood():

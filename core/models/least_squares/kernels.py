@@ -25,7 +25,7 @@ _RANK_TOLERANCE = 1e-12
 # A long gap ages the past no further than this, short of underflow.
 _LEAST_MEMORY = 1e-60
 # The gate waits for this many values beyond the coefficients, or it would judge by a variance that is mostly luck.
-_VALUES_BEFORE_GATING = 8
+VALUES_BEFORE_GATING = 8
 
 
 @step
@@ -161,7 +161,7 @@ def recurse(
 
         status = MISSING if math.isnan(x[p]) else DIFFUSE if undetermined < p else PLAIN
         limit = settings[THRESHOLD] * math.sqrt(variance * factor_of_variance)
-        ready = freedom >= settings[LEAST_FREEDOM] and tally[USED] >= p + _VALUES_BEFORE_GATING and variance > 0
+        ready = freedom >= settings[LEAST_FREEDOM] and tally[USED] >= p + VALUES_BEFORE_GATING and variance > 0
         if status == PLAIN and ready and abs(x[p] - fitted) > limit:
             status = SKIPPED if settings[SKIP] and tally[SKIPS] < settings[MAX_RUN] else OUTLYING
             tally[SKIPS] += status == SKIPPED

@@ -26,6 +26,7 @@ OUTPUTS = frozenset({"residuals", *(f"{section}.{part}" for section in _SECTIONS
 EXACT_FIT = Notice(
     "exact_fit", "The model fits the data exactly, so intervals have no width and the likelihood is unbounded."
 )
+_LARGEST_ROOT = 1e130
 _NO_HISTORY = np.empty((0, 0, 0))
 
 
@@ -117,8 +118,10 @@ class LeastSquaresModel(Model):
             start = replace(start, offset=float(known[0]) if len(known) else 0.0)
         rows, end = self._rows(data, start.offset), start.copy()
         record = self._advance(rows, end, gate)
-        if not end.is_finite() or math.isinf(end.noise()[0]):
-            raise NumericalError("The sums of squares overflow. Rescale the series or its inputs.", data.path)
+        size = np.abs(end.factor[:, -1]).max()
+        if not end.is_finite() or size > _LARGEST_ROOT or 0 < size < 1 / _LARGEST_ROOT:
+            message = "The values are too large or too small for their squares to be summed. Rescale them."
+            raise NumericalError(message, data.path)
         return Sweep(rows, start, end, record)
 
     def _advance(
@@ -150,8 +153,8 @@ class LeastSquaresModel(Model):
             log_likelihood=assessment.log_likelihood,
             counted=assessment.counted[:, None],
             diffuse=int(used[options.burn :].sum() - assessment.counted.sum()),
-            errors=np.where(used, sweep.errors, np.nan)[:, None],
-            standardized=np.where(used, assessment.standardized, np.nan)[:, None],
+            errors=sweep.errors[:, None],
+            standardized=assessment.standardized[:, None],
             sections=self._sections(sweep, options),
             outliers=tuple(Outlier(row, 0, float(scores[row]), not used[row]) for row in outlying),
             warnings=assessment.warnings,

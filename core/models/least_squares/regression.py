@@ -3,7 +3,8 @@
     y[t] = x[t]'b + u[t] / sqrt(weight[t]),    u[t] = rho u[t-1] + e[t],    e ~ N(0, variance)
 
 The coefficients and the variance are not parameters of the model but part of its state: every run, and every
-update, estimates them from all the rows seen. Those in a filled spec serve only to simulate with no data.
+update, estimates them from all the rows seen. Those in a filled spec serve only where there are no rows
+to estimate from: to simulate with no data, and to judge whether the first values are outliers.
 """
 
 import math
@@ -23,8 +24,8 @@ from core.models.least_squares.design import Design
 from core.models.least_squares.model import EXACT_FIT, OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
 from core.models.least_squares.sections import Layout, SectionBuilder
 from core.models.least_squares.state import State
-from core.options import FitOptions, Limits, Outliers
-from core.results import Parameter, Paths
+from core.options import FitOptions, Limits, Outliers, RunOptions
+from core.results import Outlier, Parameter, Paths, Run
 from core.statistics.factors import triangular_factor
 from core.statistics.scaling import standardize
 
@@ -45,6 +46,29 @@ class Regression(LeastSquaresModel):
         self.spec = {key: value for key, value in filled.items() if value is not None}
         self.inputs = tuple(dict.fromkeys([*design.inputs, *([self.weights] if self.weights else [])]))
         self._adopt(Layout(series, design.names, {"regression": slice(None)}, design.has_level))
+
+    def run(self, data: Data, options: RunOptions, state: Any = None) -> Run:
+        early = self._early_outliers(data, options.outliers, state.used if state else 0) if options.outliers else []
+        if not early:
+            return super().run(data, options, state)
+        values = data.values.copy()
+        values[[outlier.row for outlier in early if outlier.skipped]] = np.nan
+        run = super().run(data.with_values(values), options, state)
+        return replace(run, outliers=(*early, *run.outliers))
+
+    def _early_outliers(self, data: Data, gate: Outliers, used: int) -> list[Outlier]:
+        """Scores the values that come before the gate can work against the spec's record."""
+        waiting = len(self.state_names) + kernels.VALUES_BEFORE_GATING - used
+        given, variance = self.spec.get("coefficients") or {}, self.spec.get("variance")
+        if waiting <= 0 or not variance or given.keys() != set(self.state_names):
+            return []
+        rows = self._rows(data, 0.0)
+        residuals = rows.table[:, -1] - rows.design @ np.array([given[name] for name in self.state_names])
+        scores = residuals / (rows.noise * math.sqrt(variance / (1 - self.rho**2)))
+        outlying = np.abs(scores) > gate.threshold
+        kept = ~np.isnan(scores) & ~(outlying & gate.skip)
+        early = np.flatnonzero(outlying & (np.cumsum(kept) - kept < waiting))
+        return [Outlier(row, 0, float(scores[row]), gate.skip) for row in early.tolist()]
 
     def _rows(self, data: Data, offset: float) -> Rows:
         seen = ~np.isnan(data.values[:, 0])
