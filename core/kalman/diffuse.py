@@ -13,8 +13,9 @@ from core.kalman.records import ADJOINT, LOG_VARIANCES, STATE, Adjoint, State
 
 # A direction counts as seen once it stands out from its column by more than rounding error could.
 RANK_TOLERANCE = 1e-10
-# Collapse to the plain filter once no diffuse state's variance exceeds its natural one by more than this.
-_COLLAPSE_RATIO = 1e4
+# Collapse to the plain filter once the diffuse states' variances are within this factor of their natural ones,
+# and of what they would be if each were the only one. The smoother's rounding error grows with its square.
+_COLLAPSE_RATIO = 1e3
 
 
 @step
@@ -87,7 +88,7 @@ def well_determined(state: State, work: Array) -> bool:
     for column in range(len(state.root)):
         _invert_column(state.root, column, work)
         for i in range(column + 1):
-            excess += work[i] ** 2 / state.sizes[1, i]
+            excess += work[i] ** 2 * max(1 / state.sizes[1, i], state.sizes[0, i])
     return excess < _COLLAPSE_RATIO * len(state.root)
 
 

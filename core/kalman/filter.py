@@ -209,7 +209,7 @@ def _screen(y: Array, t: int, state: State, pattern: Pattern, work: _Work, gate:
 def forward(
     system: System, y: Array, floors: Array, state: State, start: int, stop: int, tape: Tape, gate: Gate, seen: Observed
 ) -> tuple[int, bool]:
-    """Filter rows `start` to `stop` - 1 of y (rows, p), changing `state` from filtered at start - 1 to filtered at the end.
+    """Filter rows `start` to `stop` - 1 of y (rows, p), moving the filtered `state` on from `start` - 1.
 
     For `start` 0 it comes in as the prior. `floors` (p,) are the variances below which a series counts as known.
     Returns the next row, and whether it stopped there because the diffuse columns can be collapsed.

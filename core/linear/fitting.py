@@ -41,7 +41,7 @@ class Estimates:
 
 def estimate_slots(blueprint: Blueprint, slots: Slots, data: Data, options: FitOptions) -> Estimates:
     if np.isnan(data.values[options.burn :]).all():
-        after = f" after the first {options.burn:,} rows, which `burn` leaves out" if 0 < options.burn else ""
+        after = f" after the first {options.burn:,} rows, which `burn` leaves out" if options.burn else ""
         raise DataError(
             f"There is no value to estimate the model from{after}. Send values, or fix every slot.", data.path
         )
@@ -116,8 +116,8 @@ def _check_start(likelihood: Likelihood, blueprint: Blueprint, coordinates: list
         present = int(np.count_nonzero(~np.isnan(data.values)))
         raise DataError(
             f"The series is too short for this model: it has {present:,} values and needs at least "
-            f"{present + lacking:,}, for {len(blueprint.diffuse)} diffuse states and {len(coordinates)} free parameters. "
-            "Send more, or use a simpler model.",
+            f"{present + lacking:,}, for {len(blueprint.diffuse)} diffuse states and {len(coordinates)} free "
+            "parameters. Send more, or use a simpler model.",
             data.path,
         )
     if blueprint.unchecked and (state := unscaled_state(likelihood.layout, coordinates, likelihood.rows)) is not None:

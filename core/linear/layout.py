@@ -50,7 +50,7 @@ def _split(blueprint: Blueprint) -> tuple[list[_Entries], int]:
     series, noise = range(len(blueprint.series)), _entries(blueprint.observation_covariance)
     correlated = sorted({i for (row, column), _ in noise if row != column for i in (row, column)})
     carrier = {i: len(blueprint.states) + place for place, i in enumerate(correlated)}
-    carried: Matrix = {(i, state): 1.0 for i, state in carrier.items()}
+    carried: Matrix = dict.fromkeys(carrier.items(), 1.0)
     return [
         _entries(blueprint.transition),
         _diagonal(blueprint.state_intercept),

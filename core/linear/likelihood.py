@@ -50,7 +50,7 @@ def _centred(blueprint: Blueprint, y: Array) -> Array:
 class Likelihood:
     """An `Objective`. Call `anchor` first: later points must leave the same values in the likelihood as that one.
 
-    After `anchor`: `used` values are in the likelihood, besides `diffuse` ones, and `squares` sums their squared scores.
+    After `anchor`: `used` values are in the likelihood, besides `diffuse` ones; `squares` sums their squared scores.
     """
 
     def __init__(self, blueprint: Blueprint, coordinates: int, data: Data, burn: int) -> None:

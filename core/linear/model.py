@@ -154,7 +154,7 @@ class LinearModel(Model):
         prior = sweeps.prior(system, self.layout.diffuse)
         if prior is None:
             raise ModelError(
-                "States that start stationary need stable dynamics, and these have a root on or outside the unit circle.",
+                "A stationary start needs stable dynamics, and these have a root on or outside the unit circle.",
                 ("model", "initial") if self.blueprint.unchecked else ("model",),
             )
         return prior.state

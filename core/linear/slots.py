@@ -74,7 +74,7 @@ class Slots:
         return value
 
     def number(self, key: str, slot: Any, path: Path, default: Coordinate, *, margin: float = 0.0) -> Value:
-        """A slot within `default`'s bounds. With a `margin` the bounds are open, and the search stays that far inside."""
+        """A slot within `default`'s bounds. With a `margin` they are open, and the search stays that far inside."""
         least, most = default.lower, default.upper
         if is_fixed(slot):
             if not least <= slot <= most or (margin and slot in (least, most)):

@@ -131,7 +131,9 @@ def _arma(component: _Component) -> Vector:
     )
     if all_free and (component.wandering or p > 1 or q > 0):
         # Next to a trend or an MA part, an AR root can take either of two jobs.
-        component.slots.coordinates[begun].alternatives = (1.3, -0.6)
+        component.slots.coordinates[begun].alternatives = (1.3, -0.6, 1.0, 0.0)
+        if p > 1:  # the last two are persistent cycles
+            component.slots.coordinates[begun + 1].alternatives = (0.0, 0.0, -1.2, -1.2)
     ma = component.polynomial("ma", q)
     return blocks.arma(component.blueprint, component.name, ar, ma, component.variance("variance", 0.3))
 

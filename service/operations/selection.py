@@ -60,7 +60,8 @@ class Selection:
         for place, name in enumerate(self.request.include or ()):
             if name not in model.outputs and name not in _UNIVERSAL:
                 raise ModelError(
-                    f"This {model.spec['type']} model has no {name}. It has {', '.join(sorted(model.outputs | _UNIVERSAL))}.",
+                    f"This {model.spec['type']} model has no {name}. "
+                    f"It has {', '.join(sorted(model.outputs | _UNIVERSAL))}.",
                     ("include", place),
                 )
         chosen = {name for name in self.names if name in model.outputs or name in _UNIVERSAL}

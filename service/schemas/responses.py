@@ -1,4 +1,4 @@
-"""The reply of filter, smooth, fit, forecast and update. Replies are built as plain values; these types describe them."""
+"""The reply of filter, smooth, fit, forecast and update. It is built as plain values, which these types describe."""
 
 from typing import Any
 

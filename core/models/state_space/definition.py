@@ -58,7 +58,7 @@ class _Definition:
         matrices.check_length(names, self.states, "names", ("model", "states"))
         _distinct(names, "states")
         filled = {key: value for key, value in spec.items() if value is not None}
-        self.draft = Blueprint(_series(spec, slots.series), filled, list(names), unchecked=True)
+        self.draft = Blueprint(_series(spec, slots.series), filled, states=list(names), unchecked=True)
         self.series: Size = len(self.draft.series), "series"
         self.parameters = {
             name: slots.number(name, slot, ("model", "parameters", name), Coordinate(0.5, 1.0, guessed=True))
@@ -183,7 +183,7 @@ class _Definition:
         for name, value in self.parameters.items():
             if is_free(value) and not used.issuperset(leaves_under([value], COORDINATE)):
                 raise ModelError(
-                    f"The parameter {quoted(name)} has no effect on the model, so it cannot be estimated. Use it or remove it.",
+                    f"The parameter {quoted(name)} has no effect, so it cannot be estimated. Use or remove it.",
                     ("model", "parameters", name),
                 )
         if self.spec.get("inputs") and self.spec.get("control") is None and self.spec.get("feedthrough") is None:

@@ -23,7 +23,7 @@ Entry = Annotated[
     Discriminator(
         _entry_form,
         custom_error_type="number_or_expression",
-        custom_error_message="An entry is a number or an expression. To estimate one, name it and list it in `parameters`",
+        custom_error_message="An entry is a number or an expression. To estimate one, name it in `parameters`",
     ),
 ]
 Matrix = Annotated[list[Annotated[list[Entry], Field(min_length=1)]], Field(min_length=1)]
