@@ -93,6 +93,19 @@ def test_a_free_forgetting_factor_has_the_least_squared_errors():
         assert changed.model.spec["forgetting"] == pytest.approx(fit.model.spec["forgetting"], abs=1e-5)
 
 
+def test_the_same_values_count_in_the_likelihood_whatever_the_forgetting():
+    runs = [fitted({**SPEC, "forgetting": value})[1] for value in (0.88, 0.95, 1)]
+    assert [run.diffuse for run in runs] == [9, 9, 9]
+
+
+def test_intervals_cover_a_line_with_noise():
+    values = np.arange(6000) * 0.3 + np.random.default_rng(2).normal(size=6000)
+    lower, upper = (
+        fitted({"forgetting": 0.98}, values, "predicted.series")[1].sections["predicted"].series["y"].interval(95)
+    )
+    assert np.mean((lower < values)[10:] & (values < upper)[10:]) == pytest.approx(0.95, abs=0.015)
+
+
 def test_a_level_shift_is_followed_and_updates_equal_one_run():
     values = Y + 60 * (np.arange(ROWS) >= 100) + 50 * (np.arange(ROWS) == 60)
     fit, whole = fitted({"seasons": [{"period": 4}], "forgetting": 0.93}, values, outliers=Outliers())

@@ -17,7 +17,7 @@ FORGETTING, RHO, OFFSET, LEAST_FREEDOM, THRESHOLD, SKIP, MAX_RUN = range(7)
 # skips in a row, and the sum of the logs of the rows' standard deviations.
 MEMORY, USED, CARRY, SKIPS, LOG_SPREAD = range(5)
 # Columns of `out`. The first four describe the prediction, whose variance is VARIANCE * SPREAD.
-MEAN, SPREAD, VARIANCE, FREEDOM, STATUS, MEMORY_AFTER = range(6)
+MEAN, SPREAD, VARIANCE, FREEDOM, STATUS, MEMORY_AFTER, SQUARES_BEFORE = range(7)
 MISSING, PLAIN, DIFFUSE, SKIPPED, OUTLYING = range(5)
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -157,7 +157,7 @@ def recurse(
             fitted = factor_of_variance = math.nan
         out[t, MEAN] = sd * (spread * fitted + carry * last[p])
         out[t, SPREAD] = factor_of_variance * (sd * spread) ** 2
-        out[t, VARIANCE], out[t, FREEDOM] = variance, freedom
+        out[t, VARIANCE], out[t, FREEDOM], out[t, SQUARES_BEFORE] = variance, freedom, factor[p, p] ** 2
 
         status = MISSING if math.isnan(x[p]) else DIFFUSE if undetermined < p else PLAIN
         limit = settings[THRESHOLD] * math.sqrt(variance * factor_of_variance)

@@ -16,10 +16,12 @@ from scipy import optimize, special
 from core.arrays import Array
 from core.data import Data
 from core.errors import ModelError, Notice
+from core.estimation.search import not_converged
+from core.linear.model import EXACT_FIT
 from core.model import Family, Fit, Spec
 from core.models.least_squares import kernels
 from core.models.least_squares.basis import Basis, check_independent, check_length, read_basis
-from core.models.least_squares.model import EXACT_FIT, OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
+from core.models.least_squares.model import OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
 from core.models.least_squares.sections import Layout, SectionBuilder
 from core.models.least_squares.state import State
 from core.options import FitOptions, Limits, Outliers
@@ -44,6 +46,9 @@ class LocalTrend(LeastSquaresModel):
     def start(self) -> State:
         return replace(super().start(), last=np.append(self._now, 0.0))
 
+    def parameters(self, state: Any) -> dict[str, Parameter]:
+        return {"forgetting": Parameter(self.forgetting)}
+
     def _rows(self, data: Data, offset: float) -> Rows:
         return Rows(data.values - offset, np.ones(1), self._now)
 
@@ -54,20 +59,22 @@ class LocalTrend(LeastSquaresModel):
         return self.basis.moved(steps)
 
     def _assess(self, sweep: Sweep, burn: int) -> Assessment:
-        """The likelihood multiplies the one-step Student t densities, from where the variance is usable."""
+        """The likelihood multiplies the one-step Student t densities.
+
+        Each is given at least one degree of freedom, so that the same values count whatever `forgetting` is.
+        """
         record = sweep.record
         scores = np.where(record[:, kernels.FREEDOM] >= self.least_freedom, sweep.scores(), np.nan)
-        counted = sweep.used & ~np.isnan(scores)
+        has_noise = (record[:, kernels.SQUARES_BEFORE] > 0) & (record[:, kernels.VARIANCE] != 0)
+        counted = sweep.used & has_noise & ~np.isnan(record[:, kernels.MEAN])
         counted[:burn] = False
         variance, freedom = sweep.end.noise()
         if variance == 0:
             return Assessment(None, counted, scores, (EXACT_FIT,))
-        _, spreads, variances, freedoms = record[counted, : kernels.STATUS].T
-        densities = (
-            -special.betaln(0.5, freedoms / 2)
-            - (np.log(freedoms * spreads) + np.log(variances)) / 2
-            - (freedoms + 1) / 2 * np.log1p(scores[counted] ** 2 / freedoms)
-        )
+        freedoms = np.fmax(record[counted, kernels.FREEDOM], 1.0)
+        widths = np.sqrt(record[counted, kernels.SQUARES_BEFORE]) * np.sqrt(record[counted, kernels.SPREAD])
+        tails = (freedoms + 1) * np.log(np.hypot(1.0, sweep.errors[counted] / widths))
+        densities = -special.betaln(0.5, freedoms / 2) - np.log(widths) - tails
         return Assessment(float(densities.sum()), counted, scores, _memory_warnings(freedom))
 
     def _smooth(self, sweep: Sweep, gate: Outliers | None, builder: SectionBuilder) -> None:
@@ -172,15 +179,14 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     check_independent(whole.factor, undiscounted.state_names, paths)
     if fixed:
         model = build(spec, data.names, (), options.limits)
-        return Fit(model, {"forgetting": Parameter(model.forgetting)})
+        return Fit(model, model.parameters(whole))
     if options.burn > rows[-1]:
         raise ModelError(f"burn leaves no value to choose forgetting by. Keep it below {rows[-1] + 1:,}.", ("burn",))
     search = _Search(spec, basis, data, options, rows)
     lower, upper = search.bounds(slot or {})
     forgetting = upper if whole.noise()[0] == 0 else search.best(lower, upper, (slot or {}).get("start"))
     parameter = Parameter(forgetting, fixed=False, at_bound=forgetting in (lower, upper))
-    message = "The search for forgetting reached its limit. Raise fit.max_seconds or fit.max_iterations, or fix it."
-    warnings = () if search.finished else (Notice("not_converged", message),)
+    warnings = () if search.finished else (not_converged(options, len(search.scores)),)
     model = LocalTrend(spec, basis, data.names[0], forgetting)
     return Fit(model, {"forgetting": parameter}, 1, search.finished, len(search.scores), warnings)
 

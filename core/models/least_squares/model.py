@@ -23,9 +23,6 @@ from core.results import Outlier, Paths, Run, Section
 _PARTS = ("series", "states", "components", "state_covariance", "series_covariance")
 _SECTIONS = ("predicted", "filtered", "smoothed", "forecast")
 OUTPUTS = frozenset({"residuals", *(f"{section}.{part}" for section in _SECTIONS for part in _PARTS)})
-EXACT_FIT = Notice(
-    "exact_fit", "The model fits the data exactly, so intervals have no width and the likelihood is unbounded."
-)
 _LARGEST_ROOT = 1e130
 _NO_HISTORY = np.empty((0, 0, 0))
 
@@ -45,7 +42,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Sweep:
-    """A pass over rows: the states at both ends, the kernel's (rows, 6) record, and the one-step errors."""
+    """A pass over rows: the states at both ends, the kernel's (rows, 7) record, and the one-step errors."""
 
     rows: Rows
     start: State
@@ -131,7 +128,7 @@ class LeastSquaresModel(Model):
         gate = gate or Outliers(math.inf)
         max_run = math.inf if gate.max_run is None else gate.max_run
         settings = (self.forgetting, self.rho, state.offset, self.least_freedom, gate.threshold, gate.skip, max_run)
-        record = np.empty((len(rows.table), 6))
+        record = np.empty((len(rows.table), 7))
         arrays = (state.factor, state.last, state.tally, record, before, after)
         kernels.recurse(rows.table, rows.noise, self.back, np.array(settings, dtype=np.float64), *arrays)
         return record

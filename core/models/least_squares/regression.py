@@ -16,12 +16,14 @@ import numpy as np
 
 from core.arrays import Array, Mask
 from core.data import Data
-from core.errors import DataError, ModelError, Notice, quoted
+from core.errors import DataError, ModelError, quoted
+from core.estimation.search import not_converged
+from core.linear.model import EXACT_FIT
 from core.model import Family, Fit, Spec
 from core.models.least_squares import kernels
 from core.models.least_squares.basis import check_independent, check_length
 from core.models.least_squares.design import Design
-from core.models.least_squares.model import EXACT_FIT, OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
+from core.models.least_squares.model import OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
 from core.models.least_squares.sections import Layout, SectionBuilder
 from core.models.least_squares.state import State
 from core.options import FitOptions, Limits, Outliers, RunOptions
@@ -55,6 +57,20 @@ class Regression(LeastSquaresModel):
         values[[outlier.row for outlier in early if outlier.skipped]] = np.nan
         run = super().run(data.with_values(values), options, state)
         return replace(run, outliers=(*early, *run.outliers))
+
+    def parameters(self, state: Any) -> dict[str, Parameter]:
+        variance, freedom = state.noise()
+        estimate = state.project(np.eye(len(self.state_names))[None])
+        values, errors = estimate.means[0], np.sqrt(estimate.spreads()[0]) * math.sqrt(variance)
+        values[0] += state.offset
+        found = {
+            f"coefficients.{name}": Parameter(value, error, fixed=False)
+            for name, value, error in zip(self.state_names, values.tolist(), errors.tolist(), strict=True)
+        }
+        if "rho" in self.spec:
+            found["rho"] = Parameter(self.rho)
+        error = variance * math.sqrt(2 / freedom) if variance > 0 else None
+        return found | {"variance": Parameter(variance, error, fixed=False, at_bound=variance == 0)}
 
     def _early_outliers(self, data: Data, gate: Outliers, used: int) -> list[Outlier]:
         """Scores the values that come before the gate can work against the spec's record."""
@@ -176,31 +192,16 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     sweep = model.sweep(data)
     check_length(sweep.end.used, size + (_LEAST_PAIRS if rho is None else 1), size)
     check_independent(sweep.end.factor, design.names, design.paths)
-    fit = Fit(model, {} if spec.get("errors") != "ar1" else {"rho": Parameter(model.rho)})
+    fit = Fit(model)
     if rho is None:
         fit = _relax(model, sweep, spec.get("rho") or {}, options)
         rho = fit.parameters["rho"].value
         sweep = Regression(spec, design, data.names[0], rho).sweep(data)
-    coefficients, variance = _estimates(sweep.end, design.names)
-    record = {"coefficients": {name: found.value for name, found in coefficients.items()}, "variance": variance.value}
-    keyed = {f"coefficients.{name}": found for name, found in coefficients.items()}
-    return replace(
-        fit,
-        model=Regression({**spec, **record}, design, data.names[0], rho),
-        parameters={**keyed, **fit.parameters, "variance": variance},
-        free_parameters=fit.free_parameters + 1,
-    )
-
-
-def _estimates(state: State, names: tuple[str, ...]) -> tuple[dict[str, Parameter], Parameter]:
-    variance, freedom = state.noise()
-    found = state.project(np.eye(len(names))[None])
-    values, errors = found.means[0], np.sqrt(found.spreads()[0]) * math.sqrt(variance)
-    values[0] += state.offset
-    pairs = zip(names, values.tolist(), errors.tolist(), strict=True)
-    coefficients = {name: Parameter(value, error, fixed=False) for name, value, error in pairs}
-    error = variance * math.sqrt(2 / freedom) if variance > 0 else None
-    return coefficients, Parameter(variance, error, fixed=False, at_bound=variance == 0)
+    found = model.parameters(sweep.end) | fit.parameters
+    coefficients = {name: found[f"coefficients.{name}"].value for name in design.names}
+    filled = {**spec, "coefficients": coefficients, "variance": found["variance"].value}
+    model = Regression(filled, design, data.names[0], rho)
+    return replace(fit, model=model, parameters=found, free_parameters=fit.free_parameters + 1)
 
 
 def _relax(model: Regression, sweep: Sweep, slot: Spec, options: FitOptions) -> Fit:
@@ -224,8 +225,7 @@ def _relax(model: Regression, sweep: Sweep, slot: Spec, options: FitOptions) -> 
         settled, iterations = abs(rho - previous) < _SETTLED, iterations + 1
     at_bound = rho in (lower, upper)
     parameter = Parameter(rho, None if at_bound else math.sqrt((1 - rho**2) / len(pairs)), False, at_bound)
-    message = "rho had not settled at the limit. Raise fit.max_iterations or fit.max_seconds, or fix rho."
-    warnings = () if settled else (Notice("not_converged", message),)
+    warnings = () if settled else (not_converged(options, iterations),)
     return Fit(model, {"rho": parameter}, 1, settled, iterations, warnings)
 
 
