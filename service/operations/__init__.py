@@ -8,8 +8,10 @@ from service.operations.base import Operation
 from service.operations.running import begin, completed
 from service.problems import Problem
 from service.schemas.analyze import AnalyzeRequest, AnalyzeResponse
+from service.schemas.inspect import InspectRequest, InspectResponse
 from service.schemas.requests import FilterRequest, FitRequest, ForecastRequest, SmoothRequest, UpdateRequest
 from service.schemas.responses import ModelResponse
+from service.schemas.simulate import SimulateRequest, SimulateResponse
 from service.settings import Settings
 from service.wire.encoding import encode
 
@@ -32,6 +34,12 @@ OPERATIONS: dict[str, Operation] = {
     "update": Operation("Go on from a checkpoint", UpdateRequest, ModelResponse, "service.operations.update:update"),
     "analyze": Operation(
         "Describe a series, with no model", AnalyzeRequest, AnalyzeResponse, "service.operations.analyze:analyze"
+    ),
+    "inspect": Operation(
+        "Describe a model, with no data", InspectRequest, InspectResponse, "service.operations.inspect:inspect"
+    ),
+    "simulate": Operation(
+        "Draw paths, or fit a model to each", SimulateRequest, SimulateResponse, "service.operations.simulate:simulate"
     ),
 }
 

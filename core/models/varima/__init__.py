@@ -4,6 +4,7 @@ import functools
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from core.data import Data
 from core.errors import Notice
@@ -35,10 +36,11 @@ def _estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     if bounded or not all(estimated) or spec.get("covariance") is not None:
         return replace(fit, warnings=(*fit.warnings, _NOT_INVERTIBLE))
     ma, covariance = invertible(np.array(filled["ma"]), np.array(filled["covariance"]))
-    rough = guess(data.select(filled["series"]), *filled["order"], filled["constant"])
+    p, d, q = filled["order"]
+    rough = guess(data.select(filled["series"]), p, d, q, filled["constant"])
     ar = np.array(filled.get("ar", rough.ar))
     centre = np.array(filled.get("mean", filled.get("drift", rough.centre)))
-    twin = replace(rough, centre=centre, ar=ar, ma=ma, rival=None, root=np.linalg.cholesky(covariance))
+    twin = replace(rough, centre=centre, ar=ar, ma=ma, rival=None, root=linalg.cholesky(covariance, lower=True))
     refit = linear_family(functools.partial(define, start=twin), several=True).estimate(spec, data, options)
     return replace(refit, iterations=fit.iterations + refit.iterations)
 

@@ -99,7 +99,7 @@ def _regress(z: Array, sources: list[tuple[Array, int]]) -> tuple[Array, Array]:
 def _covariance_root(errors: Array, names: list[str], data: Data) -> Array:
     if not names:
         return np.zeros((0, 0))
-    R = np.linalg.qr(errors, mode="r") / math.sqrt(len(errors))
+    R = np.asarray(np.linalg.qr(errors, mode="r")) / math.sqrt(len(errors))
     for name, pivot in zip(names, np.diag(R), strict=False):
         if abs(pivot) < _DEPENDENT:
             raise DataError(

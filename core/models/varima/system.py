@@ -92,7 +92,8 @@ def _matrices(field: str, table: np.ndarray, slots: Slots, start: Guess | None) 
     values, searched = np.zeros(table.shape, dtype=object), {}
     for place in np.ndindex(table.shape):
         _, i, j = place
-        slot, default = table[place], Coordinate(0.0, 1.0)
+        slot: Any = table[place]
+        default = Coordinate(0.0, 1.0)
         if start is not None and start.spread[i] and start.spread[j]:
             default = _coordinate(field == "ar", place, start)
         elif start is not None and not is_fixed(slot):
@@ -187,4 +188,4 @@ def _add_states(blueprint: Blueprint, ar: np.ndarray, d: int, ma: np.ndarray, co
     noisy = loadings[: max(len(ma) + 1, p + d if d else 0)].reshape(-1, k)
     scaled = noisy @ covariance
     for row, column in itertools.combinations_with_replacement(range(len(noisy)), 2):
-        blueprint.process_covariance[row, column] = scaled[row] @ noisy[column]
+        blueprint.process_covariance[row, column] = (scaled[row] * noisy[column]).sum()

@@ -11,8 +11,17 @@ from service.schemas.models.regression import LocalTrendSpec, RegressionSpec
 from service.schemas.models.state_space import StateSpaceSpec
 from service.schemas.models.structural import StructuralSpec
 from service.schemas.models.theta import ThetaSpec
+from service.schemas.models.varima import VarimaSpec
 
 ModelSpec = Annotated[
-    StructuralSpec | StateSpaceSpec | ArimaSpec | RegressionSpec | LocalTrendSpec | DhrSpec | EtsSpec | ThetaSpec,
+    StructuralSpec
+    | StateSpaceSpec
+    | ArimaSpec
+    | VarimaSpec
+    | RegressionSpec
+    | LocalTrendSpec
+    | DhrSpec
+    | EtsSpec
+    | ThetaSpec,
     Field(discriminator="type"),
 ]

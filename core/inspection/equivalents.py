@@ -1,0 +1,145 @@
+"""A model's equivalent linear Gaussian system, and that system as a `state_space` spec."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from core.errors import ModelError
+from core.inspection.dense import symmetric
+from core.linear.blueprint import Blueprint, Matrix
+from core.linear.model import LinearModel
+from core.model import Model, Spec
+from core.symbolic import Expr, Value
+from core.symbolic.graph import INPUT, ROW_INDEX
+from core.symbolic.program import Program
+from core.transforms.model import TransformedModel
+
+_INSTEAD = {
+    "ensemble": "Inspect its members one at a time.",
+    "ets": "Only the forms with additive errors, and an additive season or none, have one.",
+    "theta": "The nearest that has one is a structural model with a drift trend and noise.",
+    "regression": "A structural model with a regression component and noise has one.",
+    "local_trend": "The nearest that has one is a structural model with a linear trend and noise.",
+}
+_RESERVED = ("t", "dt", "pi")
+
+
+class _Unspellable(Exception):
+    """An entry that no expression can stand for."""
+
+
+def blueprint_of(model: Model) -> Blueprint:
+    """The system on the transformed scale, if there is a transform."""
+    inner = model.inner if isinstance(model, TransformedModel) else model
+    spec = inner.spec
+    if isinstance(inner, LinearModel):
+        return inner.blueprint
+    if spec["type"] == "ets" and "multiplicative" not in (spec["error"], spec["seasonal"]):
+        return _additive_smoothing(spec, inner.series_names)
+    advice = _INSTEAD.get(spec["type"], "Those that have one are state_space, structural, arima, varima, dhr and ets.")
+    raise ModelError(
+        f"This {spec['type']} model has no linear state-space form to inspect. {advice}", ("model", "type")
+    )
+
+
+def _additive_smoothing(spec: Spec, series: tuple[str, ...]) -> Blueprint:
+    """The states are those before a row is seen, and that row's error, which moves them all."""
+    blueprint = Blueprint(series, states=["error", "level"])
+    T, Z, mean = blueprint.transition, blueprint.observation, blueprint.initial_mean
+    blueprint.process_covariance[0, 0] = blueprint.initial_covariance[0, 0] = spec["variance"]
+    T[1, 0], T[1, 1], Z[0, 0], Z[0, 1], mean[1] = spec["alpha"], 1.0, 1.0, 1.0, spec["initial_level"]
+    if spec["trend"] != "none":
+        blueprint.states.append("slope")
+        T[1, 2] = T[2, 2] = Z[0, 2] = spec["phi"] if spec["trend"] == "damped" else 1.0
+        T[2, 0], mean[2] = spec["beta"], spec["initial_slope"]
+    if spec["seasonal"] != "none":
+        first, period = len(blueprint.states), spec["period"]
+        for step, value in enumerate(spec["initial_seasonal"]):
+            blueprint.states.append(f"seasonal.{step + 1}")
+            T[first + step, first + (step + 1) % period], mean[first + step] = 1.0, value
+        T[first + period - 1, 0], Z[0, first] = spec["gamma"], 1.0
+    return blueprint
+
+
+def state_space_spec(model: Model, blueprint: Blueprint) -> dict[str, Any] | None:
+    """A spec with the same likelihood and forecasts; None if its expressions cannot be written."""
+    if model.spec["type"] == "state_space":
+        return dict(model.spec)
+    if not blueprint.states:  # a spec needs a state, even for white noise
+        blueprint = replace(blueprint, states=["unused"], stationary=[0])
+    m, p = len(blueprint.states), len(blueprint.series)
+    try:
+        spec = {
+            "type": "state_space",
+            "series": list(blueprint.series),
+            "states": list(blueprint.states),
+            "transition": _rows(blueprint.transition, m, m),
+            "observation": _rows(blueprint.observation, p, m),
+            "process_covariance": _rows(symmetric(blueprint.process_covariance), m, m),
+            "observation_covariance": _rows(symmetric(blueprint.observation_covariance), p, p),
+            **_intercepts(blueprint),
+            "initial": _initial(blueprint),
+        }
+    except _Unspellable:
+        return None
+    return spec | ({"transform": model.spec["transform"]} if "transform" in model.spec else {})
+
+
+def _initial(blueprint: Blueprint) -> dict[str, Any]:
+    m = len(blueprint.states)
+    lists = {"diffuse": blueprint.diffuse, "stationary": blueprint.stationary}
+    initial: dict[str, Any] = {kind: [blueprint.states[i] for i in states] for kind, states in lists.items() if states}
+    if blueprint.initial_mean or len(blueprint.diffuse) + len(blueprint.stationary) < m:
+        initial["mean"] = [_entry(blueprint.initial_mean.get(i, 0.0)) for i in range(m)]
+        initial["covariance"] = _rows(symmetric(blueprint.initial_covariance), m, m)
+    return initial
+
+
+def _intercepts(blueprint: Blueprint) -> dict[str, Any]:
+    """Inputs in the observation equation go in `feedthrough`, which takes any number of them, by any name."""
+    terms = [_terms(blueprint.observation_intercept.get(i, 0.0)) for i in range(len(blueprint.series))]
+    inputs = list(dict.fromkeys(name for _, _, weights in terms for name in weights))
+    fields: dict[str, Any] = {}
+    if any(constant or slope for constant, slope, _ in terms):
+        fields["observation_intercept"] = [_spelled(constant, [("t", slope)]) for constant, slope, _ in terms]
+    if inputs:
+        fields |= {"inputs": inputs, "feedthrough": [[each[2].get(name, 0.0) for name in inputs] for each in terms]}
+    if blueprint.state_intercept:
+        fields["state_intercept"] = [
+            _entry(blueprint.state_intercept.get(i, 0.0)) for i in range(len(blueprint.states))
+        ]
+    return fields
+
+
+def _rows(entries: Matrix, height: int, width: int) -> list[list[float | str]]:
+    rows: list[list[float | str]] = [[0.0] * width for _ in range(height)]
+    for (i, j), value in entries.items():
+        rows[i][j] = _entry(value)
+    return rows
+
+
+def _entry(value: Value) -> float | str:
+    constant, slope, weights = _terms(value)
+    if any(not name.isidentifier() or name in _RESERVED for name in weights):
+        raise _Unspellable
+    return _spelled(constant, [("t", slope), *weights.items()])
+
+
+def _spelled(constant: float, weights: Iterable[tuple[str, float]]) -> float | str:
+    terms = [name if weight == 1 else f"{weight!r}*{name}" for name, weight in weights if weight]
+    return " + ".join([repr(constant)] * bool(constant) + terms) if terms else constant
+
+
+def _terms(value: Value) -> tuple[float, float, dict[str, float]]:
+    """The constant, the weight of t and the inputs' weights. No built-in family has entries of any other shape."""
+    if not isinstance(value, Expr):
+        return float(value) + 0.0, 0.0, {}
+    program = Program([value])
+    count = len(program.columns)
+    probe = 2.0**200  # so large that the constant is lost in rounding, and the weight comes out exact
+    at = program.table(np.empty(0), np.vstack([np.zeros(count), probe * np.eye(count)]))[:, 0]
+    weights = list(zip(program.columns, ((at[1:] - at[0]) / probe).tolist(), strict=True))
+    slope = sum(weight for leaf, weight in weights if leaf.operation == ROW_INDEX)
+    return float(at[0]), slope, {leaf.left: weight for leaf, weight in weights if leaf.operation == INPUT}

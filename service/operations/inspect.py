@@ -1,0 +1,78 @@
+"""/v1/inspect: what a filled model implies, with no data."""
+
+import cmath
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from core import inspection, models
+from core.errors import LimitError
+from core.model import Model, Spec
+from service.operations.base import Reply
+from service.schemas.inspect import InspectRequest
+from service.settings import Settings
+
+_FREQUENCIES = np.linspace(0.0, 0.5, 505)  # as in /v1/analyze, so that the two spectra can be laid side by side
+
+
+def inspect(request: InspectRequest, settings: Settings) -> Reply:
+    spec = request.model.model_dump(exclude_none=True)
+    inputs = list(dict.fromkeys([*(request.inputs or ()), *_listed_inputs(spec)]))
+    model = models.build(spec, declared_series(spec, settings), inputs, settings.limits)
+    _check_size(model, request.max_lag, settings.max_response_numbers)
+    found = inspection.inspect(model, request.max_lag, _FREQUENCIES)
+    rank, steady = found.observability_rank, found.steady_state
+    return {
+        "system": found.system,
+        "state_names": found.state_names,
+        "series_names": model.series_names,
+        "observability_rank": rank,
+        "observable": None if rank is None else rank == len(found.state_names),
+        "eigenvalues": None
+        if found.eigenvalues is None
+        else [_eigenvalue(root) for root in found.eigenvalues.tolist()],
+        "stationary": found.stationary,
+        "steady_state": steady and {name: matrix.tolist() for name, matrix in vars(steady).items()},
+        "series": {name: _moments(moments) for name, moments in found.series.items()},
+        "warnings": found.warnings,
+    }
+
+
+def declared_series(spec: Spec, settings: Settings) -> tuple[str, ...]:
+    """With no data, the series are those that the spec names, or else y."""
+    names = tuple(spec.get("series") or spec.get("by_series") or ("y",))
+    if len(names) > settings.max_series:
+        raise LimitError(
+            f"There are {len(names):,} series and the limit is {settings.max_series}.", ("model", "series")
+        )
+    return names
+
+
+def _listed_inputs(spec: Mapping[str, Any]) -> Iterator[str]:
+    for holder in (spec, *spec.get("components", ())):
+        yield from holder.get("inputs", ())
+
+
+def _check_size(model: Model, max_lag: int, limit: int) -> None:
+    series = len(model.series_names)
+    numbers = 4 * (len(model.state_names) + series) ** 2 + 2 * series * (max_lag + len(_FREQUENCIES))
+    if numbers > limit:
+        raise LimitError(
+            f"The response would hold about {numbers:,} numbers and the limit is {limit:,}. "
+            "Lower max_lag, or inspect a smaller model.",
+            ("max_lag",),
+        )
+
+
+def _eigenvalue(root: complex) -> Reply:
+    angle = abs(cmath.phase(root)) if root else 0.0
+    # Rounding can split a repeated real root into a pair with a tiny angle.
+    period = 2 * math.pi / angle if angle > 1e-5 else None
+    return {"real": root.real, "imag": root.imag, "modulus": abs(root), "period": period}
+
+
+def _moments(moments: inspection.Moments) -> Reply:
+    spectrum = None if moments.power is None else {"frequency": _FREQUENCIES, "power": moments.power}
+    return {"variance": moments.variance, "acf": moments.acf, "pacf": moments.pacf, "spectrum": spectrum}
