@@ -14,12 +14,13 @@ from service.http.errors import answer_with_problems
 from service.http.observing import Observe
 from service.jobs.database import Database
 from service.jobs.runner import Runner
-from service.routes import batch, health, jobs, operations, reference
+from service.routes import batch, health, jobs, operations, read, reference
 from service.settings import Settings
 from service.workers.pool import Pool
 
 _ROUTERS = [
     operations.router,
+    read.router,
     batch.router,
     jobs.router,
     health.router,

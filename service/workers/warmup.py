@@ -14,6 +14,7 @@ from service.settings import Settings
 from service.workers.frames import COLD_EXIT
 
 _EXTRA_MODULES = [
+    "service.tables.read",
     "core.models",
     "service.batches.items",
 ]

@@ -1,0 +1,56 @@
+"""What columns' names say of them, and finding a column by its name."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from core.errors import quoted
+from service.tables.sheet import Column, FileError, listed
+
+_ROLES = {
+    "year": "year yr yyyy jahr année annee año ano anno jaar år",
+    "quarter": "quarter qtr quartal trimestre kvartal",
+    "month": "month mon mo mm monat mois mes mês mese maand måned månad",
+    "week": "week wk kw woche semaine semana uge",
+    "day": "day dd dy tag jour día dia giorno dag",
+    "hour": "hour hr hh stunde heure hora",
+    "minute": "minute",
+    "date": "date datum fecha dato datetime timestamp ds epoch unixtime zeitstempel yearmonth yyyymm yyyymmdd",
+    "time": "time t ts zeit tid tijd tiempo period periode step",
+    "index": "index idx id row rownames no nr #",
+}
+_ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
+
+
+def role(name: str) -> str | None:
+    """A key of _ROLES: "Order Date" and "time (s)" have one, "response time" does not."""
+    bare = re.sub(r"[(\[].*", "", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold()
+    words = re.findall(r"[^\W_]+|#", bare)
+    if words[:1] == ["unnamed"]:
+        return "index"
+    if "".join(words) in _ROLE_OF:
+        return _ROLE_OF["".join(words)]
+    if any(_ROLE_OF.get(word) == "date" for word in words) or words in (["decimal", "year"], ["year", "decimal"]):
+        return "date"
+    if len(words) == 2 and words[0] == "time" and words[1] in ("s", "ms", "sec", "seconds", "utc", "local"):
+        return "time"
+    return "year" if words in (["fiscal", "year"], ["calendar", "year"]) else None
+
+
+def tidy(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).split())[:190]
+
+
+def find(columns: Sequence[Column], name: str, option: str) -> Column:
+    for fold in (str, str.casefold):
+        found = [column for column in columns if fold(column.name) == fold(tidy(name))]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            names = listed([column.name for column in found])
+            raise FileError(f"{quoted(name)} could be any of {names}. Give it in the same letter case.", (option,))
+    known = [column.name for column in columns]
+    near = difflib.get_close_matches(name, known[:2000], 1)
+    hint = f" Did you mean {quoted(near[0])}?" if near else ""
+    raise FileError(f"The file has no column {quoted(name)}. It has {listed(known)}.{hint}", (option,))

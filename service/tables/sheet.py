@@ -1,0 +1,57 @@
+"""Cells as text, before and after the table among them is found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from core.errors import DataError, LimitError, Notice, Path, quoted
+from service.settings import Settings
+
+WHITESPACE = " "
+MOST_COLUMNS = 16_384
+SPARE_ROWS = 1000  # For titles and notes
+
+
+class FileError(DataError):
+    """The file cannot be read without a guess."""
+
+    code = "unreadable_file"
+
+
+@dataclass
+class Sheet:
+    """Rows of trimmed cells, and the number that an editor shows for each. A workbook has no `delimiter`."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str | None = None
+    warnings: list[Notice] = field(default_factory=list)
+
+    def warn(self, code: str, message: str) -> None:
+        """A warning about a column could come once for each of thousands: the first few are kept."""
+        if sum(warning.code == code for warning in self.warnings) < 3:
+            self.warnings.append(Notice(code, message))
+
+
+@dataclass
+class Column:
+    """`lines` are the cells' row numbers. A column is not `named` if its header cell is empty."""
+
+    name: str
+    cells: Sequence[str]
+    lines: Sequence[int]
+    named: bool = True
+
+    def fault(self, index: int, reason: str, path: Path = ()) -> FileError:
+        cell = quoted(self.cells[index]) if self.cells[index] else "an empty cell"
+        return FileError(f"Row {self.lines[index]}, column {quoted(self.name)}: {cell} {reason}.", path)
+
+
+def check_size(rows: int, cells: int, settings: Settings) -> None:
+    if rows > settings.max_rows + SPARE_ROWS:
+        raise LimitError(f"The file has more rows than the limit of {settings.max_rows:,}. Split it.")
+    if cells > settings.max_response_numbers:
+        raise LimitError(f"The file has more cells than the limit of {settings.max_response_numbers:,}. Split it.")
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    return ", ".join(map(quoted, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")

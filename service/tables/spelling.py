@@ -1,0 +1,132 @@
+"""How people spell numbers, dates and missing values. The patterns match shapes, in which every digit is a 0."""
+
+import functools
+import re
+from dataclasses import dataclass
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "(null)", "none", "nil", "missing", "<na>", "\\n"}
+    | {"-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "\N{HORIZONTAL ELLIPSIS}", "?", ":", "k.a."}
+    | {"#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#name?", "#null!"}
+)
+
+# Not Unicode's compatibility form, which would turn a footnote mark or a power into one more digit.
+_PLAIN = {
+    **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},
+    **{zero + digit: 48 + digit for zero in (0x660, 0x6F0, 0x966) for digit in range(10)},
+    **dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), ord(" ")),
+    **dict.fromkeys((0x2010, 0x2011, 0x2012, 0x2013, 0x2212), ord("-")),
+    0x2019: ord("'"),
+}
+
+
+def plain(text: str) -> str:
+    """Typographic and full-width signs, spaces and digits as ASCII."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫฿￥]|kr\.?|Rs\.?|Fr\.|zł|Kč|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|DKK|SEK|NOK|PLN|BRL)"
+)
+NUMBER = re.compile(
+    rf"""(?P<open>\()?(?P<sign>[-+])?\ ?(?:(?P<currency>{_CURRENCY})\ *(?P<late_open>\()?(?P<late_sign>[-+])?)?
+    (?P<digits>(?:0+|0{{1,3}}(?P<group>[.,'\ ])(?:000?(?P=group))*000)(?:(?!(?P=group))[.,]0*)?|[.,]0+)
+    (?P<exponent>[eE][-+]?0+)?(?P<trailing_sign>-)?
+    (?:\ ?(?:(?P<late_currency>{_CURRENCY})|(?P<unit>%|‰|°?[^\W\d_¹²³¼½¾]{{1,8}}(?:/[^\W\d_]{{1,3}})?[²³]?|°)))?
+    (?(open)\)|(?(late_open)\)))""",
+    re.VERBOSE,
+)
+
+_CLOCK = rb"""(?P<hour>00?)(?::(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,9}))?)?|(?=\ ?[ap]\.?m))
+    (?:\ ?(?P<half>[ap])\.?m\.?)?
+    (?:\ ?(?P<utc>z|utc|gmt))?(?:\ ?(?P<sign>[+-])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?(?:\ utc)?"""
+CLOCK = re.compile(_CLOCK, re.VERBOSE | re.IGNORECASE)
+_ENDING_CLOCK = re.compile(rb"(?:,?\ +(?:at\ |-\ )?|(?<=0)[T_])" + _CLOCK + rb"$", re.VERBOSE | re.IGNORECASE)
+_COMPACT = re.compile(
+    rb"""0{8}T(?P<hour>00)(?P<minute>00)(?P<second>00)?(?:\.(?P<fraction>0{1,9}))?(?P<half>)
+    (?:(?P<utc>Z)|(?P<sign>[+-])(?P<offset_hour>00)(?P<offset_minute>00)?)?""",
+    re.VERBOSE,
+)
+
+_MONTH_NAMES = (
+    "january januar jänner janvier janv enero ene gennaio gen januari janeiro",
+    "february februar février févr fév febrero febbraio februari fevereiro fev",
+    "march märz mär mrz mars marzo maart mrt março marts",
+    "april avril avr abril abr aprile",
+    "may mai mayo maggio mag mei maio maj",
+    "june juni juin junio giugno giu junho",
+    "july juli juillet juil julio luglio lug julho",
+    "august août agosto ago augustus augusti",
+    "september sept septembre septiembre settembre set setembro",
+    "october oktober okt octobre octubre ottobre ott outubro out",
+    "november novembre noviembre novembro",
+    "december dezember dez décembre déc diciembre dic dicembre dezembro",
+)
+MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in [names[:3], *names.split()]}
+_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
+_FILLERS = {*_WEEKDAYS.split(), *(day[:3] for day in _WEEKDAYS.split()), "tues", "thur", "thurs"}
+_FILLERS |= {"mo", "di", "mi", "do", "fr", "sa", "so", "st", "nd", "rd", "th", "of", "de", "er", *"年月日년월일"}
+_TOKEN = re.compile(rb"0+|[A-Za-z\x80-\xff]+")
+
+_LETTERS = {"0000": "Y", "00": "n", "0": "n", "m": "m", "q": "q", "w": "w", "kw": "w"}
+# The order of a date's parts: Y is four digits, n one or two, and M a month's name. m, q and w are those letters.
+_ORDERS = {
+    "Ynn": ("year", "month", "day"),
+    "nnY": ("first", "second", "year"),
+    "nnn": ("first", "second", "year"),
+    "Yn": ("year", "month"),
+    "nY": ("month", "year"),
+    "YMn": ("year", "", "day"),
+    "nMY": ("day", "", "year"),
+    "nMn": ("day", "", "year"),
+    "MnY": ("", "day", "year"),
+    "Mnn": ("", "day", "year"),
+    "MY": ("", "year"),
+    "YM": ("year", ""),
+    "Mn": ("", "year"),
+    "Ymn": ("year", "", "month"),
+    "Yqn": ("year", "", "quarter"),
+    "qnY": ("", "quarter", "year"),
+    "qnn": ("", "quarter", "year"),
+    "nqY": ("quarter", "", "year"),
+    "Ywn": ("year", "", "week"),
+    "wnY": ("", "week", "year"),
+    "Ywnn": ("year", "", "week", "weekday"),
+}
+
+
+@dataclass(frozen=True)
+class DateLayout:
+    """Where the parts of a date stand in its shape. `first` and `second` are a day and a month, in either order."""
+
+    spans: dict[str, tuple[int, int]]
+    month: int | None
+    clock: re.Match[bytes] | None
+    dotted: bool
+
+    @property
+    def short_year(self) -> bool:
+        return self.spans["year"][1] - self.spans["year"][0] == 2
+
+
+@functools.lru_cache(maxsize=4096)
+def date_layout(shape: bytes) -> DateLayout | None:
+    if len(shape) > 64:
+        return None
+    if compact := _COMPACT.fullmatch(shape):
+        return DateLayout({"year": (0, 4), "month": (4, 6), "day": (6, 8)}, None, compact, False)
+    clock = _ENDING_CLOCK.search(shape)
+    date = shape[: clock.start()] if clock else shape
+    if re.fullmatch(rb"0+[.,]0+", date) or _TOKEN.sub(b"", date).strip(b" -/.,'") or date.startswith(b"-"):
+        return None
+    order, spans, month = "", [], None
+    for token in _TOKEN.finditer(date):
+        word = token[0].decode(errors="replace").lower()
+        if word not in _FILLERS:
+            month = MONTHS.get(word, month)
+            order += "M" if word in MONTHS else _LETTERS.get(word, "?")
+            spans.append(token.span())
+    parts = {name: span for name, span in zip(_ORDERS.get(order, ()), spans, strict=False) if name}
+    if not parts or parts["year"][1] - parts["year"][0] == 1 or (clock and not {"day", "first"} & set(parts)):
+        return None
+    return DateLayout(parts, month, clock, b"." in date)
