@@ -33,8 +33,7 @@ def serve(settings: Settings) -> int:
         return _fail(
             f"cannot listen on {settings.host}:{settings.port}: {error.strerror}. Try another --host or --port"
         )
-    if not settings.api_keys and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
-        log(logging.WARNING, "Listening beyond loopback with no API key. Set STATECAST_API_KEYS to require one.")
+    warn_if_exposed(listener.getsockname()[0], settings)
     _allow_many_connections()
     app = create_app(settings)
     config = uvicorn.Config(
@@ -78,6 +77,11 @@ class _Server(uvicorn.Server):
         await self._pool.broken.wait()
         self.config.timeout_graceful_shutdown = 0
         self.should_exit = True
+
+
+def warn_if_exposed(address: str, settings: Settings) -> None:
+    if not settings.api_keys and not ipaddress.ip_address(address).is_loopback:
+        log(logging.WARNING, "Listening beyond loopback with no API key. Set STATECAST_API_KEYS to require one.")
 
 
 def _fail(message: str) -> int:

@@ -1,5 +1,6 @@
 """Every setting, read from STATECAST_* environment variables. docs/deployment.md lists them."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
@@ -56,6 +57,13 @@ class Settings(BaseSettings):
         if not entries:
             raise ValueError("give one or more entries with commas between them, or leave it unset")
         return entries
+
+    @field_validator("database_url")
+    @classmethod
+    def _supported(cls, url: str | None) -> str | None:
+        if url and not re.match(r"sqlite(\+pysqlite)?:///(?!:memory:).|postgres(ql)?(\+\w+)?://", url):
+            raise ValueError("give sqlite:///PATH or postgresql://USER:PASSWORD@HOST/DATABASE")
+        return url
 
     @field_validator("log_level", "log_format", mode="before")
     @classmethod

@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from tests.clusters import running_postgres
 from tests.servers import ROOT, serving
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -39,3 +40,10 @@ def server(tmp_path_factory):
 def http(server):
     """An httpx client of `server`."""
     return server.client
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server of the tests' own. They are skipped where it is not installed."""
+    with running_postgres() as running:
+        yield running

@@ -29,6 +29,13 @@ def wait_until(condition, seconds=60, pause=0.05):
     return value
 
 
+def is_ready(url):
+    try:
+        return httpx.get(f"{url}/readyz", trust_env=False, verify=False).status_code == 200  # no TLS to set up
+    except httpx.TransportError:
+        return False
+
+
 def is_running(process):
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -57,10 +64,7 @@ class Server:
 
     def is_ready(self):
         assert self.process.poll() is None, self.log()
-        try:
-            return self.client.get("/readyz").status_code == 200
-        except httpx.TransportError:
-            return False
+        return is_ready(self.url)
 
     def workers(self):
         return [child for child in psutil.Process(self.process.pid).children() if is_running(child)]

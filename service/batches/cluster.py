@@ -12,7 +12,7 @@ import uuid
 from contextlib import suppress
 from typing import Any
 
-from distributed import Client, KilledWorker, get_worker, wait
+from distributed import Client, KilledWorker, get_worker
 
 from service.batches.backends import LocalBackend
 from service.batches.lines import Result, Work
@@ -54,9 +54,7 @@ class DaskBackend:
             key = f"statecast-{uuid.uuid4().hex}"
             future = self._client.submit(run_on_worker, self._settings_json, work, key=key)
             try:
-                while not future.done():
-                    await self._wait_a_while(future)
-                return await future
+                return await self._result_of(future)
             except (KilledWorker, OSError, concurrent.futures.CancelledError):
                 continue
             except Problem:
@@ -82,11 +80,19 @@ class DaskBackend:
                 await self._client
             return self._client
 
-    async def _wait_a_while(self, future: Any) -> None:
+    async def _result_of(self, future: Any) -> tuple[list[Result], float]:
+        """Dask would wait for ever on a cluster that has lost all its workers."""
+        result = asyncio.ensure_future(future.result())
         try:
-            await wait(future, timeout=_CHECK_SECONDS)
-        except TimeoutError:
-            await self._await_cluster()
+            while not (await asyncio.wait([result], timeout=_CHECK_SECONDS))[0]:
+                await self._await_cluster()
+                if future.client is not self._client:
+                    raise ConnectionResetError
+            if result.cancelled():
+                raise ConnectionResetError
+            return result.result()
+        finally:
+            result.cancel()
 
     async def _await_cluster(self) -> None:
         deadline = time.monotonic() + _OUTAGE_SECONDS

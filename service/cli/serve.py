@@ -23,6 +23,6 @@ def run(arguments: argparse.Namespace) -> int:
         for error in invalid.errors():
             name = str(error["loc"][0])
             source = f"--{name}" if name in flags else f"STATECAST_{name.upper()}"
-            print(f"statecast: {source}: {error['msg']}", file=sys.stderr)
+            print(f"statecast: {source}: {error['msg'].removeprefix('Value error, ')}", file=sys.stderr)
         return 2
     return serve(settings)

@@ -83,4 +83,4 @@ def tidy(connection: sa.Connection, retention_seconds: float) -> dict[str, int]:
     if connection.scalar(sa.select(runners.c.id).where(runners.c.expires_at < time).limit(1)):
         connection.execute(runners.delete().where(runners.c.expires_at < time))
     counts = connection.execute(sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status))
-    return dict(counts.tuples().all())
+    return {row[0]: row[1] for row in counts}

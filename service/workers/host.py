@@ -52,8 +52,7 @@ def child_command(module: str, *arguments: str) -> list[str]:
 def child_environment() -> dict[str, str]:
     """This process's environment, without the service's secrets, for one BLAS thread and a writable kernel cache."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("STATECAST_")}
-    package = Path(core.__file__).parent
-    if not environment.get("NUMBA_CACHE_DIR") and not _writable(package / "__pycache__"):
+    if not _writable(Path(environment.get("NUMBA_CACHE_DIR") or Path(core.__file__).parent / "__pycache__")):
         environment["NUMBA_CACHE_DIR"] = str(_cache_folder())
     return (
         environment | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}

@@ -1,0 +1,79 @@
+# One service, with jobs in SQLite:   docker compose up
+# With PostgreSQL and a Dask cluster: docker compose up api-cluster
+# Only the API's port is published, and on loopback unless STATECAST_PUBLISH says otherwise.
+
+x-statecast: &statecast
+  build: .
+  init: true
+  restart: unless-stopped
+
+x-api: &api
+  <<: *statecast
+  ports:
+    - "${STATECAST_PUBLISH:-127.0.0.1:8000}:8000"
+  stop_grace_period: 70s
+
+x-dask: &dask
+  <<: *statecast
+  profiles: [cluster]
+  networks: [private]
+  healthcheck:
+    disable: true
+
+services:
+  api:
+    <<: *api
+    environment:
+      STATECAST_API_KEYS: ${STATECAST_API_KEYS:-}
+    volumes:
+      - jobs:/data
+
+  api-cluster:
+    <<: *api
+    profiles: [cluster]
+    networks: [default, private]
+    environment:
+      STATECAST_API_KEYS: ${STATECAST_API_KEYS:-}
+      STATECAST_DATABASE_URL: postgresql://statecast@postgres/statecast
+      PGPASSWORD: ${POSTGRES_PASSWORD:-statecast}
+      STATECAST_DASK_SCHEDULER: tcp://scheduler:8786
+    depends_on:
+      postgres:
+        condition: service_healthy
+      worker:
+        condition: service_started
+
+  postgres:
+    image: postgres:17
+    profiles: [cluster]
+    networks: [private]
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: statecast
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-statecast}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=statecast]
+      interval: 2s
+      retries: 30
+
+  scheduler:
+    <<: *dask
+    command: [dask, scheduler, --no-dashboard]
+
+  worker:
+    <<: *dask
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads=1, --no-nanny, --no-dashboard]
+    depends_on: [scheduler]
+    deploy:
+      replicas: 2
+
+networks:
+  # Dask runs any code that it is sent, so nothing outside may reach it.
+  private:
+    internal: true
+
+volumes:
+  jobs:
+  postgres:

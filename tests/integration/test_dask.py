@@ -1,0 +1,86 @@
+"""Batches and jobs on a real Dask scheduler with two workers."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+
+from service.operations import execute
+from tests import jobs
+from tests.clusters import dask_cluster
+from tests.faulty.probe import ENVIRONMENT
+from tests.servers import is_running, serving, wait_until
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with dask_cluster(tmp_path_factory.mktemp("dask"), ENVIRONMENT) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def server(cluster, tmp_path_factory):
+    options = {"environment": ENVIRONMENT, "dask_scheduler": cluster.address, "timeout_seconds": 5}
+    with serving(tmp_path_factory.mktemp("server"), **options) as server:
+        without_cluster = post_batch(server, [{}])
+        assert (without_cluster.status_code, without_cluster.json()["code"]) == (503, "cluster_unavailable")
+        early_job = jobs.start(server, jobs.numbered(3))
+        cluster.scheduler = cluster.start_scheduler()
+        cluster.workers = [cluster.start_worker() for _ in range(2)]
+        jobs.assert_each_once(server, early_job, 3)
+        yield server
+
+
+def post_batch(server, items, **fields):
+    return server.client.post("/v1/batch", json={"operation": "probe", "items": items, **fields})
+
+
+def await_both_workers(server):
+    def used():
+        results = post_batch(server, [{"seconds": 0.05}] * 8).json().get("results", [])
+        return {psutil.Process(entry["result"]["pid"]).ppid() for entry in results}
+
+    return wait_until(lambda: len(parents := used()) == 2 and parents, seconds=120)
+
+
+def test_items_run_on_both_dask_workers(server, cluster):
+    assert await_both_workers(server) == {worker.pid for worker in cluster.workers}
+
+
+def test_results_equal_those_of_this_process(server):
+    defaults = {"model": {"type": "structural", "components": [{"type": "trend"}, {"type": "noise"}]}, "horizon": 2}
+    items = [{"series": [1, 3, 2, 5, 4, last]} for last in range(8)]
+    expected = [execute("forecast", defaults | item) for item in items]
+    batch = post_batch(server, items, operation="forecast", defaults=defaults).json()["results"]
+    job = jobs.start(server, items, operation="forecast", defaults=defaults)
+    jobs.finished(server, job)
+    assert [entry["result"] for entry in batch] == [entry["result"] for entry in jobs.results(server, job)] == expected
+
+
+def test_a_timeout_or_a_crash_costs_that_item_alone(server, cluster):
+    results = post_batch(server, [{}, {"seconds": 600}, {"crash": True}, {}]).json()["results"]
+    assert [entry["status"] for entry in results] == [200, 504, 503, 200]
+    assert [worker.poll() for worker in cluster.workers] == [None, None]
+
+
+def test_losing_a_dask_worker_loses_no_item(server, cluster):
+    await_both_workers(server)
+    victim = cluster.workers.pop()
+    children = psutil.Process(victim.pid).children()
+    with ThreadPoolExecutor() as threads:
+        batch = threads.submit(post_batch, server, jobs.numbered(200, seconds=0.02))
+        job = jobs.start(server, jobs.numbered(200, seconds=0.02))
+        jobs.wait_for(server, job, lambda state: state["done"] >= 5)
+        victim.kill()
+        assert [entry["result"]["value"] for entry in batch.result().json()["results"]] == list(range(200))
+    jobs.assert_each_once(server, job, 200)
+    assert children and not any(map(is_running, children))
+
+
+def test_a_job_outlasts_a_restart_of_the_scheduler(server, cluster):
+    job = jobs.start(server, jobs.numbered(200, seconds=0.02))
+    jobs.wait_for(server, job, lambda state: state["done"] >= 5)
+    cluster.stop()
+    cluster.start_scheduler()
+    cluster.start_worker()
+    jobs.assert_each_once(server, job, 200)

@@ -1,0 +1,110 @@
+"""Starting the service."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from service.server import warn_if_exposed
+from service.settings import Settings
+from service.workers import host
+from tests.servers import serving
+
+
+def statecast(*arguments, **environment):
+    command = [sys.executable, "-m", "service", *arguments]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=120)
+
+
+def test_a_port_in_use_is_explained():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        outcome = statecast("serve", "--port", str(taken.getsockname()[1]))
+    assert outcome.returncode == 1
+    assert "Try another --host or --port" in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("MAX_ROWS", "lots"),
+        ("API_KEYS", " , "),
+        ("DATABASE_URL", "mysql://u:secret@h/d"),
+        ("DATABASE_URL", "sqlite://"),
+    ],
+)
+def test_a_bad_setting_is_named_and_not_echoed(name, value):
+    outcome = statecast("serve", **{f"STATECAST_{name}": value})
+    assert outcome.returncode == 2
+    assert outcome.stderr.startswith(f"statecast: STATECAST_{name}: ")
+    assert "secret" not in outcome.stderr
+
+
+def test_only_a_start_that_lacks_a_kernel_compiles(server, tmp_path):
+    """A kernel of the test's own stands in for a first start, which would take a minute."""
+    (tmp_path / "fresh.py").write_text(
+        "from core.arrays import FLOAT, kernel\n\n@kernel(FLOAT)\ndef run(x): return x\n"
+    )
+    (tmp_path / "sitecustomize.py").write_text(
+        "from dataclasses import replace\nfrom service.operations import OPERATIONS\n"
+        "OPERATIONS['fresh'] = replace(OPERATIONS['fit'], run='fresh:run')\n"
+    )
+    for mentions in (1, 0):
+        with serving(tmp_path, environment={"PYTHONPATH": str(tmp_path)}, workers=2) as running:
+            assert running.log().count("compiling") == mentions
+
+
+def test_a_database_that_is_down_does_not_stop_the_start(tmp_path):
+    (tmp_path / "file").touch()
+    with serving(tmp_path, database_url=f"sqlite:///{tmp_path}/file/jobs.db") as running:
+        assert running.client.get("/v1/jobs").status_code == 503
+        (tmp_path / "file").unlink()
+        assert running.client.get("/v1/jobs").status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("address", "keys", "warns"), [("0.0.0.0", (), True), ("0.0.0.0", ("k",), False), ("127.0.0.1", (), False)]
+)
+def test_listening_beyond_loopback_with_no_key_warns(caplog, address, keys, warns):
+    warn_if_exposed(address, Settings(api_keys=keys))
+    assert ("no API key" in caplog.text) == warns
+
+
+def test_a_read_only_install_caches_kernels_in_a_private_folder(tmp_path, monkeypatch):
+    blocked = tmp_path / "file"  # nothing can be made under a file, even by root
+    blocked.touch()
+    monkeypatch.setattr("core.__file__", str(blocked / "__init__.py"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(host, "user_cache_path", lambda name: tmp_path / "cache")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(blocked))
+    assert host.child_environment()["NUMBA_CACHE_DIR"] == str(tmp_path / "cache")
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setattr(host, "user_cache_path", lambda name: blocked / "cache")
+    folder = Path(host.child_environment()["NUMBA_CACHE_DIR"])
+    assert (folder.parent, folder.stat().st_mode & 0o777) == (tmp_path, 0o700)
+    assert host.child_environment()["NUMBA_CACHE_DIR"] == str(folder)
+
+
+@pytest.mark.parametrize(
+    ("files", "cpus"),
+    [
+        ({"cpu.max": "max 100000"}, float("inf")),
+        ({"cpu.max": "150000 100000"}, 1.5),
+        ({"pods/cpu.max": "200000 100000", "pods/mine/cpu.max": "400000 100000"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 0.5),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, float("inf")),
+    ],
+)
+def test_cgroup_quotas_limit_the_cpus(tmp_path, files, cpus):
+    for name, text in {**files, "membership": "0::/pods/mine\n"}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert host.cpu_quota(tmp_path, tmp_path / "membership") == cpus
+
+
+def test_the_api_process_never_loads_the_numerics():
+    code = "import sys, service.server; service.server.create_app(); print({'numba', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
