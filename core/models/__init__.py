@@ -22,6 +22,9 @@ FAMILIES = {
     "dhr": "core.models.dhr:FAMILY",
     "ets": "core.models.ets:FAMILY",
     "theta": "core.models.theta:FAMILY",
+    "multiseasonal": "core.models.multiseasonal:FAMILY",
+    "ensemble": "core.models.ensemble:FAMILY",
+    "auto": "core.models.auto:FAMILY",
     "arima": "core.models.arima:FAMILY",
     "varima": "core.models.varima:FAMILY",
 }
@@ -44,7 +47,9 @@ def estimate(spec: Spec, data: Data, options: FitOptions | None = None) -> Fit:
     def fit(rows: Data) -> Fit:
         if transform is None:
             return chosen.estimate(plain, rows, options)
-        return estimate_transformed(chosen.estimate, plain, transform, rows, options)
+        # Only auto needs to know: it must not transform again, nor take the signs it sees for the data's.
+        inner = {**plain, "transformed": True} if spec["type"] == "auto" else plain
+        return estimate_transformed(chosen.estimate, inner, transform, rows, options)
 
     if transform is not None and len(data.names) > 1:
         raise ModelError("A transform applies to one series. Send the series one at a time.", ("model", "transform"))

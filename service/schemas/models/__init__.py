@@ -6,7 +6,9 @@ from pydantic import Field
 
 from service.schemas.models.arima import ArimaSpec
 from service.schemas.models.dhr import DhrSpec
+from service.schemas.models.ensemble import AutoSpec, EnsembleSpec
 from service.schemas.models.ets import EtsSpec
+from service.schemas.models.multiseasonal import MultiseasonalSpec
 from service.schemas.models.regression import LocalTrendSpec, RegressionSpec
 from service.schemas.models.state_space import StateSpaceSpec
 from service.schemas.models.structural import StructuralSpec
@@ -22,6 +24,9 @@ ModelSpec = Annotated[
     | LocalTrendSpec
     | DhrSpec
     | EtsSpec
-    | ThetaSpec,
+    | ThetaSpec
+    | MultiseasonalSpec
+    | EnsembleSpec
+    | AutoSpec,
     Field(discriminator="type"),
 ]

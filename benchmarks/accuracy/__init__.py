@@ -1,0 +1,1 @@
+"""How good the default forecast is. Run `python -m benchmarks.accuracy --help`."""

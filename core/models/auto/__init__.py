@@ -1,0 +1,112 @@
+"""`auto`: chooses models for a series, and returns them as a filled ensemble."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from core.data import Data
+from core.errors import ModelError
+from core.model import Family, Fit, Model, Spec
+from core.models.auto import calibration, holdout
+from core.models.auto.selection import Selection
+from core.models.ensemble import assembled
+from core.models.ensemble.blend import Blend
+from core.models.ensemble.separate import joined
+from core.options import FitOptions, Limits
+
+# Counts that vary less than this share of a Poisson's variance are not treated as such.
+_LEAST_DISPERSION = 0.5
+
+
+def _zero_aware_distribution(selection: Selection) -> str | None:
+    traits = selection.traits
+    if traits.counts:
+        variance = np.nanmean(selection.members[0].fitted[1].errors ** 2)
+        if variance >= _LEAST_DISPERSION * np.nanmean(selection.window.values):
+            selection.reasons.append("The values are counts, some small, so forecasts are negative binomial.")
+            return "negative_binomial"
+    if traits.often_zero:
+        selection.reasons.append("The values are often zero, so forecasts give zero a chance of its own.")
+        return "censored_normal"
+    return None
+
+
+def _intervals(selection: Selection) -> dict[str, Any]:
+    """The ensemble's fields for its distribution and calibration."""
+    members, validated = selection.members, selection.holdout is not None
+    if distribution := _zero_aware_distribution(selection):
+        settings: dict[str, Any] = {"factors": [round(math.exp(calibration.overfit(members)), 4)], "steps": [1]}
+        settings |= {"disagreement": 1.0, "reference_level": float(np.nanmean(selection.window.values)) or None}
+        fields: dict[str, Any] = {"distribution": distribution, "calibration": settings}
+    elif validated:
+        settings = {"disagreement": 1.0, "skew": calibration.LEARNT["skew"]}
+        fields = {"distribution": "student_t", "degrees_of_freedom": holdout.FREEDOM, "calibration": settings}
+    else:
+        settings, freedom = (
+            calibration.learnt(members, selection.traits.count),
+            calibration.LEARNT["degrees_of_freedom"],
+        )
+        fields = {"distribution": "student_t", "degrees_of_freedom": freedom, "calibration": settings}
+    judged = [member for member in members if member.name in selection.forecasts]
+    if selection.holdout is not None and judged:
+        plain = {**fields, "calibration": settings | {"factors": [1.0], "steps": [1]}}
+        blend = Blend({**plain, "members": [{"weight": member.weight} for member in judged]})
+        forecasts = [selection.forecasts[member.name] for member in judged]
+        settings |= selection.holdout.factors(blend, forecasts, squared=bool(distribution))
+    return fields
+
+
+def _as_normal(fields: dict[str, Any]) -> dict[str, Any]:
+    """The same 95% intervals from a normal distribution: the exponential of a Student t would have no mean."""
+    settings = fields["calibration"]
+    wider = float(special.stdtrit(fields["degrees_of_freedom"], 0.975) / special.ndtri(0.975))
+    factors = [round(wider * factor, 4) for factor in settings["factors"]]
+    disagreement = round(wider * settings["disagreement"], 4)
+    return {"calibration": {"steps": settings["steps"], "factors": factors, "disagreement": disagreement}}
+
+
+def _estimate_one(spec: Spec, data: Data, options: FitOptions) -> Fit:
+    selection = Selection(spec, data, options)
+    members, traits = selection.members, selection.traits
+    if len(members) > 1:
+        how = "averaged" if selection.combination == "mean" else "averaged without the highest and lowest"
+        selection.reasons.append(f"These models are {how}: {', '.join(member.name for member in members)}.")
+    intervals = {} if selection.exact else _intervals(selection)
+    ensemble = {
+        "type": "ensemble",
+        "members": [{"weight": member.weight} for member in members],
+        "combination": selection.combination,
+        "nonnegative": traits.nonnegative,
+        **(_as_normal(intervals) if intervals and spec.get("transformed") else intervals),
+        "reasons": selection.reasons,
+    }
+    fit = assembled(ensemble, [member.fitted[0] for member in members])
+    total = sum(member.weight for member in members)
+    return replace(
+        fit,
+        converged=fit.converged and not selection.ran_out_of_time,
+        warnings=(*selection.warnings, *(notice for notice in fit.warnings if notice.code == "not_converged")),
+        extras={"candidates": [member.summary(total) for member in selection.tried]}
+        if "candidates" in options.include
+        else {},
+    )
+
+
+def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
+    with np.errstate(all="ignore"):
+        if len(data.names) == 1:
+            return _estimate_one(spec, data, options)
+        return joined({name: _estimate_one(spec, data.select([name]), options) for name in data.names})
+
+
+def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
+    raise ModelError(
+        "An auto model is chosen from data, and there are none here. Send the model that a fit returned.",
+        ("model", "type"),
+    )
+
+
+FAMILY = Family(estimate, build, several=True)

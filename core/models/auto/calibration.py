@@ -1,0 +1,53 @@
+"""Interval widths for a series too short to calibrate on its own errors.
+
+The log of the factor on the members' spread is linear in a few features. `benchmarks/calibrate.py` learns the
+coefficients from forecasts made inside the training parts of the M3 series, and writes them to calibration.json.
+"""
+
+import json
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.models.auto.members import Member
+
+LEARNT = json.loads(resources.files(__package__).joinpath("calibration.json").read_text())
+STEPS = np.array([1, 2, 3, 4, 6, 8, 12, 18])
+_RECENT_DECAY = 0.9
+
+
+def overfit(members: Sequence[Member]) -> float:
+    """The log of the factor by which fitted errors understate new ones (Akaike's final prediction error)."""
+    ratios = [1 + 2 * member.fitted[0].free_parameters / max(member.spare_values, 1) for member in members]
+    return float(np.log(ratios).mean() / 2)
+
+
+def features(members: Sequence[Member], count: int) -> dict[str, Array]:
+    """Each feature at `STEPS`, for members fitted to `count` values."""
+    constant = np.ones(len(STEPS))
+    return {
+        "constant": constant,
+        "overfit": overfit(members) * constant,
+        # An estimated drift adds to a random walk's variance in this proportion.
+        "extrapolation": np.log1p(STEPS / count) / 2,
+        "steps": np.log(STEPS),
+        "recent_errors": float(np.mean([_recent_errors(member) for member in members])) * constant,
+    }
+
+
+def _recent_errors(member: Member) -> float:
+    """The log of the size of the latest standardized errors over that of them all."""
+    scores = member.fitted[1].standardized[:, 0]
+    sizes = np.abs(scores[np.isfinite(scores)])[::-1]
+    if not sizes.any():
+        return 0.0
+    return float(np.log(np.average(sizes, weights=_RECENT_DECAY ** np.arange(len(sizes))) / sizes.mean() + 0.1))
+
+
+def learnt(members: Sequence[Member], count: int) -> dict[str, Any]:
+    logs = sum(LEARNT["coefficients"][name] * values for name, values in features(members, count).items())
+    factors = np.round(np.exp(logs), 4).tolist()
+    return {"steps": STEPS.tolist(), "factors": factors, "disagreement": LEARNT["disagreement"], "skew": LEARNT["skew"]}

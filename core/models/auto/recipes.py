@@ -1,0 +1,169 @@
+"""Which models suit which series. Each list starts with a quick, safe one and ends with the slowest."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from core.data import Data
+from core.model import Spec
+from core.models.auto.traits import Traits
+from core.models.multiseasonal import MOST_SEASONAL_STATES
+from core.models.smoothing.patterns import seasonal_pattern
+
+Recipe = dict[str, Spec]
+
+SIMPLE: dict[str, Any] = {"type": "ets", "error": "additive", "trend": "none", "seasonal": "none"}
+LAST_VALUE = SIMPLE | {"alpha": 1.0}
+LINE = SIMPLE | {"trend": "additive", "alpha": 1.0, "beta": 0.0}
+FEWEST_FOR_ALL = 8
+_FEWEST_FOR_SMOOTHING = 4
+_INTERMITTENT = 0.3
+# Under these ratios of step sizes, every member works on logs, or some do.
+_ALL_LOGS, _SOME_LOGS = 0.5, 1.0
+# Maximum likelihood with a free start often freezes a state, or lets the slope chase noise. These bounds rule out both.
+_MOVING_LEVEL, _MOVING_SEASON = {"lower": 0.1}, {"lower": 0.1}
+_STEADY_TREND = {"alpha": {"lower": 0.2}, "beta": {"lower": 0.02, "upper": 0.2}, "phi": {"lower": 0.85, "upper": 0.95}}
+# Budgets for a Kalman filter, in rows times states squared: over the rows fitted, and over all rows.
+_FIT_WORK, _RUN_WORK = 4e6, 3e8
+_MOST_HARMONICS = 12
+
+
+def recipe(traits: Traits, data: Data, window: Data) -> Recipe:
+    """Named specs for the rows in `window`, which end `data`. Adds its reasons to the traits."""
+    if traits.count < _FEWEST_FOR_SMOOTHING:
+        return {"last value": LAST_VALUE}
+    if data.elapsed is not None:
+        traits.reasons.append("Rows are unevenly spaced, so the level moves in continuous time.")
+        return _in_continuous_time(traits, window)
+    if traits.zero_share >= _INTERMITTENT and not traits.periods:
+        traits.reasons.append(f"{traits.zero_share:.0%} of values are zero, so their mean is smoothed with no trend.")
+        return _intermittent()
+    if traits.count < FEWEST_FOR_ALL:
+        return {"simple smoothing": SIMPLE | {"alpha": _MOVING_LEVEL}, "theta": {"type": "theta", "seasonal": "none"}}
+    if traits.log_ratio < _SOME_LOGS:
+        share = "all" if traits.log_ratio < _ALL_LOGS else "some"
+        traits.reasons.append(f"Changes grow with the level, so {share} members work on logs.")
+    members = _usual(traits, window)
+    if traits.is_complex:
+        members = _long_seasons(traits, data) | {name: members[name] for name in ("damped trend", "arima")}
+    if (components := _structural(traits, data, window)) is not None:
+        members["structural"] = components
+    return members
+
+
+def with_inputs(traits: Traits, data: Data, window: Data) -> Recipe:
+    arima = {"type": "arima", "period": _period(traits), "inputs": list(traits.inputs)}
+    members: Recipe = {"arima with inputs": _scaled(arima, traits.log_ratio < _ALL_LOGS)}
+    if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
+        members["arima on logs with inputs"] = _scaled(arima, True)
+    if (components := _structural(traits, data, window, traits.inputs)) is not None:
+        members["structural with inputs"] = components
+    return members
+
+
+def _period(traits: Traits) -> int:
+    return max(traits.short_period, traits.suggested)
+
+
+def _scaled(spec: Spec, logs: bool) -> Spec:
+    return {**spec, "transform": "log"} if logs else spec
+
+
+def _intermittent() -> Recipe:
+    """Smoothing every row, zeros too, is unbiased for the mean demand and notices when demand stops."""
+    return {
+        "slow smoothing": SIMPLE | {"alpha": {"lower": 0.02, "upper": 0.1}},
+        "quick smoothing": SIMPLE | {"alpha": {"lower": 0.1, "upper": 0.9}},
+        "fitted smoothing": SIMPLE,
+    }
+
+
+def _usual(traits: Traits, window: Data) -> Recipe:
+    logs, period = traits.log_ratio < _ALL_LOGS, traits.short_period
+    multiplied = traits.positive and not logs and not traits.counts
+    kind = "multiplicative" if multiplied else "additive"
+    season: dict[str, Any] = {"seasonal": kind, "period": period} if period > 1 else {"seasonal": "none"}
+    damped: dict[str, Any] = {"type": "ets", "error": kind, "trend": "damped", **season, **_STEADY_TREND}
+    if period > 1:
+        values = np.log(window.values[:, 0]) if logs else window.values[:, 0]
+        pattern = seasonal_pattern(values, window.first_row, period, multiplied, shrink=True)
+        damped |= {"gamma": _MOVING_SEASON, "initial_seasonal": pattern.tolist()}
+    searched = {"type": "ets", "period": _period(traits), "alpha": _MOVING_LEVEL}
+    arima = {"type": "arima", "period": _period(traits)}
+    members: Recipe = {
+        "theta": {"type": "theta", **season},
+        "damped trend": damped,
+        "ets": searched if multiplied else searched | {"error": "additive"},
+        "arima": arima,
+    }
+    if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
+        members["arima on logs"] = _scaled(arima, True)
+    return {name: _scaled(spec, logs) for name, spec in members.items()}
+
+
+def _long_seasons(traits: Traits, data: Data) -> Recipe:
+    periods = sorted({round(period) for period in traits.periods})
+    periods = periods if sum(periods) <= MOST_SEASONAL_STATES else periods[:-1]
+    smoothing = {"type": "multiseasonal", "periods": periods, "alpha": {"lower": min(1e-2, 1 / periods[-1])}}
+    members: Recipe = {
+        "multiseasonal": smoothing,
+        # One-step errors favour a quick level, which can be wrong for a whole season ahead.
+        "multiseasonal with a slow level": smoothing | {"alpha": min(0.1, 1 / periods[0])},
+        "multiseasonal with a trend": smoothing | {"trend": "damped", "phi": {"lower": 0.9}},
+    }
+    if len(periods) > 1:
+        members["multiseasonal without the longest season"] = smoothing | {"periods": periods[:-1]}
+    members = {name: _scaled(spec, traits.log_ratio < _SOME_LOGS) for name, spec in members.items()}
+    if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
+        members["multiseasonal without logs"] = smoothing
+    if not any(periods[-1] % period for period in periods):
+        kind = "multiplicative" if traits.positive else "additive"
+        members["theta"] = {"type": "theta", "seasonal": kind, "period": periods[-1]}
+    return members
+
+
+def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...] = ()) -> Spec | None:
+    """A level with drift, seasons and noise, in as many states as the budgets allow. None if they are too few."""
+    # Only this member reads inputs together with long seasons, so it may then cost more.
+    most = math.sqrt(min(_FIT_WORK * (3 if inputs else 1) / len(window), _RUN_WORK / len(data))) - 3 - len(inputs)
+    components: list[Spec] = [{"type": "trend", "kind": "drift"}]
+    if traits.is_complex:
+        components += [*_harmonics(traits, int(most / 2)), {"type": "arma", "order": [1, 0]}]
+    elif traits.short_period > 1:
+        components.append({"type": "seasonal", "period": traits.short_period})
+    if most < (4 * len(traits.periods) if traits.is_complex else traits.short_period - 1):
+        return None
+    if inputs:
+        components.append({"type": "regression", "inputs": list(inputs)})
+    logs = traits.log_ratio < (_SOME_LOGS if traits.periods else _ALL_LOGS)
+    return _scaled({"type": "structural", "components": [*components, {"type": "noise"}]}, logs)
+
+
+def _harmonics(traits: Traits, allowed: int) -> list[Spec]:
+    """A longer season takes only harmonics below the one before's, and is held fixed until it has repeated often."""
+    components: list[Spec] = []
+    shorter = 2.0
+    for left, period in zip(range(len(traits.periods), 0, -1), traits.periods, strict=True):
+        below = math.ceil(period / shorter - 1e-6) - 1 if components else int(period / 2)
+        count = max(min(below, _MOST_HARMONICS, allowed // left, int(traits.count / 16)), 1)
+        moving = {} if traits.count > 6 * period else {"variance": 0.0}
+        components.append({"type": "harmonic", "period": period, "harmonics": count, **moving})
+        shorter, allowed = period, allowed - count
+    return components
+
+
+def _in_continuous_time(traits: Traits, window: Data) -> Recipe:
+    """Brownian motion seen with noise, without and with a drift."""
+    assert window.elapsed is not None
+    step = f"(dt / {np.nanmean(window.elapsed[1:]):.6g})"
+    start = {"start": float(np.var(np.diff(traits.y[~np.isnan(traits.y)]))) / 3, "lower": 0.0}
+    shared = {"type": "state_space", "observation_covariance": "noise", "parameters": {"walk": start, "noise": start}}
+    level = {"states": ["level"], "transition": [[1]], "observation": [[1]], "process_covariance": [f"walk * {step}"]}
+    drift = {
+        "states": ["level", "drift"],
+        "transition": [[1, step], [0, 1]],
+        "observation": [[1, 0]],
+        "process_covariance": [f"walk * {step}", 0],
+    }
+    return {"level": shared | level, "level with drift": shared | drift}

@@ -1,0 +1,157 @@
+"""What kind of series this is: its seasons, its natural scale, its zeros and its usable inputs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from core.arrays import Array
+from core.data import Data
+from core.errors import DataError, ModelError, Notice, quoted
+from core.model import Spec
+from core.models.multiseasonal import MOST_SEASONAL_STATES
+from core.models.smoothing.patterns import is_seasonal
+from core.statistics.seasons import confirm_periods, find_periods
+
+# Up to this length, a season gets a state for each of its rows in every kind of model.
+SHORT_SEASON = 24
+_MOST_SEASONS = 3
+_VALUES_TO_CONFIRM, _VALUES_TO_FIND, _VALUES_TO_OVERRULE_CALENDAR = 70_000, 25_000, 200
+_RECENT_VALUES, _OFTEN_ZERO, _SMALL_COUNT = 1000, 0.05, 5
+
+
+@dataclass
+class Traits:
+    """`y` has the values from the first that counts to the last.
+
+    periods     the seasons present, shortest first
+    suggested   a short season of the calendar's that the data did not confirm; members may test it themselves
+    log_ratio   the size of the steps on the log scale over their size as they are; inf where logs do not apply
+    zero_share  of the recent values
+    """
+
+    y: Array
+    count: int
+    nonnegative: bool
+    positive: bool
+    periods: tuple[float, ...] = ()
+    suggested: int = 1
+    log_ratio: float = np.inf
+    zero_share: float = 0.0
+    counts: bool = False
+    inputs: tuple[str, ...] = ()
+    reasons: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def short_period(self) -> int:
+        """The longest whole season that is short, or 1."""
+        return max((int(period) for period in self.periods if _is_short(period)), default=1)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether one short season does not describe it."""
+        return any(self.short_period % period for period in self.periods)
+
+    @property
+    def often_zero(self) -> bool:
+        return self.zero_share >= _OFTEN_ZERO
+
+
+def _is_short(period: float) -> bool:
+    return period <= SHORT_SEASON and period == round(period)
+
+
+def describe(spec: Spec, data: Data, burn: int) -> Traits:
+    values = data.values[:, 0]
+    rows = burn + np.flatnonzero(~np.isnan(values[burn:]))
+    if not len(rows):
+        raise DataError(f"The series {quoted(data.names[0])} has no values to choose a model from.", data.path)
+    y, seen = values[rows[0] : rows[-1] + 1], values[rows]
+    # The signs of a series that is already transformed say nothing of the data's.
+    least = -np.inf if spec.get("transformed") else np.nanmin(values)
+    traits = Traits(y, len(rows), bool(least >= 0), bool(least > 0))
+    if data.elapsed is None:
+        _find_seasons(traits, spec.get("periods"), data.periods)
+    elif spec.get("periods"):
+        raise ModelError("Seasons need regular spacing. Leave out periods, or the spacing.", ("model", "periods"))
+    if traits.nonnegative:
+        recent = seen[(seen > 0).argmax() :][-_RECENT_VALUES:]
+        traits.zero_share = float(np.mean(recent == 0))
+        small = traits.often_zero or np.median(recent) <= _SMALL_COUNT
+        traits.counts = bool(small and (recent == np.round(recent)).all() and recent.max() < 1e12)
+    if traits.positive and not traits.counts:
+        traits.log_ratio = _log_ratio(y[-_VALUES_TO_FIND:], round(min(traits.periods, default=0)))
+    _find_inputs(traits, spec.get("inputs"), data)
+    return traits
+
+
+def _last(y: Array, count: int) -> Array:
+    return y[np.flatnonzero(~np.isnan(y))[-count:][0] :][-4 * count :]
+
+
+def _find_seasons(traits: Traits, given: list[float] | None, calendar: tuple[float, ...] | None) -> None:
+    offered = sorted(set(given if given is not None else calendar or ()))
+    possible = [period for period in offered if 2 * period <= traits.count and period <= MOST_SEASONAL_STATES]
+    if len(possible) < len(offered) and (given is not None or not possible):
+        message = (
+            f"A season of {offered[len(possible)]:g} rows is left out. It takes two full cycles to estimate one, "
+            f"and it may have {MOST_SEASONAL_STATES:,} rows at most."
+        )
+        traits.warnings.append(Notice("season_left_out", message))
+    if given is not None:
+        found, source = possible, "as given"
+    else:
+        found, source = _confirmed(_last(traits.y, _VALUES_TO_CONFIRM), possible), "from the frequency, and confirmed"
+        if not found and (calendar is None or traits.count >= _VALUES_TO_OVERRULE_CALENDAR):
+            found, source = find_periods(_last(traits.y, _VALUES_TO_FIND)), "found in the data"
+    traits.periods = tuple(sorted(found[:_MOST_SEASONS]))
+    if not found and possible and _is_short(possible[0]):
+        traits.suggested = int(possible[0])
+    listed = " and ".join(f"{period:g}" for period in traits.periods)
+    if found or given is None:
+        traits.reasons.append(f"Rows in a season: {listed} ({source})." if found else "The data show no clear season.")
+
+
+def _confirmed(y: Array, periods: list[float]) -> list[float]:
+    """The calendar's shortest season gets the benefit of the doubt: leaving out a true one is the greater loss."""
+    confirmed = confirm_periods(y, periods) if periods else []
+    if not confirmed and periods and _is_short(periods[0]) and is_seasonal(y, int(periods[0])):
+        return periods[:1]
+    return confirmed
+
+
+def _log_ratio(y: Array, period: int) -> float:
+    """Box and Cox's comparison of the two scales, on the steps from row to row and from season to season."""
+    sizes = []
+    for values in (np.log(y), y / np.exp(np.nanmean(np.log(y)))):
+        steps = np.diff(values[period:] - values[:-period] if period else values)
+        if np.count_nonzero(~np.isnan(steps)) < 5:
+            return np.inf
+        sizes.append(float(np.nanstd(steps)))
+    return sizes[0] / sizes[1] if sizes[1] > 0 else np.inf
+
+
+def _find_inputs(traits: Traits, given: list[str] | None, data: Data) -> None:
+    """Keep the inputs that are complete and that add something to a constant and to each other."""
+    seen, kept, left_out = ~np.isnan(data.values[:, 0]), [], []
+    basis = [np.full(np.count_nonzero(seen), np.count_nonzero(seen) ** -0.5)]
+    for i, name in enumerate(sorted(data.inputs) if given is None else given):
+        if name not in data.inputs:
+            raise ModelError(f"The series has no input named {quoted(name)}.", ("model", "inputs", i))
+        column = (data.inputs[name] if given is None else data.input(name, seen))[seen]
+        rest = (column - column[0]) / (np.ptp(column) or 1.0)
+        for other in basis:
+            rest = rest - (other @ rest) * other
+        if data.elapsed is None and np.linalg.norm(rest) > 1e-6 and 3 * len(basis) < traits.count:
+            kept.append(name)
+            basis.append(rest / np.linalg.norm(rest))
+        else:
+            left_out.append(name)
+    traits.inputs = tuple(kept)
+    if left_out:
+        listed = ", ".join(map(quoted, left_out[:5])) + ", ..." * (len(left_out) > 5)
+        message = (
+            f"Inputs left out: {listed}. An input needs a value wherever the series has one, three rows for itself, "
+            "and regular spacing; and it must not be constant or a combination of the others."
+        )
+        traits.warnings.append(Notice("inputs_left_out", message))

@@ -1,0 +1,67 @@
+"""A combination of models of one series, with intervals of its own."""
+
+from collections.abc import Sequence
+
+from core import models
+from core.data import Data
+from core.errors import DataError, ModelError, quoted, relocated
+from core.model import Family, Fit, Model, Spec
+from core.models.ensemble.blend import Blend
+from core.models.ensemble.model import Ensemble, by_member, member_path
+from core.models.ensemble.separate import Separate, joined, within
+from core.options import FitOptions, Limits
+
+
+def assembled(spec: Spec, fits: Sequence[Fit]) -> Fit:
+    """The fit of an ensemble from those of its members."""
+    return Fit(
+        Ensemble(spec, [fit.model for fit in fits]),
+        by_member([fit.parameters for fit in fits]),
+        sum(fit.free_parameters for fit in fits),
+        all(fit.converged for fit in fits),
+        sum(fit.iterations for fit in fits),
+        tuple(dict.fromkeys(notice for fit in fits for notice in fit.warnings)),
+    )
+
+
+def _by_series(spec: Spec, names: tuple[str, ...]) -> dict[str, Spec] | None:
+    """A spec for each series, or None if this one is for a single series."""
+    if (spec.get("by_series") is None) == (not spec.get("members")):
+        raise ModelError("An ensemble needs either members or by_series.", ("model", "members"))
+    if spec.get("by_series") is None:
+        return dict.fromkeys(names, spec) if len(names) > 1 else None
+    return dict(spec["by_series"])
+
+
+def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
+    if (specs := _by_series(spec, data.names)) is not None:
+        if spare := [name for name in data.names if name not in specs]:
+            raise DataError(f"by_series has no model for the series {quoted(spare[0])}.", ("model", "by_series"))
+        fits = {}
+        for name in [*data.names, *(name for name in specs if name not in data.names)]:
+            with within(name) if spec.get("by_series") else relocated((), ()):
+                fits[name] = models.estimate(specs[name], data.select([name]), options)
+        return joined(fits)
+    Blend(spec)
+    members = []
+    for i, member in enumerate(spec["members"]):
+        with relocated(("model",), member_path(i)):
+            members.append(models.estimate(member["model"], data, options))
+    return assembled(spec, members)
+
+
+def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
+    if (specs := _by_series(spec, series)) is not None:
+        built = {}
+        for name in sorted(specs, key=lambda name: series.index(name) if name in series else len(series)):
+            with within(name):
+                built[name] = models.build(specs[name], (name,), inputs, limits)
+        return Separate(built)
+    members = []
+    for i, member in enumerate(spec["members"]):
+        with relocated(("model",), member_path(i)):
+            members.append(models.build(member["model"], series, inputs, limits))
+    return Ensemble(spec, members)
+
+
+FAMILY = Family(estimate, build, several=True)

@@ -1,0 +1,205 @@
+"""A filled ensemble for one series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array, Mask
+from core.data import Data
+from core.distributions import Distribution, Normal
+from core.errors import Notice, NumericalError, relocated
+from core.model import Model, Spec
+from core.models.ensemble.blend import ONE_SD_BELOW, Blend, centre_and_width, pool
+from core.options import RunOptions
+from core.results import Outlier, Parameter, Paths, Run, Section
+
+_SERIES = frozenset({"series"})
+_SIGNALS = ("filtered", "smoothed")
+_OUT_OF_RANGE = Notice(
+    "out_of_range",
+    "Some values lie outside the range that a member's transform allows, and it skipped them. Fit again.",
+)
+_NEGATIVE = Notice("negative_values", "The series now has negative values, so its forecasts no longer stop at zero.")
+
+
+@dataclass(frozen=True)
+class State:
+    """The members' states, the rows since the last value, and whether any value so far was negative."""
+
+    members: tuple[Any, ...]
+    gap: int = 0
+    negative: bool = False
+
+
+def member_path(index: int) -> tuple[str | int, ...]:
+    return ("model", "members", index, "model")
+
+
+def by_member(parameters: Sequence[Mapping[str, Parameter]]) -> dict[str, Parameter]:
+    return {f"members.{i}.{key}": value for i, own in enumerate(parameters, 1) for key, value in own.items()}
+
+
+class Ensemble(Model):
+    def __init__(self, spec: Spec, members: Sequence[Model]) -> None:
+        self.blend, self.members = Blend(spec), tuple(members)
+        entries = [
+            {"model": member.spec, "weight": 1.0 if entry.get("weight") is None else entry["weight"]}
+            for entry, member in zip(spec["members"], members, strict=True)
+        ]
+        self.spec = {**spec, "members": entries, "combination": self.blend.combination}
+        self.series_names = members[0].series_names
+        self.inputs = tuple(dict.fromkeys(name for member in members for name in member.inputs))
+        signals = {f"{section}.series" for section in _SIGNALS}
+        offered = {name for member in members for name in member.outputs & signals}
+        self.outputs = frozenset({"predicted.series", "forecast.series", "residuals", *offered})
+
+    def run(self, data: Data, options: RunOptions, state: State | None = None) -> Run:
+        state = state or State((None,) * len(self.members))
+        y, name = data.values[:, 0], self.series_names[0]
+        runs, warnings = self._run_members(data, options, state)
+        flagged, skipped = self._marks(runs, len(y))
+        taken = ~np.isnan(y) & ~skipped
+        last = np.maximum.accumulate(np.concatenate(([-1 - state.gap], np.where(taken, np.arange(len(y)), -np.inf))))
+        steps = np.arange(float(len(y))) - last[:-1]
+        negative = state.negative or bool((y[taken] < 0).any())
+        pooled = self.blend.pool([only_series(run.sections["predicted"]) for run in runs])
+        predicted = self.blend.shape(pooled, steps, self.blend.floored and not negative)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors, density = y - predicted.mean, predicted.log_density(y)
+            scores = np.where(predicted.sd > 0, errors / predicted.sd, np.nan)
+        included = taken & (np.arange(len(y)) >= options.burn)
+        counted = included & np.isfinite(errors)
+        likelihood = float(density[counted].sum())
+        sections = {"predicted": Section({name: predicted.plainest()})} if options.parts("predicted") else {}
+        for section in _SIGNALS:
+            if options.parts(section):
+                sections[section] = Section({name: self._signal(runs, section, not negative)})
+        if self.blend.floored and negative and not state.negative:
+            warnings.append(_NEGATIVE)
+        return Run(
+            State(tuple(run.state for run in runs), int(len(y) - 1 - last[-1]), negative),
+            likelihood if np.isfinite(likelihood) else None,
+            counted[:, None],
+            int(np.count_nonzero(included & ~counted)),
+            np.where(taken, errors, np.nan)[:, None],
+            np.where(taken, scores, np.nan)[:, None],
+            sections,
+            outliers=tuple(Outlier(int(i), 0, float(scores[i]), bool(skipped[i])) for i in np.flatnonzero(flagged)),
+            warnings=tuple(dict.fromkeys(warnings)),
+        )
+
+    def forecast(self, state: State, future: Data, parts: frozenset[str]) -> Section:
+        pooled = self.blend.pool(self._forecasts(state, future))
+        shape = self.blend.shape(pooled, _steps(state, future), self.blend.floored and not state.negative)
+        if np.isinf(shape.sd).any():
+            raise NumericalError("The forecast overflows. Ask for a shorter horizon.", ("horizon",))
+        return Section({self.series_names[0]: shape.plainest()})
+
+    def simulate(
+        self, rows: Data, rng: np.random.Generator, paths: int, state: State | None = None, latent: bool = False
+    ) -> Paths:
+        """Each path follows one member, drawn by weight. After a run it is then mapped to the ensemble's forecast."""
+        chosen = rng.choice(len(self.members), paths, p=self.blend.weights)
+        drawn = np.empty((paths, len(rows)))
+        for i in np.unique(chosen).tolist():
+            with relocated(("model",), member_path(i)):
+                count, start = int(np.count_nonzero(chosen == i)), state.members[i] if state else None
+                drawn[chosen == i] = self.members[i].simulate(rows, rng, count, start).series[:, :, 0]
+        if state is None:
+            return Paths((np.maximum(drawn, 0.0) if self.blend.floored else drawn)[:, :, None])
+        forecasts, steps = self._forecasts(state, rows), _steps(state, rows)
+        for i, forecast in enumerate(forecasts):
+            drawn[chosen == i] = _scores(drawn[chosen == i], forecast)
+        pooled = self.blend.pool(forecasts)
+        own, disagreement = self.blend.spreads(pooled, steps)
+        # Which member is right does not change along a path, so the disagreement takes one draw a path.
+        angle = np.arctan2(disagreement, own)
+        scores = np.cos(angle) * drawn + np.sin(angle) * rng.standard_normal((paths, 1))
+        shape = self.blend.shape(pooled, steps, self.blend.floored and not state.negative)
+        return Paths(shape.draws(scores, rng)[:, :, None])
+
+    def totals(self, state: State, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
+        totals = super().totals(state, future, spans)
+        means = only_series(self.forecast(state, future, _SERIES)).mean
+        totals[self.series_names[0]].mean = np.array([means[start:stop].sum() for start, stop in spans])
+        return totals
+
+    def parameters(self, state: State) -> dict[str, Parameter]:
+        return by_member([member.parameters(part) for member, part in zip(self.members, state.members, strict=True)])
+
+    def save_state(self, state: State) -> dict[str, Any]:
+        members = [member.save_state(part) for member, part in zip(self.members, state.members, strict=True)]
+        return {"members": members, "gap": state.gap, "negative": state.negative}
+
+    def load_state(self, saved: Mapping[str, Any]) -> State:
+        members = tuple(member.load_state(part) for member, part in zip(self.members, saved["members"], strict=True))
+        if not (isinstance(saved["gap"], int) and 0 <= saved["gap"] < 2**53 and isinstance(saved["negative"], bool)):
+            raise ValueError("gap must be a count of rows, and negative true or false")
+        return State(members, saved["gap"], saved["negative"])
+
+    def _run_members(self, data: Data, options: RunOptions, state: State) -> tuple[list[Run], list[Notice]]:
+        wanted = options.include & {f"{section}.series" for section in _SIGNALS} | {"predicted.series"}
+        runs, warnings = [], []
+        for i, member in enumerate(self.members):
+            outside, rows = _outside(data.values, member.spec.get("transform")), data
+            if outside.any():
+                rows = data.with_values(np.where(outside, np.nan, data.values))
+                warnings.append(_OUT_OF_RANGE)
+            with relocated(("model",), member_path(i)):
+                runs.append(member.run(rows, replace(options, include=wanted & member.outputs), state.members[i]))
+        # One member's exact fit is not the ensemble's.
+        exact = all(run.log_likelihood is None for run in runs)
+        return runs, warnings + [
+            notice for run in runs for notice in run.warnings if exact or notice.code != "exact_fit"
+        ]
+
+    def _marks(self, runs: Sequence[Run], rows: int) -> tuple[Mask, Mask]:
+        """Each member gates the values itself. These rows were flagged, and skipped, by half the weight or more."""
+        votes = np.zeros((2, rows))
+        for run, weight in zip(runs, self.blend.weights, strict=True):
+            for outlier in run.outliers:
+                votes[: 1 + outlier.skipped, outlier.row] += weight
+        return votes[0] > 0.5 - 1e-9, votes[1] > 0.5 - 1e-9
+
+    def _signal(self, runs: Sequence[Run], section: str, nonnegative: bool) -> Distribution:
+        having = [i for i, run in enumerate(runs) if section in run.sections]
+        estimates = np.array([centre_and_width(only_series(runs[i].sections[section])) for i in having])
+        pooled = pool(estimates[:, 0], estimates[:, 1], self.blend.weights[having], self.blend.combination)
+        centre = np.maximum(pooled.centre, 0.0) if self.blend.floored and nonnegative else pooled.centre
+        return Normal(centre, np.hypot(pooled.width, pooled.scatter))
+
+    def _forecasts(self, state: State, future: Data) -> list[Distribution]:
+        forecasts = []
+        for i, member in enumerate(self.members):
+            with relocated(("model",), member_path(i)):
+                forecasts.append(only_series(member.forecast(state.members[i], future, _SERIES)))
+        return forecasts
+
+
+def only_series(section: Section) -> Distribution:
+    (distribution,) = (section.series or {}).values()
+    return distribution
+
+
+def _steps(state: State, future: Data) -> Array:
+    return state.gap + np.arange(1.0, len(future) + 1)
+
+
+def _outside(values: Array, transform: Any) -> Mask:
+    if transform is None:
+        return np.zeros(values.shape, dtype=bool)
+    bounds = {"lower": 0.0} if transform == "log" or "box_cox" in transform else transform
+    lower, upper = bounds.get("lower"), bounds.get("upper")
+    return (values <= (-np.inf if lower is None else lower)) | (values >= (np.inf if upper is None else upper))
+
+
+def _scores(draws: Array, forecast: Distribution) -> Array:
+    """Draws as standard normal scores, exactly so if the forecast is normal or a shifted lognormal."""
+    low, middle, high = (forecast.quantile(p) for p in (ONE_SD_BELOW, 0.5, 1 - ONE_SD_BELOW))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bend = np.log((high - middle) / (middle - low))
+        plain = (draws - middle) / (high - middle)
+        scores = np.where(np.abs(bend) > 1e-6, np.log1p(np.maximum(plain * np.expm1(bend), -1.0)) / bend, plain)
+    return np.clip(np.nan_to_num(scores), -8.0, 8.0)

@@ -1,0 +1,143 @@
+"""The distributions of an ensemble's forecasts. Each can turn standard normal scores into its own draws."""
+
+import math
+from abc import abstractmethod
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from core.arrays import Array
+from core.distributions import Distribution, Normal
+
+
+class Shape(Distribution):
+    @abstractmethod
+    def draws(self, scores: Array, rng: np.random.Generator) -> Array:
+        """(paths, rows) values that rise with the standard normal `scores`, and so keep their dependence."""
+
+    @abstractmethod
+    def log_density(self, values: Array) -> Array:
+        """Row by row; the log of the probability where a value has one."""
+
+    def plainest(self) -> Distribution:
+        """Itself, or the `Normal` that it equals, for which transforms have closed forms."""
+        return self
+
+
+class SplitT(Shape):
+    """centre + T * `below` or `above`, by the sign of T, a Student t. With `floored`, what falls under 0 is 0."""
+
+    def __init__(self, centre: Array, below: Array, above: Array, freedom: float, floored: bool) -> None:
+        self.centre, self.below, self.above, self.freedom = centre, below, above, freedom
+        self.floor = 0.0 if floored else -math.inf
+        _, half_mean, half_square = self._upper_moments(np.zeros(1))
+        first, second = (above - below) * half_mean, (above**2 + below**2) * half_square
+        if floored:
+            # Take out the tail under zero, and put its chance at zero.
+            depth = np.minimum(np.divide(centre, below, out=np.full(len(centre), 1e30), where=below > 0), 1e30)
+            chance, tail_mean, tail_square = self._upper_moments(depth)
+            first = first + below * tail_mean - centre * chance
+            second = second - below**2 * tail_square + centre**2 * chance
+        self.mean, self.sd = centre + first, np.sqrt(np.maximum(second - first**2, 0.0))
+        self.median = centre if floored or below is not above else None
+
+    def quantile(self, probability: float) -> Array:
+        return self._values(special.stdtrit(self.freedom, probability))
+
+    def draws(self, scores: Array, rng: np.random.Generator) -> Array:
+        if self.freedom < math.inf:
+            scores = scores * np.sqrt(self.freedom / rng.chisquare(self.freedom, (len(scores), 1)))
+        return self._values(scores)
+
+    def log_density(self, values: Array) -> Array:
+        scale = np.where(values < self.centre, self.below, self.above)
+        scores = (values - self.centre) / scale
+        density, at_floor = self._log_standard(scores) - np.log(scale), values == self.floor
+        density[at_floor] = np.log(special.stdtr(self.freedom, scores[at_floor]))
+        return density
+
+    def plainest(self) -> Distribution:
+        return Normal(self.centre, self.above) if self.median is None and self.freedom == math.inf else self
+
+    def _values(self, scores: Array) -> Array:
+        return np.maximum(self.centre + scores * np.where(scores < 0, self.below, self.above), self.floor)
+
+    def _log_standard(self, t: Array) -> Array:
+        if self.freedom == math.inf:
+            return -(t**2 + math.log(2 * math.pi)) / 2
+        constant = special.betaln(self.freedom / 2, 0.5) + math.log(self.freedom) / 2
+        return -constant - (self.freedom + 1) / 2 * np.log1p(t**2 / self.freedom)
+
+    def _upper_moments(self, edge: Array) -> tuple[Array, Array, Array]:
+        """The integrals of 1, t and t^2 times the standard density, from `edge` up."""
+        chance, inverse = special.stdtr(self.freedom, -edge), 1 / self.freedom
+        height = (1 + inverse * edge**2) * np.exp(self._log_standard(edge))
+        return chance, height / (1 - inverse), (chance + edge * height) / (1 - 2 * inverse)
+
+
+class NegativeBinomial(Shape):
+    """Counts with this mean, and this standard deviation or a Poisson's if that is larger."""
+
+    def __init__(self, mean: Array, sd: Array) -> None:
+        self.mean, self.sd = mean, np.where(mean == 0, 0.0, np.maximum(sd, np.sqrt(mean)))
+        known = np.where(mean > 1e-100, mean, 1e-100)
+        self.success = np.clip(known / np.fmax(self.sd**2, known), 1e-12, 1 - 1e-7)
+        self.size = known * self.success / (1 - self.success)
+        self.median = self.quantile(0.5)
+
+    def quantile(self, probability: float | Array) -> Array:
+        """The least count whose cumulative chance reaches the probability, by bisection under Cantelli's bound."""
+        reach = np.ceil(self.mean + self.sd * np.sqrt(probability / (1 - probability)))
+        high = np.minimum(np.nan_to_num(reach), 2.0**52)
+        chance, size, success = np.broadcast_arrays(probability, self.size, self.success)
+        high[success**size >= chance] = 0.0
+        low = np.zeros(high.shape)
+        while (unsettled := high - low > 1).any():
+            middle = np.floor((low[unsettled] + high[unsettled]) / 2)
+            enough = special.betainc(size[unsettled], middle + 1, success[unsettled]) >= chance[unsettled]
+            low[unsettled], high[unsettled] = np.where(enough, [low[unsettled], middle], [middle, high[unsettled]])
+        return np.where(np.isnan(reach), np.nan, high)
+
+    def draws(self, scores: Array, rng: np.random.Generator) -> Array:
+        return self.quantile(special.ndtr(np.minimum(scores, 7.0)))
+
+    def log_density(self, values: Array) -> Array:
+        ways = -special.betaln(self.size, values + 1) - np.log(self.size + values)
+        return ways + self.size * np.log(self.success) + values * np.log1p(-self.success)
+
+
+class CensoredNormal(Shape):
+    """The greater of 0 and a normal variable, with this mean and standard deviation: often exactly zero."""
+
+    def __init__(self, mean: Array, sd: Array) -> None:
+        self.mean, self.sd = mean, np.where(mean == 0, 0.0, sd)
+        log_ratios, offsets, spreads = _censoring_table()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_ratio = np.where(self.sd == 0, np.inf, np.log(mean / self.sd))
+        self.scale = self.sd / np.exp(np.interp(log_ratio, log_ratios, np.log(spreads)))
+        self.location = np.where(
+            log_ratio >= log_ratios[-1], mean, self.scale * np.interp(log_ratio, log_ratios, offsets)
+        )
+        self.median = self.quantile(0.5)
+
+    def quantile(self, probability: float) -> Array:
+        return np.maximum(self.location + special.ndtri(probability) * self.scale, 0.0)
+
+    def draws(self, scores: Array, rng: np.random.Generator) -> Array:
+        return np.maximum(self.location + scores * self.scale, 0.0)
+
+    def log_density(self, values: Array) -> Array:
+        scores = (values - self.location) / self.scale
+        density = -(scores**2 + math.log(2 * math.pi)) / 2 - np.log(self.scale)
+        return np.where(values > 0, density, np.where(self.scale > 0, special.log_ndtr(scores), 0.0))
+
+
+@cache
+def _censoring_table() -> tuple[Array, Array, Array]:
+    """For max(0, a + Z) over a grid of a: the log of mean over sd, which rises with a; a; and sd."""
+    offsets = np.linspace(-7.0, 7.0, 5601)
+    chance, height = special.ndtr(offsets), np.exp(-(offsets**2) / 2) / math.sqrt(2 * math.pi)
+    means = offsets * chance + height
+    spreads = np.sqrt(chance + offsets * means - means**2)
+    return np.log(means / spreads), offsets, spreads

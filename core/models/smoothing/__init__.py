@@ -1,0 +1,1 @@
+"""The engine under the exponential smoothing families: models with one source of error and a known start."""

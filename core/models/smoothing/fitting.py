@@ -1,0 +1,223 @@
+"""Maximum likelihood for one form of smoothing model."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.arrays import Array, Integers, Mask
+from core.data import Data
+from core.errors import DataError, NumericalError
+from core.estimation.search import not_converged
+from core.model import Fit, Spec
+from core.models.smoothing import kernels as k
+from core.models.smoothing.gaps import longest_gap
+from core.models.smoothing.layout import Layout, Slot
+from core.options import FitOptions
+from core.results import Parameter
+
+# Gains in log-likelihood under which a search stops: when forms and starts are compared, and at the end.
+ROUGH, FINE = 1e-2, 1e-7
+# Initial seasonal states are searched up to these sizes. Past them they stay at the decomposition's values.
+_LONGEST_SEARCHED_SEASON, _LARGEST_JACOBIAN = 24, 10_000_000
+_ROW_PASSES_BETWEEN_CLOCKS = 5_000_000
+_STEP = 1e-7
+
+
+class Sample:
+    """What a fit needs to know of its data."""
+
+    def __init__(self, data: Data, burn: int) -> None:
+        self.data, self.burn = data, min(burn, len(data))
+        self.y = np.ascontiguousarray(data.values[:, 0])
+        missing = np.isnan(self.y)
+        self.rows = np.flatnonzero(~missing)
+        self.seen = self.y[self.rows]
+        self.count = int(np.count_nonzero(self.rows >= burn))
+        if not self.count:
+            raise DataError("The model has slots to estimate, and no value is left to estimate them from.", data.path)
+        self.longest_gap = longest_gap(missing)
+        self.positive = bool(self.seen.min() > 0)
+        self.size = float(np.abs(self.seen).max()) or 1.0
+        self.spread = float(np.ptp(self.seen)) or self.size
+        if self.size > 1e150 or self.spread < 1e-140:
+            raise NumericalError("The variance of these values is beyond floating point. Rescale them.", data.path)
+
+    def require_positive(self, field: str) -> None:
+        if not self.positive:
+            row = self.data.first_row + int(self.rows[(self.seen <= 0).argmax()])
+            raise DataError(
+                f"A multiplicative {field} needs values above zero, and row {row} is not. Use an additive one.",
+                ("model", field),
+                row,
+            )
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best point of a search. `value` is minus the log-likelihood."""
+
+    value: float
+    variance: float
+    iterations: int
+    converged: bool
+    point: Array
+    information: Array
+
+
+class Problem:
+    """The free slots of a layout, as a box to search. `guess` has a start for each initial state, by position.
+
+    `chosen` counts numbers that were taken from the data before the search. With `nested`, beta stays under alpha
+    and gamma under 1 - alpha.
+    """
+
+    def __init__(
+        self, layout: Layout, sample: Sample, guess: Array, options: FitOptions, nested: bool = False, chosen: int = 0
+    ) -> None:
+        self.layout, self.sample, self.guess, self.options = layout, sample, guess, options
+        # An additive model is searched about its first value, which keeps the digits of data far from zero.
+        form = layout.form
+        shifts = form[k.ERROR] == k.ADDITIVE and not form[k.MULTIPLIED]
+        self.origin = float(sample.seen[0]) if shifts else 0.0
+        self.y, self.template, self.ties = sample.y - self.origin, layout.template(), np.zeros(10)
+        self.free = [slot for slot in layout.slots if slot.free]
+        searched = self._settle_seasons()
+        self.count = chosen + len(self.free) - self.balanced + layout.variance.free
+        self.positions: Integers = np.array([slot.position for slot in searched], dtype=np.int64)
+        self.starts = {i: start for i, slot in enumerate(searched) if (start := slot.option("start")) is not None}
+        self.box = np.empty((3, len(searched)))
+        self.box[:2] = np.array([slot.bounds() for slot in searched]).reshape(-1, 2).T
+        plain = (self.positions < k.LEVEL) | ((self.positions >= k.RINGS) & bool(form[k.MULTIPLIED]))
+        self.box[k.STEP] = _STEP * np.where(plain, 1.0, sample.spread if shifts else sample.size)
+        self.box[k.STEP, self.positions == k.SLOPE] /= math.sqrt(len(self.y))
+        self.box[:2, self.positions == k.LEVEL] -= self.origin
+        self.template[k.LEVEL] -= self.origin
+        if nested:
+            self._nest()
+        rounding = max(1e-10 * sample.spread, 1e-14 * sample.size)
+        self.exact = (rounding / sample.size if form[k.ERROR] == k.RELATIVE else rounding) ** 2
+        self.ties[k.LEAST_VARIANCE :] = np.maximum(layout.variance.bounds(), self.exact)
+
+    def _settle_seasons(self) -> list[Slot]:
+        """The slots to search. Initial seasonal states that are all free keep their sum, as the level can stand in."""
+        ring = [slot for slot in self.free if slot.position >= k.RINGS]
+        self.balanced = bool(ring) and len(ring) == len(self.template) - k.RINGS and not any(s.given for s in ring)
+        if not self.balanced:
+            return self.free
+        self.template[k.RINGS :] = self.guess[k.RINGS :]
+        if len(ring) > _LONGEST_SEARCHED_SEASON or len(ring) * len(self.y) > _LARGEST_JACOBIAN:
+            return self.free[: -len(ring)]
+        self.ties[k.SUM_TIED], self.ties[k.SUM] = 1.0, len(ring) * self.layout.form[k.MULTIPLIED]
+        return self.free[:-1]
+
+    def _nest(self) -> None:
+        places = self.positions.tolist()
+        least = {}
+        for position, tie in ((k.BETA, k.BETA_TIED), (k.GAMMA, k.GAMMA_TIED)):
+            least[position] = self.template[position]
+            if position in places:
+                i = places.index(position)
+                self.ties[tie : tie + 3] = 1.0, *self.box[:2, i]
+                least[position], self.box[:2, i] = self.box[k.LOWER, i], (0.0, 1.0)
+        if k.ALPHA in places:
+            alpha = self.box[:2, places.index(k.ALPHA)]
+            alpha[:] = np.clip(np.sort([least[k.BETA], 1 - least[k.GAMMA]]), *alpha)
+
+    def start(self, gains: Mapping[int, float]) -> Array:
+        """A point from parameters by position (a nested one as its share) and the guessed states."""
+        x = self.guess.copy()
+        x[list(gains)] = list(gains.values())
+        point = x[self.positions]
+        point[list(self.starts)] = list(self.starts.values())
+        point[self.positions == k.LEVEL] -= self.origin
+        return np.clip(point, self.box[k.LOWER], self.box[k.UPPER])
+
+    def solve(self, starts: Sequence[Mapping[int, float]]) -> Solution:
+        """A rough optimum: the best of several starts, with the seasonal states held until one has won."""
+        lean = int(np.count_nonzero(self.positions < k.RINGS))
+        best = self.descend(self.start(starts[0]), ROUGH, lean)
+        for gains in starts[1:]:
+            if not (self.options.out_of_time() and best.value < math.inf):
+                best = min(best, self.descend(self.start(gains), ROUGH, lean), key=lambda found: found.value)
+        return best
+
+    def refine(self, rough: Solution, tolerance: float) -> Solution:
+        found = self.descend(rough.point, tolerance, len(rough.point), rough.iterations)
+        return found if found.value <= rough.value + ROUGH else rough
+
+    def descend(self, start: Array, tolerance: float, moving: int, spent: int = 0) -> Solution:
+        """Search the first `moving` unknowns."""
+        point, information, template = start.copy(), np.zeros((moving, moving)), self.template.copy()
+        template[self.positions] = point
+        box, sample, limit = np.ascontiguousarray(self.box[:, :moving]), self.sample, self.options.max_iterations
+        stride = max(_ROW_PASSES_BETWEEN_CLOCKS // (len(self.y) * (moving + 1)), 1)
+        while True:
+            allowed = 0 if self.options.out_of_time() else min(stride, max(limit - spent, 0))
+            value, variance, iterations, converged = k.descend(
+                *(self.layout.form, template, self.positions[:moving], self.ties, box, self.y, sample.data.first_row),
+                *(sample.burn, sample.longest_gap, allowed, tolerance, point[:moving], information),
+            )
+            spent += iterations
+            if converged or not iterations:
+                return Solution(value, variance, spent, converged, point, information)
+
+    def aicc(self, solution: Solution) -> float:
+        spare = self.sample.count - self.count - 1
+        return 2 * solution.value + 2 * self.count * self.sample.count / spare if spare > 0 else math.inf
+
+    def numbers(self, point: Array) -> Array:
+        x = np.empty(len(self.template))
+        k.place(self.template, self.positions, self.ties, point, x)
+        x[k.LEVEL] += self.origin
+        return x
+
+    def fit(self, solution: Solution, lay_out: Callable[[Spec], Layout]) -> Fit:
+        if not math.isfinite(solution.value):
+            raise DataError("No parameters were found at which this model suits the data. Try another.", ("model",))
+        layout, x = self.layout, self.numbers(solution.point)
+        least, most = layout.variance.bounds()
+        variance = solution.variance if solution.variance > self.exact else least
+        model = lay_out(layout.filled(x, variance)).model(self.sample.data.names)
+        wanted = self.options.standard_errors and variance > 0 and solution.converged
+        errors = self._standard_errors(solution) if wanted else np.zeros(len(x))
+        at_edge = set(self.positions[self._at_edge(solution.point)].tolist())
+        parameters = model.parameters(None)
+        for slot in self.free:
+            at_bound, error = slot.position in at_edge, float(errors[slot.position])
+            error *= parameters[slot.key].value ** 2 if slot.reciprocal else 1.0
+            parameters[slot.key] = Parameter(
+                parameters[slot.key].value, None if at_bound else error or None, False, at_bound
+            )
+        if layout.variance.free:
+            at_bound = variance in (least, most)
+            error = variance * math.sqrt(2 / self.sample.count) if wanted and not at_bound else 0.0
+            parameters["variance"] = Parameter(variance, error or None, False, at_bound)
+        fit = Fit(model, parameters, self.count, True, solution.iterations)
+        return (
+            fit
+            if solution.converged
+            else replace(fit, converged=False, warnings=(not_converged(self.options, fit.iterations),))
+        )
+
+    def _at_edge(self, point: Array) -> Mask:
+        return (point <= self.box[k.LOWER]) | (point >= self.box[k.UPPER])
+
+    def _standard_errors(self, solution: Solution) -> Array:
+        """By position, from the Gauss-Newton information of the unknowns inside their bounds. 0 where unknown."""
+        point, diagonal = solution.point, np.diag(solution.information)
+        inside = np.flatnonzero(~self._at_edge(point)[: len(diagonal)] & (diagonal > 0) & np.isfinite(diagonal))
+        scales, x = 1 / np.sqrt(diagonal[inside]), self.numbers(point)
+        values, vectors = np.linalg.eigh(solution.information[np.ix_(inside, inside)] * scales * scales[:, None])
+        if not len(inside) or values[0] < 1e-10:
+            return np.zeros(len(x))
+        steps = np.eye(len(point))[inside] * scales[:, None] * 1e-3
+        slopes = np.array([self.numbers(point + step) - x for step in steps]) * 1e3
+        return np.linalg.norm(vectors.T @ slopes / np.sqrt(values)[:, None], axis=0)
+
+
+def unsearched(layout: Layout, data: Data) -> Fit:
+    """The fit of a layout that has no free slot."""
+    model = layout.model(data.names)
+    return Fit(model, model.parameters(None))

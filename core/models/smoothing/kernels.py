@@ -1,0 +1,405 @@
+"""Recursions with a single source of error, and the search for their parameters.
+
+A model is two arrays. `form` holds its integers and `x` its parameters followed by its states, at the
+positions named below. Each season is a ring of states: row t uses the one at t modulo the period.
+The equations are those of Hyndman, Koehler, Ord and Snyder (2008), with Taylor's (2003)
+further seasons and autoregressive error, and of Fiorucci and others (2016) for the theta trend.
+"""
+
+import math
+
+import numba
+import numpy as np
+
+from core.arrays import BOOL, F1, F2, FLOAT, I1, INT, Array, Integers, kernel
+
+# Positions in `form`. The periods come last.
+TREND, ERROR, MULTIPLIED, PERIODS = range(4)
+HOLT, THETA = range(2)
+# The standard deviation of an error is constant, or goes with the forecast, or with the seasonal index.
+ADDITIVE, RELATIVE, INDEXED = range(3)
+
+# Positions in `x`. The theta trend keeps 1 - 1 / theta at BETA and (1 - alpha)^COUNT at DECAY.
+MOST_SEASONS = 3
+ALPHA, BETA, PHI, RHO, GAMMA = range(5)
+LEVEL, SLOPE, CARRY, MEAN, COUNT, DECAY, RINGS = range(GAMMA + MOST_SEASONS, GAMMA + MOST_SEASONS + 7)
+
+# Columns of a record of states, after each row. One column a season follows.
+LEVEL_COLUMN, SLOPE_COLUMN, CARRY_COLUMN, SEASON_COLUMNS = range(4)
+# Rows of a pass's output: the one-step mean, its standard deviation over sigma, and a mark.
+EXPECTED, SPREAD, MARK = range(3)
+FLAGGED, SKIPPED, FOLLOWED = 1.0, 2.0, 3.0
+# The gap of a model that has seen no value yet.
+UNSTARTED = -1
+
+# For the steps of a kernel. Counting references to their arrays would cost several times their arithmetic.
+_step = numba.njit(error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_part = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@_step
+def _phase(t: int, period: int) -> int:
+    return np.uint32(t) % np.uint32(period)  # type: ignore[return-value]
+
+
+@_step
+def _theta_trend(x: Array) -> float:
+    intercept = x[MEAN] - (x[COUNT] + 1) / 2 * x[SLOPE]
+    reach = (1 - x[DECAY] * (1 - x[ALPHA])) / x[ALPHA]
+    return x[LEVEL] + x[BETA] * (x[DECAY] * intercept + reach * x[SLOPE])
+
+
+@_step
+def _predict(form: Integers, x: Array, t: int) -> tuple[float, float, float]:
+    """Row t's mean, its trend part, and the index that multiplies the trend."""
+    if form[TREND] == HOLT:
+        trend = x[LEVEL] + x[PHI] * x[SLOPE]
+    elif x[COUNT] > 0:
+        trend = _theta_trend(x)
+    else:
+        trend = x[LEVEL]
+    index, added, ring = 1.0, x[RHO] * x[CARRY], RINGS
+    for season in range(PERIODS, len(form)):
+        if form[MULTIPLIED]:
+            index *= x[ring + _phase(t, form[season])]
+        else:
+            added += x[ring + _phase(t, form[season])]
+        ring += form[season]
+    return trend * index + added, trend, index
+
+
+@_step
+def _advance(form: Integers, x: Array, t: int, trend: float, index: float, error: float) -> None:
+    """Take in row t's error, in the units of the data."""
+    error += x[RHO] * x[CARRY]
+    x[CARRY] = error
+    step = error / index if form[MULTIPLIED] else error
+    if form[TREND] == HOLT:
+        x[LEVEL] = trend + x[ALPHA] * step
+        x[SLOPE] = x[PHI] * x[SLOPE] + x[BETA] * step
+    else:
+        value, count = trend + step, x[COUNT] + 1
+        if count == 1:
+            x[LEVEL] *= 1 - x[BETA]
+            x[MEAN] = trend
+        else:
+            x[SLOPE] = ((count - 2) * x[SLOPE] + 6 / count * (value - x[MEAN])) / (count + 1)
+        x[LEVEL] += x[ALPHA] * (value - x[LEVEL])
+        x[MEAN] += (value - x[MEAN]) / count
+        x[COUNT] = count
+        x[DECAY] = x[DECAY] * (1 - x[ALPHA]) if x[DECAY] > 1e-200 else 0.0
+    ring = RINGS
+    for season in range(PERIODS, len(form)):
+        slot, gain = ring + _phase(t, form[season]), x[GAMMA + season - PERIODS]
+        if gain != 0:
+            x[slot] += gain * (error / trend if form[MULTIPLIED] else error)
+        ring += form[season]
+
+
+@_step
+def _scale(form: Integers, mean: float, index: float) -> float:
+    return abs(mean) if form[ERROR] == RELATIVE else index if form[ERROR] == INDEXED else 1.0
+
+
+@_step
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@_step
+def _borrow(form: Integers, x: Array, ahead: Array, t: int, gap: int) -> None:
+    """Copy the states that row t is the first of its gap to use, so that a short gap costs little in a long season."""
+    for i in range(RINGS if gap == 0 else 0):
+        ahead[i] = x[i]
+    ring = RINGS
+    for season in range(PERIODS, len(form)):
+        if gap < form[season]:
+            ahead[ring + _phase(t, form[season])] = x[ring + _phase(t, form[season])]
+        ring += form[season]
+
+
+@_step
+def _record(form: Integers, x: Array, t: int, record: Array, row: int) -> None:
+    level = _theta_trend(x) - x[BETA] * x[SLOPE] if form[TREND] == THETA else x[LEVEL]
+    record[row, LEVEL_COLUMN], record[row, SLOPE_COLUMN], record[row, CARRY_COLUMN] = level, x[SLOPE], x[CARRY]
+    ring = RINGS
+    for season in range(PERIODS, len(form)):
+        record[row, SEASON_COLUMNS + season - PERIODS] = x[ring + _phase(t, form[season])]
+        ring += form[season]
+
+
+@kernel(I1, F1, INT, F2, F2)
+def drive(form: Integers, start: Array, first: int, shocks: Array, record: Array) -> None:
+    """Turn each (paths, rows) row of scaled shocks into a path from `start`, in place.
+
+    `record` is (paths * rows, columns), or empty.
+    """
+    x = start.copy()
+    for path in range(shocks.shape[0]):
+        _copy(start, x)
+        for row in range(shocks.shape[1]):
+            mean, trend, index = _predict(form, x, first + row)
+            error = shocks[path, row] * _scale(form, mean, index)
+            _advance(form, x, first + row, trend, index, error)
+            shocks[path, row] = mean + error
+            if len(record):
+                _record(form, x, first + row, record, path * shocks.shape[1] + row)
+
+
+@kernel(I1, F1, F2, F2)
+def respond(form: Integers, x: Array, weights: Array, record: Array) -> None:
+    """Fill (1, count) `weights` with c[j], the effect of a unit error on the value j rows later.
+
+    They are those of the model's additive twin, and for the theta trend those of a long series.
+    """
+    twin, start = form.copy(), np.zeros(len(x))
+    twin[ERROR], twin[MULTIPLIED] = ADDITIVE, 0
+    for i in range(LEVEL):
+        start[i] = x[i]
+    if form[TREND] == THETA:
+        twin[TREND], start[BETA] = HOLT, 0.0
+    for j in range(weights.shape[1]):
+        weights[0, j] = 1.0 if j == 0 else 0.0
+    drive(twin, start, 0, weights, record)
+
+
+@kernel(I1, F1, F1, INT, INT, INT, F1, FLOAT, BOOL, INT, F2, F2, F2)
+def sweep(
+    form: Integers,
+    x: Array,
+    y: Array,
+    first: int,
+    gap: int,
+    skips: int,
+    weights: Array,
+    gate: float,
+    skip: bool,
+    max_run: int,
+    out: Array,
+    filtered: Array,
+    smoothed: Array,
+) -> tuple[int, int]:
+    """Filter y. `x` is the state at the last value seen, `gap` rows ago, and is left so; returns gap and skips.
+
+    The error of the value after a gap is shared among the gap's rows, as their expected errors given it.
+    `weights` must be longer than any gap. `gate` is the outlier threshold times sigma. Records may be empty.
+    """
+    ahead = x.copy()
+    total = 1.0
+    for row in range(-max(gap, 0), len(y)):
+        t = first + row
+        if gap > 0 and row >= 0:
+            _borrow(form, x, ahead, t, gap)
+        mean, trend, index = _predict(form, ahead, t) if gap > 0 else _predict(form, x, t)
+        if row < 0:
+            _advance(form, ahead, t, trend, index, 0.0)
+            total += weights[gap + row + 1] ** 2
+            continue
+        error, spread, mark = y[row] - mean, _scale(form, mean, index) * math.sqrt(total), 0.0
+        if abs(error) > gate * spread:
+            mark = FLAGGED if not skip else SKIPPED if skips < max_run else FOLLOWED
+        out[EXPECTED, row], out[SPREAD, row], out[MARK, row] = mean, spread, mark
+        if math.isnan(error) or mark == SKIPPED:
+            skips += mark == SKIPPED
+            if gap != UNSTARTED:
+                if gap == 0:
+                    _borrow(form, x, ahead, t, gap)
+                _advance(form, ahead, t, trend, index, 0.0)
+                gap += 1
+                total += weights[gap] ** 2
+            if len(filtered):
+                _record(form, ahead, t, filtered, row)
+                _record(form, ahead, t, smoothed, row)
+            continue
+        share = 0.0 if mark == FOLLOWED else error / index / total
+        for lag in range(gap, 0, -1):
+            mean, trend, index = _predict(form, x, t - lag)
+            _advance(form, x, t - lag, trend, index, weights[lag] * share * index)
+            if len(smoothed) and lag <= row:
+                _record(form, x, t - lag, smoothed, row - lag)
+        if mark == FOLLOWED:
+            jump = (y[row] - out[EXPECTED, row]) / _predict(form, x, t)[2]
+            x[LEVEL] += jump
+            x[MEAN] += jump
+            if form[TREND] == THETA and x[COUNT] > 0:
+                x[LEVEL] -= x[BETA] * x[DECAY] * jump
+        if gap > 0 or mark == FOLLOWED:
+            mean, trend, index = _predict(form, x, t)
+        _advance(form, x, t, trend, index, y[row] - mean)
+        gap, skips, total = 0, 0, 1.0
+        if len(filtered):
+            _record(form, x, t, filtered, row)
+            _record(form, x, t, smoothed, row)
+    return gap, skips
+
+
+# Rows of a search's `box`: each unknown's bounds, and the step of its finite difference.
+LOWER, UPPER, STEP = range(3)
+# Entries of `ties`. With BETA_TIED the unknown at BETA is the share of the way from BETA_LEAST to the lesser of
+# BETA_MOST and alpha, and likewise gamma under 1 - alpha. With SUM_TIED the last seasonal state completes SUM.
+BETA_TIED, BETA_LEAST, BETA_MOST, GAMMA_TIED, GAMMA_LEAST, GAMMA_MOST, SUM_TIED, SUM = range(8)
+LEAST_VARIANCE, MOST_VARIANCE = 8, 9
+
+
+@kernel(F1, I1, F1, F1, F1)
+def place(template: Array, positions: Integers, ties: Array, point: Array, x: Array) -> None:
+    """Write into x the model at one point of the search."""
+    _copy(template, x)
+    for i in range(len(positions)):
+        x[positions[i]] = point[i]
+    if ties[BETA_TIED]:
+        x[BETA] = ties[BETA_LEAST] + x[BETA] * max(min(ties[BETA_MOST], x[ALPHA]) - ties[BETA_LEAST], 0.0)
+    if ties[GAMMA_TIED]:
+        x[GAMMA] = ties[GAMMA_LEAST] + x[GAMMA] * max(min(ties[GAMMA_MOST], 1 - x[ALPHA]) - ties[GAMMA_LEAST], 0.0)
+    if ties[SUM_TIED]:
+        rest = ties[SUM]
+        for i in range(RINGS, len(x) - 1):
+            rest -= x[i]
+        x[len(x) - 1] = rest
+
+
+@_part
+def _residuals(
+    form: Integers, x: Array, y: Array, first: int, burn: int, weights: Array, out: Array, residuals: Array
+) -> tuple[float, float]:
+    """Fill in the scaled errors. Returns their sum of squares and the sum of the logs of their scales."""
+    nothing = out[:0]
+    if weights.shape[1] > 1:
+        respond(form, x, weights, nothing)
+    sweep(form, x, y, first, UNSTARTED, 0, weights[0], math.inf, False, 0, out, nothing, nothing)
+    positive = form[ERROR] == RELATIVE or (form[MULTIPLIED] != 0 and form[ERROR] == ADDITIVE)
+    squares, logs, product = 0.0, 0.0, 1.0
+    for row in range(burn, len(y)):
+        if not math.isnan(y[row]):
+            if positive and not out[EXPECTED, row] > 0:
+                return math.inf, 0.0
+            residuals[row] = (y[row] - out[EXPECTED, row]) / out[SPREAD, row]
+            squares += residuals[row] ** 2
+            product *= out[SPREAD, row]
+            if not 1e-140 < product < 1e140:
+                logs, product = logs + math.log(product), 1.0
+    return squares, logs + math.log(product)
+
+
+@kernel(F2, F2, F1, reorder=True)
+def _normal_equations(jacobian: Array, products: Array, gradient: Array) -> None:
+    """J J' and J r, where the residuals r are the last row of `jacobian`."""
+    count = len(gradient)
+    for i in range(count):
+        for j in range(i, count + 1):
+            total = 0.0
+            for row in range(jacobian.shape[1]):
+                total += jacobian[i, row] * jacobian[j, row]
+            if j == count:
+                gradient[i] = total
+            else:
+                products[i, j] = products[j, i] = total
+
+
+@_part
+def _propose(
+    information: Array, gradient: Array, box: Array, point: Array, damping: float, factor: Array, trial: Array
+) -> None:
+    """A damped Newton step, by Cholesky. An unknown whose step would leave the box stops at its edge."""
+    count = len(point)
+    held, step = np.zeros(count), np.zeros(count)
+    for i in range(count):
+        pressed = point[i] <= box[LOWER, i] if gradient[i] > 0 else point[i] >= box[UPPER, i]
+        held[i] = pressed or not 0 < information[i, i] < math.inf
+        trial[i] = point[i]
+    for _ in range(3):
+        for i in range(count):
+            step[i] = 0.0
+            if held[i]:
+                continue
+            step[i] = -gradient[i]
+            for j in range(count):
+                if held[j]:
+                    factor[i, j] = 0.0
+                    if trial[j] != point[j]:
+                        step[i] -= information[i, j] * (trial[j] - point[j])
+                elif j <= i:
+                    total = information[i, j] * (1 + damping if i == j else 1.0)
+                    for k in range(j):
+                        if not held[k]:
+                            total -= factor[i, k] * factor[j, k]
+                    factor[i, j] = math.sqrt(total) if i == j else total / factor[j, j]
+                    if j < i:
+                        step[i] -= factor[i, j] * step[j]
+            step[i] /= factor[i, i]
+        inside = True
+        for i in range(count - 1, -1, -1):
+            if not held[i]:
+                for j in range(i + 1, count):
+                    if held[j] != 1:
+                        step[i] -= factor[j, i] * step[j]
+                step[i] /= factor[i, i]
+                trial[i] = min(max(point[i] + step[i], box[LOWER, i]), box[UPPER, i])
+                if trial[i] != point[i] + step[i]:
+                    held[i], inside = 2, False
+        if inside:
+            return
+        for i in range(count):
+            held[i] = min(held[i], 1.0)
+
+
+@kernel(I1, F1, I1, F1, F2, F1, INT, INT, INT, INT, FLOAT, F1, F2)
+def descend(
+    form: Integers,
+    template: Array,
+    positions: Integers,
+    ties: Array,
+    box: Array,
+    y: Array,
+    first: int,
+    burn: int,
+    longest_gap: int,
+    most_iterations: int,
+    tolerance: float,
+    point: Array,
+    information: Array,
+) -> tuple[float, float, int, bool]:
+    """Maximise the likelihood from `point`, in place, by Levenberg and Marquardt's method.
+
+    Returns minus the log-likelihood, the variance, the iterations, and whether one gained under `tolerance`.
+    `information` is left as the Gauss-Newton matrix of the last iteration.
+    """
+    count, values = len(point), 0
+    for row in range(burn, len(y)):
+        values += not math.isnan(y[row])
+    x, trial, gradient, slopes = template.copy(), point.copy(), np.zeros(count), np.zeros(count)
+    weights, out, factor = np.zeros((1, longest_gap + 1)), np.zeros((3, len(y))), np.zeros((count, count))
+    jacobian = np.zeros((count + 1, len(y)))
+    best, variance, damping, iteration = math.inf, math.nan, 0.03, 0
+    while True:
+        place(template, positions, ties, trial, x)
+        squares, logs = _residuals(form, x, y, first, burn, weights, out, jacobian[count])
+        fitted = min(max(squares / values, ties[LEAST_VARIANCE]), ties[MOST_VARIANCE])
+        value = (values * math.log(2 * math.pi * fitted) + squares / fitted) / 2 + logs
+        if value < best:
+            settled = count == 0 or (best - value < tolerance and damping < 1)
+            best, variance, damping = value, fitted, max(damping / 5, 1e-9)
+            _copy(trial, point)
+            if settled or iteration == most_iterations:
+                return best, variance, iteration, settled
+            iteration += 1
+            for i in range(count):
+                step = box[STEP, i] if point[i] + box[STEP, i] <= box[UPPER, i] else -box[STEP, i]
+                trial[i] += step
+                place(template, positions, ties, trial, x)
+                moved_squares, moved_logs = _residuals(form, x, y, first, burn, weights, out, jacobian[i])
+                trial[i] = point[i]
+                # The variance is divided out here, so that no product overflows in large units.
+                inverse = 1 / (step * math.sqrt(variance)) if moved_squares < math.inf else 0.0
+                slopes[i] = (moved_logs - logs) / step if inverse else 0.0
+                for row in range(len(y)):
+                    jacobian[i, row] = (jacobian[i, row] - jacobian[count, row]) * inverse
+            _normal_equations(jacobian, information, gradient)
+            for i in range(count):
+                gradient[i] = gradient[i] / math.sqrt(variance) + slopes[i]
+        elif iteration == 0 or damping > 1e6 or value - best < tolerance * 1e-3:
+            return best, variance, iteration, iteration > 0
+        else:
+            damping = max(damping * 8, 1e-3)
+        _propose(information, gradient, box, point, damping, factor, trial)

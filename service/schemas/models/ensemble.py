@@ -1,0 +1,93 @@
+"""The specs of an ensemble, and of the automatic choice that returns one."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from service.schemas.base import Name, Number, Schema
+from service.schemas.models.arima import ArimaSpec
+from service.schemas.models.dhr import DhrSpec
+from service.schemas.models.ets import EtsSpec
+from service.schemas.models.multiseasonal import MultiseasonalSpec
+from service.schemas.models.regression import LocalTrendSpec, RegressionSpec
+from service.schemas.models.slots import UnivariateSpec
+from service.schemas.models.state_space import StateSpaceSpec
+from service.schemas.models.structural import StructuralSpec
+from service.schemas.models.theta import ThetaSpec
+
+MemberSpec = Annotated[
+    ArimaSpec
+    | DhrSpec
+    | EtsSpec
+    | LocalTrendSpec
+    | MultiseasonalSpec
+    | RegressionSpec
+    | StateSpaceSpec
+    | StructuralSpec
+    | ThetaSpec,
+    Field(discriminator="type"),
+]
+Moderate = Annotated[Number, Field(ge=0, le=1e6)]
+
+
+class AutoSpec(UnivariateSpec):
+    """Finds the seasons and the scale, fits suitable models and combines them. The filled model is an ensemble."""
+
+    type: Literal["auto"]
+    """The model family."""
+    periods: list[Annotated[Number, Field(ge=2, le=1e7)]] | None = Field(None, max_length=3)
+    """Season lengths in rows; [] for none. Default: the frequency's that the data confirm, or any found there."""
+    inputs: list[Name] | None = Field(None, max_length=500)
+    """The inputs to use; [] for none. Default: all."""
+
+
+class EnsembleMember(Schema):
+    """One model of an ensemble."""
+
+    model: MemberSpec
+    """A model of one series. Its free slots are estimated on their own."""
+    weight: Annotated[Number, Field(ge=0)] = 1.0
+    """Its weight, relative to the other members'."""
+
+
+class EnsembleCalibration(Schema):
+    """How the members' spreads become the ensemble's."""
+
+    steps: list[Annotated[int, Field(ge=1, le=10**9)]] = Field([1], min_length=1, max_length=1000)
+    """Rising numbers of rows since the last value."""
+    factors: list[Moderate] = Field([1.0], min_length=1, max_length=1000)
+    """What the members' spread is multiplied by at those steps: interpolated between them, and constant outside."""
+    disagreement: Moderate = 1.0
+    """The multiple of the members' mean distance from the centre that is added to the spread, in quadrature."""
+    skew: Annotated[Number, Field(ge=-10, le=10)] = 0.0
+    """For a non-negative series, how far intervals lean upwards as the spread nears the size of the forecast."""
+    reference_level: Annotated[Number, Field(gt=0)] | None = None
+    """If given, variance grows with the forecast, as it does for counts, and equals the members' at this level."""
+
+
+class SeriesEnsemble(UnivariateSpec):
+    """A combination of models of one series."""
+
+    type: Literal["ensemble"]
+    """The model family."""
+    members: list[EnsembleMember] | None = Field(None, min_length=1, max_length=20)
+    """The models to combine."""
+    combination: Literal["mean", "median", "trimmed_mean"] | None = None
+    """How the members' medians and spreads are combined. Default: mean. A trimmed mean drops the least and greatest."""
+    distribution: Literal["normal", "student_t", "negative_binomial", "censored_normal"] | None = None
+    """The forecast's shape. Default: normal. The last two are for counts and for amounts that are often zero."""
+    degrees_of_freedom: Annotated[Number, Field(gt=2, le=1e6)] | None = None
+    """Those of the student_t distribution."""
+    nonnegative: bool | None = None
+    """Whether forecasts stop at zero, for as long as the series has no negative value. Default: false."""
+    calibration: EnsembleCalibration | None = None
+    """How the members' spreads become the ensemble's."""
+    reasons: list[Annotated[str, Field(max_length=2000)]] | None = Field(None, max_length=50)
+    """Why an automatic choice came out as it did. For people to read: it changes no result."""
+
+
+class EnsembleSpec(SeriesEnsemble):
+    """A combination of models, with intervals of its own. Several series are each forecast on their own."""
+
+    by_series: dict[Name, SeriesEnsemble] | None = Field(None, min_length=1, max_length=10_000)
+    """An ensemble for each series, in place of all the fields above."""
