@@ -8,6 +8,7 @@ from service.operations.base import Operation
 from service.operations.running import begin, completed
 from service.problems import Problem
 from service.schemas.analyze import AnalyzeRequest, AnalyzeResponse
+from service.schemas.backtest import BacktestRequest, BacktestResponse
 from service.schemas.inspect import InspectRequest, InspectResponse
 from service.schemas.requests import FilterRequest, FitRequest, ForecastRequest, SmoothRequest, UpdateRequest
 from service.schemas.responses import ModelResponse
@@ -40,6 +41,9 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "simulate": Operation(
         "Draw paths, or fit a model to each", SimulateRequest, SimulateResponse, "service.operations.simulate:simulate"
+    ),
+    "backtest": Operation(
+        "Compare models on rolling origins", BacktestRequest, BacktestResponse, "service.operations.backtest:backtest"
     ),
 }
 

@@ -1,0 +1,107 @@
+"""Forecasts of one model from rolling origins. An origin is the number of rows that its forecast has seen."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from core import models
+from core.arrays import Array
+from core.data import Data
+from core.errors import DataError, Notice, NumericalError, StatecastError
+from core.estimation.criteria import criteria
+from core.model import Fit, Model, Spec
+from core.options import FitOptions, RunOptions
+from core.results import Run
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all origins share. Each fit has the whole of `options.max_seconds`."""
+
+    data: Data
+    horizon: int
+    levels: Sequence[float]
+    refit: bool
+    options: FitOptions
+
+
+@dataclass
+class Rolled:
+    """An entry an origin: `points` are (horizon, series) and `bounds` (levels, 2, horizon, series).
+
+    `spec` and `criteria` are those of the last fit. After an `error`, at `failed_at`, no later origin is tried.
+    """
+
+    names: tuple[str, ...] = ()
+    points: list[Array] = field(default_factory=list)
+    bounds: list[Array] = field(default_factory=list)
+    spec: Spec | None = None
+    criteria: dict[str, float | None] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+    error: StatecastError | None = None
+    failed_at: int = 0
+
+
+def roll(plan: Plan, spec: Spec, origins: Sequence[int]) -> Rolled:
+    """Forecast from rising origins. Without `refit`, the first origin's model is carried on through the later rows."""
+    rolled, options = Rolled(), RunOptions(outliers=plan.options.outliers)
+    model, state, seen = None, None, 0
+    with np.errstate(all="ignore"):
+        for origin in origins:
+            try:
+                if model is None or plan.refit:
+                    model, run = _fitted(plan, spec, origin, options, rolled)
+                else:
+                    run = model.run(plan.data.rows(seen, origin).select(model.series_names), options, state)
+                state, seen = run.state, origin
+                _forecast(plan, model, state, origin, rolled)
+            except StatecastError as error:
+                rolled.error, rolled.failed_at = error, origin
+                break
+    return rolled
+
+
+def _fitted(plan: Plan, spec: Spec, origin: int, options: RunOptions, rolled: Rolled) -> tuple[Model, Run]:
+    past = plan.data.rows(0, origin)
+    fit: Fit = models.estimate(spec, past, replace(plan.options, started=time.monotonic()))
+    run = fit.model.run(past.select(fit.model.series_names), options)
+    rolled.names, rolled.spec = fit.model.series_names, fit.model.spec
+    measures = criteria(run.log_likelihood, fit.free_parameters, int(run.counted.sum()))
+    rolled.criteria = {"log_likelihood": run.log_likelihood, **measures}
+    rolled.warnings += {notice.code: notice for notice in (*run.warnings, *fit.warnings)}.values()
+    return fit.model, run
+
+
+def _forecast(plan: Plan, model: Model, state: Any, origin: int, rolled: Rolled) -> None:
+    ahead = plan.data.rows(origin, origin + plan.horizon).select(model.series_names)
+    series = model.forecast(state, _without_idle_gaps(ahead, model, state).blank(), frozenset({"series"})).series or {}
+    found = [series[name] for name in model.series_names]
+    point = np.stack([each.mean if each.median is None else each.median for each in found], axis=-1)
+    intervals = [np.reshape([each.interval(level) for level in plan.levels], (-1, 2, plan.horizon)) for each in found]
+    bounds, scored = np.stack(intervals, axis=-1), ~np.isnan(ahead.values)
+    if np.isinf(point[scored]).any() or np.isinf(bounds[..., scored]).any():
+        raise NumericalError("The forecast overflows. Use a shorter horizon or a stable model.", ("horizon",))
+    if np.isnan(point[scored]).any():
+        raise DataError(
+            "The rows so far do not determine a forecast. Use fewer origins, or a simpler model.", ("origins",)
+        )
+    rolled.points.append(point)
+    rolled.bounds.append(bounds)
+
+
+def _without_idle_gaps(ahead: Data, model: Model, state: Any) -> Data:
+    """An absent row has no inputs, and is not scored. If the model can filter past it, any inputs will do there."""
+    gapped = [name for name in model.inputs if name in ahead.inputs and np.isnan(ahead.inputs[name]).any()]
+    if not gapped:
+        return ahead
+    model.run(ahead, RunOptions(), state)
+    inputs = dict(ahead.inputs)
+    for name in gapped:
+        known = np.flatnonzero(~np.isnan(inputs[name]))
+        inputs[name] = (
+            np.interp(np.arange(len(ahead)), known, inputs[name][known]) if len(known) else np.ones(len(ahead))
+        )
+    return replace(ahead, inputs=inputs)
