@@ -38,7 +38,7 @@ def step_variance(values: Array) -> float:
         raise DataError(
             "The values are too large or too small for their variance to be computed. Rescale them.", ("series",)
         )
-    return max(spread, 1e-3 * square) or min(float(seen[0]) ** 2, 1e200) or 1.0
+    return max(spread, 1e-3 * square) or min(abs(float(seen[0])), 1e100) ** 2 or 1.0
 
 
 class Slots:

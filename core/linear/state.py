@@ -23,9 +23,13 @@ class LinearState:
 def save(state: LinearState, size: int) -> dict[str, Any]:
     filtered, k = state.filtered, len(state.filtered.root)
     covariance = filtered.covariance[:size, :size]
+    covariance = 0.5 * (covariance + covariance.T)
+    if not _is_semidefinite(covariance):  # a state known exactly can leave nothing but rounding error
+        root = covariance_root(covariance)
+        covariance = root.T @ root
     saved: dict[str, Any] = {
         "mean": filtered.mean[:size].tolist(),
-        "covariance": (0.5 * (covariance + covariance.T)).tolist(),
+        "covariance": covariance.tolist(),
         "inputs": {name: None if math.isnan(value) else value for name, value in state.inputs.items()},
         "skipped_in_a_row": filtered.runs.tolist(),
     }
@@ -73,8 +77,14 @@ def _numbers(saved: Mapping[str, Any], key: str, shape: tuple[int, ...], least: 
     return numbers
 
 
+def _is_semidefinite(matrix: Array) -> bool:
+    if factorise(matrix.copy(), np.empty(matrix.shape)) >= 0:
+        return True
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    return bool(eigenvalues[0] >= -1e-6 * eigenvalues[-1])
+
+
 def _covariance(matrix: Array) -> Array:
-    slack = 1e-6 * np.abs(matrix).max(initial=0.0)
-    if len(matrix) and ((matrix != matrix.T).any() or np.linalg.eigvalsh(matrix)[0] < -slack):
+    if (matrix != matrix.T).any() or not _is_semidefinite(matrix):
         raise ValueError("covariance is not symmetric and positive semidefinite")
     return matrix
