@@ -14,7 +14,7 @@ from service.http.errors import answer_with_problems
 from service.http.observing import Observe
 from service.jobs.database import Database
 from service.jobs.runner import Runner
-from service.routes import batch, health, jobs, operations, read, reference
+from service.routes import batch, health, jobs, operations, page, read, reference
 from service.settings import Settings
 from service.workers.pool import Pool
 
@@ -25,6 +25,7 @@ _ROUTERS = [
     jobs.router,
     health.router,
     reference.router,
+    page.router,
 ]
 
 _DESCRIPTION = """State-space forecasting: filter, smooth, fit and forecast series with gaps, outliers and odd clocks.

@@ -15,7 +15,6 @@ from service.workers.frames import COLD_EXIT
 
 _EXTRA_MODULES = [
     "service.tables.read",
-    "core.models",
     "service.batches.items",
 ]
 _EXAMPLE_SECONDS = 1.0
@@ -33,6 +32,9 @@ def import_numerics() -> None:
     """Kernels are compiled, or loaded from the cache, as their modules are imported."""
     for module in [*_EXTRA_MODULES, *(operation.run.partition(":")[0] for operation in OPERATIONS.values())]:
         import_module(module)
+    models = import_module("core.models")
+    for kind in models.FAMILIES:
+        models.family(kind)
 
 
 def import_numerics_if_cached() -> None:
