@@ -34,8 +34,8 @@ Open a route, choose an example and press **Execute**. Errors are `application/p
 """
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
-    """The service. Its workers run for the length of the ASGI lifespan."""
+def create_app(settings: Settings | None = None, pool: Pool | None = None) -> FastAPI:
+    """The service. Its workers run until the ASGI lifespan ends; `pool` may have been started already."""
     settings = settings or Settings()
     app = FastAPI(
         title="Statecast",
@@ -44,19 +44,19 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         lifespan=_lifespan,
         openapi_url=None,
         separate_input_output_schemas=False,
-        generate_unique_id_function=lambda route: route.name,
     )
-    _assemble(app, settings)
+    _assemble(app, settings, pool or Pool(settings))
     for router in _ROUTERS:
-        app.include_router(router)
+        # One flat list: matching through included routers costs more than the rest of a small request's handling.
+        app.router.routes.extend(router.routes)
     answer_with_problems(app)
     _add_middleware(app, settings)
     return app
 
 
-def _assemble(app: FastAPI, settings: Settings) -> None:
+def _assemble(app: FastAPI, settings: Settings, pool: Pool) -> None:
     state = app.state
-    state.pool = Pool(settings)
+    state.pool = pool
     state.admission = Admission(settings, state.pool.size)
     state.backend = _backend(state.pool)
     state.database = Database(settings)

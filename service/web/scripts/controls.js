@@ -1,0 +1,120 @@
+// The settings form: what it shows for a table, and what the user chose.
+
+import { Problem } from "./api.js";
+import { byId, checkbox, checkedValues, fill, setOptions } from "./dom.js";
+import { compact } from "./format.js";
+import { PRESETS } from "./presets.js";
+
+const CUSTOM = "custom";
+const READ_OPTIONS = ["time", "id", "dayfirst", "decimal", "sheet", "encoding"];
+const COLUMN_CONTROLS = "#group, #column, #companions, #inputs";
+const PAUSE_MS = 250; // Arrow keys change a field at every press.
+
+const numericColumns = () => [...byId("column").options].map(({ value }) => value);
+
+/** Calls `onChange(stage)` with the first stage to do again: "read", "select" or "forecast". */
+export function watchControls(onChange) {
+  const labels = Object.entries(PRESETS).map(([key, { label }]) => [key, label]);
+  setOptions(byId("preset"), [...labels, [CUSTOM, "Your own (JSON)"]]);
+  byId("settings").open = !matchMedia("(max-width: 860px)").matches;
+  let timer;
+  const request = (stage, delay) => {
+    clearTimeout(timer);
+    timer = setTimeout(onChange(stage), delay);
+  };
+  byId("controls").addEventListener("change", ({ target }) => {
+    if (target.id === "spec") return;
+    if (target.id === "preset" && target.value === CUSTOM) return editSpec();
+    if (target.id === "column") showOtherColumns(checkedValues(byId("companions")), checkedValues(byId("inputs")));
+    request(target.closest("#reading") ? "read" : target.closest(COLUMN_CONTROLS) ? "select" : "forecast", PAUSE_MS);
+  });
+  byId("controls").addEventListener("submit", (event) => {
+    event.preventDefault();
+    request("forecast", 0);
+  });
+  byId("spec").addEventListener("input", () => choosePreset(CUSTOM));
+  byId("spec").addEventListener("keydown", (event) => {
+    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) request("forecast", 0);
+  });
+}
+
+function choosePreset(key) {
+  byId("preset").value = key;
+  byId("preset-hint").textContent = PRESETS[key]?.hint ?? "Edit the JSON below, then press Forecast.";
+}
+
+function editSpec() {
+  choosePreset(CUSTOM);
+  byId("spec-section").open = true;
+}
+
+export function resetControls({ preset = "auto", outliers = "flag" }) {
+  byId("controls").reset();
+  showTable({ columns: [], series: { values: {} } }, {});
+  choosePreset(preset);
+  byId("outliers").value = outliers;
+}
+
+export function showTable(table, { companions = [], inputs = [] }) {
+  const named = (names) => names.map((name) => [name, name]);
+  const { values } = table.series ?? table.groups[0].series;
+  const names = table.columns.map(({ name }) => name);
+  const ofKind = (wanted) => table.columns.filter(({ kind }) => kind === wanted).map(({ name }) => name);
+  const found = ofKind("time").join(", ") || "none";
+  setOptions(byId("column"), named(names.filter((name) => Object.hasOwn(values, name))), byId("column").value);
+  setOptions(byId("group"), (table.groups ?? []).map(({ id }, place) => [place, id]));
+  setOptions(byId("read-time"), [["", byId("read-time").value ? "Find out" : `Found: ${found}`], ...named(names)], byId("read-time").value);
+  setOptions(byId("read-id"), [["", "Nothing"], ...named(names)], ofKind("id")[0]);
+  byId("group-field").hidden = !table.groups;
+  byId("more-columns").hidden = numericColumns().length < 2;
+  byId("more-columns").open = companions.length + inputs.length > 0;
+  showOtherColumns(companions, inputs);
+}
+
+function showOtherColumns(companions, inputs) {
+  const others = numericColumns().filter((name) => name !== byId("column").value);
+  fill(byId("companions"), others.map((name) => checkbox(name, name, companions.includes(name))));
+  fill(byId("inputs"), others.map((name) => checkbox(name, name, inputs.includes(name))));
+}
+
+export function showReadOptions() {
+  byId("settings").open = byId("reading").open = true;
+}
+
+/** Fills the horizon and the season, but not over what the user typed. */
+export function suggest(values) {
+  for (const [id, value] of Object.entries(values)) {
+    const input = byId(id);
+    if (input.value === "" || input.value === input.dataset.suggested) input.value = input.dataset.suggested = value ?? "";
+  }
+}
+
+export const readOptions = () =>
+  Object.fromEntries(READ_OPTIONS.map((name) => [name, byId(`read-${name}`).value]).filter(([, value]) => value));
+
+export function chosenColumns() {
+  const names = [byId("column").value, ...checkedValues(byId("companions"))];
+  const inputs = checkedValues(byId("inputs")).filter((name) => !names.includes(name));
+  return { group: Number(byId("group").value), names, inputs };
+}
+
+/** {horizon, outliers, model, label, context}, where `context` is what presets are made from. */
+export function chosenSettings() {
+  for (const [id, need] of [["horizon", "Steps ahead must be a whole number from 1."], ["period", "A season is at least 2 rows long. Leave it empty for none."]]) {
+    if (!byId(id).validity.valid) throw new Problem({ detail: need });
+  }
+  const context = { ...chosenColumns(), period: byId("period").valueAsNumber || null };
+  const preset = PRESETS[byId("preset").value];
+  choosePreset(byId("preset").value);
+  if (preset) byId("spec").value = compact(preset.spec(context), { width: 32, unit: " " });
+  const [horizon, outliers] = [byId("horizon").valueAsNumber, byId("outliers").value];
+  return { horizon, outliers, model: writtenSpec(), label: preset?.label ?? "Your own", context };
+}
+
+function writtenSpec() {
+  try {
+    return JSON.parse(byId("spec").value);
+  } catch (error) {
+    throw new Problem({ detail: `The model is not valid JSON: ${error.message}` });
+  }
+}

@@ -1,0 +1,81 @@
+// Simulated examples. Each is a CSV file like any other, and the same on every visit.
+
+const MINUTE = 60_000;
+
+/** Standard normal numbers: a Lehmer generator through the Box-Muller transform. */
+function normals(seed) {
+  const uniform = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
+  return () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
+}
+
+const wave = (row, period, shift = 0) => Math.sin((2 * Math.PI * (row - shift)) / period);
+const month = (year, row) => new Date(Date.UTC(year, row)).toISOString().slice(0, 7);
+const clock = (year, minutes) => new Date(Date.UTC(year, 0) + minutes * MINUTE).toISOString().slice(0, 16);
+const csv = (header, rows, cellsOf) => [header, ...Array.from({ length: rows }, (_, row) => cellsOf(row))].join("\n");
+
+function sales(normal) {
+  const season = [-0.17, -0.2, -0.07, -0.01, 0.05, 0.12, 0.17, 0.12, 0.01, -0.05, -0.04, 0.07];
+  let level = Math.log(1200);
+  return csv("Month,Sales", 96, (row) => {
+    level += 0.007 + 0.014 * normal();
+    return [month(2018, row), Math.round(Math.exp(level + season[row % 12] + 0.022 * normal()))];
+  });
+}
+
+function sensor(normal) {
+  const spikes = { 70: -2.4, 188: 1.9, 189: 2.2, 341: -3.1, 470: 1.7, 552: -1.9 };
+  let level = 19;
+  return csv("Time,Salinity", 600, (row) => {
+    level += 0.05 * normal();
+    const reading = level + 0.09 * normal() + (spikes[row] ?? 0);
+    return [clock(2025, 30 * row), row >= 250 && row < 285 ? "" : reading.toFixed(2)];
+  });
+}
+
+function carbon(normal) {
+  let drift = 0;
+  return csv("Month,CO2 (ppm)", 360, (row) => {
+    drift += 0.1 * normal();
+    const season = (2.7 + row / 600) * wave(row, 12, 1) - 0.7 * wave(row, 6);
+    return [month(1996, row), (362 + 0.13 * row + 0.00012 * row ** 2 + drift + season + 0.2 * normal()).toFixed(2)];
+  });
+}
+
+function shop(normal) {
+  const week = [-14, -10, -6, 0, 16, 32, -18];
+  let level = 180;
+  return csv("Day,Orders,Promotion", 203, (row) => {
+    level += 0.15 + 1.2 * normal();
+    const promotion = Number(row % 23 >= 20);
+    const orders = Math.round(level + week[(row + 2) % 7] + 55 * promotion + 6 * normal());
+    return [clock(2025, 1440 * row).slice(0, 10), row < 175 ? orders : "", promotion];
+  });
+}
+
+function hemispheres(normal) {
+  let level = -0.3;
+  return csv("Year,North,South", 150, (row) => {
+    level += 0.008 + 0.04 * normal();
+    return [1876 + row, (1.2 * level + 0.08 * normal()).toFixed(3), (0.8 * level + 0.06 * normal()).toFixed(3)];
+  });
+}
+
+function load(normal) {
+  let weather = 0;
+  return csv("Time,Load (MW)", 100_000, (row) => {
+    weather = 0.995 * weather + 4 * normal();
+    const day = 110 * wave(row, 24, 8) + 45 * wave(row, 12, 5);
+    return [clock(2014, 60 * row), (900 + row / 900 + 90 * wave(row, 8766, -2000) + day + weather + 9 * normal()).toFixed(1)];
+  });
+}
+
+const example = (name, simulate, seed, settings) => ({ name, text: () => simulate(normals(seed)), settings });
+
+export const EXAMPLES = {
+  sales: example("Monthly sales", sales, 20181, { horizon: 24 }),
+  sensor: example("A sensor with outliers and a gap", sensor, 771, { preset: "level", outliers: "skip", horizon: 48, period: null }),
+  carbon: example("CO2 with a yearly cycle", carbon, 1996, { preset: "dhr", horizon: 60 }),
+  shop: example("Daily orders with promotions", shop, 4242, { preset: "structural", inputs: ["Promotion"], period: 7 }),
+  hemispheres: example("Two related temperatures", hemispheres, 1876, { preset: "varima", companions: ["South"], horizon: 20 }),
+  load: example("100,000 hours of load", load, 2014, { preset: "dhr", horizon: 72, period: 24 }),
+};

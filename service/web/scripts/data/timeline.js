@@ -1,0 +1,60 @@
+// Times as positions on a chart, and the data on the service's grid.
+
+const DAY = 86_400;
+const OFFSET = /T.*(Z|([+-])(\d\d):?(\d\d)?)$/;
+
+export const hasOffset = (stamp) => OFFSET.test(stamp);
+
+const isNumeric = (stamp) => typeof stamp === "number" || /^\d{4}$/.test(stamp);
+
+function secondsOf(stamp) {
+  if (stamp[5] === "Q") return Date.parse(`${stamp.slice(0, 5)}${String(3 * stamp[6] - 2).padStart(2, "0")}`) / 1000;
+  if (stamp[5] !== "W") return Date.parse(stamp.includes("T") && !hasOffset(stamp) ? `${stamp}Z` : stamp) / 1000;
+  const fourth = new Date(`${stamp.slice(0, 4)}-01-04`); // always in ISO week 1
+  return fourth / 1000 + DAY * (7 * (stamp.slice(6, 8) - 1) - ((fourth.getUTCDay() + 6) % 7));
+}
+
+function offsetOf(stamp) {
+  const [, , sign, hours, minutes = 0] = OFFSET.exec(stamp) ?? [];
+  return sign ? Number(`${sign}1`) * (3600 * hours + 60 * minutes) : 0;
+}
+
+/** The rows and then the forecast steps: {stamps, x, dated, rows, rowOf}. Dates are seconds on the last stamp's clock. */
+export function timelineOf(past, future) {
+  const stamps = past.concat(future);
+  const dated = !isNumeric(stamps[0]);
+  const offset = dated ? offsetOf(stamps.at(-1)) : 0;
+  const place = dated ? (stamp) => secondsOf(stamp) + offset : Number;
+  const x = stamps.map(place);
+  return { stamps, x, dated, rows: past.length, rowOf: (stamp) => nearest(x, place(stamp), past.length) };
+}
+
+/** The rows' own times in order, for when the reply has no grid. */
+export function ownTimes(series) {
+  if (!series.time) return [...Object.values(series.values)[0].keys()];
+  const place = isNumeric(series.time[0]) ? Number : secondsOf;
+  return [...new Set(series.time)].map((stamp) => [place(stamp), stamp]).sort((a, b) => a[0] - b[0]).map((pair) => pair[1]);
+}
+
+export function nearest(sorted, value, length = sorted.length) {
+  let [low, high] = [0, length - 1];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] <= value) low = middle;
+    else high = middle;
+  }
+  return value - sorted[low] <= sorted[high] - value ? low : high;
+}
+
+/** One value a row. The service sorts, snaps, averages and fills gaps, so each value goes to the nearest row. */
+export function onGrid(timeline, series, name) {
+  if (!series.time) return series.values[name];
+  const [sums, counts] = [new Array(timeline.rows).fill(0), new Uint32Array(timeline.rows)];
+  series.values[name].forEach((value, index) => {
+    if (value === null) return;
+    const row = timeline.rowOf(series.time[index]);
+    sums[row] += value;
+    counts[row] += 1;
+  });
+  return sums.map((sum, row) => (counts[row] ? sum / counts[row] : null));
+}

@@ -1,0 +1,90 @@
+// The page's flow: read a source, select a series, forecast it, show the views.
+
+import { redrawCharts } from "./chart/chart.js";
+import * as controls from "./controls.js";
+import { watchSources } from "./data/sources.js";
+import { readTable, select } from "./data/table.js";
+import { byId, setOptions } from "./dom.js";
+import { examine, forecast, suggestedHorizon } from "./forecasting.js";
+import { count, frequency, stamp } from "./format.js";
+import { Task } from "./progress.js";
+import { clearViews, returnToFirstTab, setUpTabs, showViews } from "./tabs.js";
+import { followTheme } from "./theme.js";
+
+const task = new Task(byId("status"), byId("problem"));
+// Each stage's result is kept until a change makes it stale.
+let [source, table, selection, run, isNew] = [null, null, null, null, true];
+
+function open(opened) {
+  [source, table, selection, isNew] = [opened, null, null, true];
+  controls.resetControls(source.settings);
+  clearViews();
+  returnToFirstTab();
+  showHeading(source.name, "");
+  refresh();
+}
+
+function invalidate(stage) {
+  if (stage === "read") table = null;
+  if (stage !== "forecast") selection = null;
+  task.cancel();
+  return refresh;
+}
+
+function refresh() {
+  // Until this succeeds, the last forecast stays in sight but is marked as out of date.
+  byId("views").ariaBusy = true;
+  task.run(async (signal, say) => {
+    say("Reading the data");
+    table ??= await readSource(signal);
+    selection ??= await selectSeries(signal);
+    say("Fitting the model");
+    run = await forecast(selection, controls.chosenSettings(), signal);
+    run.notes.unshift(...table.warnings.map(({ message }) => message));
+    const names = run.reply.series_names;
+    setOptions(byId("shown"), names.map((name) => [name, name]), byId("shown").value);
+    byId("views").ariaBusy = false;
+    show();
+  }, refresh);
+}
+
+async function readSource(signal) {
+  try {
+    const found = await readTable(source.body, controls.readOptions(), isNew, signal);
+    controls.showTable(found, source.settings);
+    isNew = false;
+    return found;
+  } catch (error) {
+    if (error.code) controls.showReadOptions();
+    throw error;
+  }
+}
+
+async function selectSeries(signal) {
+  const examined = await examine(select(table, controls.chosenColumns()), signal);
+  const { horizon = suggestedHorizon(examined), period = examined.period } = source.settings;
+  controls.suggest({ horizon: examined.futureRows ?? horizon, period });
+  return examined;
+}
+
+function show() {
+  const [name, { stamps, rows }] = [byId("shown").value, run.timeline];
+  const group = table.groups?.[run.settings.context.group].id;
+  const span = run.request.series.time && `${stamp(stamps[0])} to ${stamp(stamps[rows - 1])}`;
+  const facts = [source.name, count(rows, "row"), frequency(run.reply.frequency), span];
+  showHeading(group ? `${name}: ${group}` : name, facts.filter(Boolean).join(" · "));
+  byId("shown-field").hidden = run.reply.series_names.length < 2;
+  showViews(run, name);
+}
+
+function showHeading(title, subtitle) {
+  byId("title").textContent = title;
+  byId("subtitle").textContent = subtitle;
+  byId("shown-field").hidden = true;
+}
+
+followTheme(redrawCharts);
+setUpTabs();
+controls.watchControls(invalidate);
+byId("shown").addEventListener("change", show);
+watchSources(open);

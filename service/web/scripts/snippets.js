@@ -1,0 +1,50 @@
+// The request as code to paste.
+
+import { addressOf } from "./api.js";
+import { hasOffset } from "./data/timeline.js";
+import { compact } from "./format.js";
+import { storedKey } from "./key.js";
+
+const LONGEST_INLINE = 20_000;
+const PYTHON = new Map([[null, "None"], [true, "True"], [false, "False"]]);
+
+const pythonScalar = (value) => PYTHON.get(value) ?? JSON.stringify(value);
+const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+
+/** The run's request, with `start` and `frequency` in place of the times where that is sure to mean the same. */
+export function shortRequest({ request, reply: { frequency }, timeline }) {
+  const { time, ...rest } = request.series;
+  const onGrid = time?.length === timeline.rows && time.every((stamp, row) => stamp === timeline.stamps[row]);
+  if (!onGrid || typeof frequency !== "string" || typeof time[0] !== "string" || hasOffset(time[0])) return request;
+  // Which day of the month a step lands on is learned from all the stamps.
+  if (/^P\d+[MY]/.test(frequency) && !time.every((stamp) => stamp.length <= 7 || stamp.endsWith("-01"))) return request;
+  return { ...request, series: { start: time[0], frequency, ...rest } };
+}
+
+export const needsFile = (request) => JSON.stringify(request).length > LONGEST_INLINE;
+
+export function curl(request) {
+  const lines = [
+    `curl ${shellWord(addressOf("v1/forecast"))}`,
+    "-H 'Content-Type: application/json'",
+    storedKey() && '-H "Authorization: Bearer $STATECAST_API_KEY"',
+    needsFile(request) ? "--data-binary @request.json" : `-d ${shellWord(compact(request))}`,
+  ];
+  return lines.filter(Boolean).join(" \\\n  ");
+}
+
+export function python(request, name) {
+  const fromFile = needsFile(request);
+  const imports = [fromFile && "import json\n", storedKey() && "import os\n"].filter(Boolean).join("");
+  const key = storedKey() ? ', api_key=os.environ["STATECAST_API_KEY"]' : "";
+  const argument = ([field, value]) => `    ${field}=${compact(value, { spell: pythonScalar, unit: "    " }, "    ")},\n`;
+  const call = fromFile
+    ? 'with open("request.json", encoding="utf-8") as file:\n    reply = client.forecast(**json.load(file))'
+    : `reply = client.forecast(\n${Object.entries(request).map(argument).join("")})`;
+  return [
+    `${imports && `${imports}\n`}from statecast import Client\n`,
+    `client = Client(${pythonScalar(addressOf(".").replace(/\/$/, ""))}${key})`,
+    call,
+    `print(reply["forecast"]["series"][${pythonScalar(name)}]["mean"])`,
+  ].join("\n");
+}

@@ -1,0 +1,88 @@
+// The components or states behind the forecast, given all the data.
+
+import { Problem, post } from "../api.js";
+import { chart, discardDetachedCharts } from "../chart/chart.js";
+import { band, line } from "../chart/layers.js";
+import { timelineOf } from "../data/timeline.js";
+import { element, fill, setOptions } from "../dom.js";
+import { MOST_NUMBERS } from "../forecasting.js";
+import { percent } from "../format.js";
+import { describe } from "../presets.js";
+import { empty, hint } from "../widgets.js";
+import { modelOf, onlySeries, overTime } from "./shared.js";
+
+const MOST_CHARTS = 16;
+const LONG_SERIES = 20_000;
+
+export function componentsView(run, name, newTask) {
+  const models = modelsOf(modelOf(run.reply, name));
+  const [status, charts] = [element("div"), element("div.stack")];
+  const task = newTask(status);
+  const part = setOptions(element("select"), [["components", "Components"], ["states", "States"]]);
+  const member = setOptions(element("select"), models.map(({ label }, place) => [place, label]));
+
+  /** Shows the first of the [model's place, part] pairs that exists. */
+  const show = (choices) => task.run(async (signal, say) => {
+    say("Smoothing");
+    fill(charts);
+    discardDetachedCharts();
+    for (const [place, kind] of choices) {
+      const section = await smoothed(run, name, models[place].model, kind, signal);
+      if (!section) continue;
+      [member.value, part.value] = [place, kind];
+      return fill(charts, chartsOf(section, kind, models[place].model));
+    }
+    fill(charts, empty(`This model has no ${part.value} to show. The model “Trend and season” has.`));
+  });
+  const onchange = () => show([[member.value, part.value]]);
+  show(["components", "states"].flatMap((kind) => models.map((_, place) => [place, kind])));
+  const choices = [element("label.inline", {}, "Show", part), models.length > 1 && element("label.inline", {}, "of", member)];
+  const about = models.length > 1
+    ? "The forecast blends several models, and each has its own parts."
+    : "Each part as estimated from all the data.";
+  return [element("div.bar", {}, hint(about), element("div.row", { onchange }, choices)), element("div.block", {}, status, charts)];
+}
+
+/** A blend has no states of its own, so its members stand for it, the heaviest first. */
+function modelsOf(model) {
+  if (model.type !== "ensemble") return [{ model, label: describe(model) }];
+  const members = model.members.toSorted((a, b) => b.weight - a.weight);
+  return members.map(({ model, weight }) => ({ model, label: `${describe(model)} (${percent(weight)})` }));
+}
+
+/** The section, or null if the model lacks that part. */
+async function smoothed({ request, reply, timeline }, name, model, kind, signal) {
+  const tooMany = new Problem({ detail: `There are too many ${kind} and rows to draw. Use a shorter series or a smaller model.` });
+  if (timeline.rows * 2 * (kind === "states" ? Math.max(reply.state_names.length, 2) : 2) > MOST_NUMBERS) throw tooMany;
+  // A long series gets its bands from the standard deviations, which halves the reply.
+  const levels = timeline.rows > LONG_SERIES ? [] : [95];
+  const series = reply.model.by_series ? onlySeries(request.series, name) : request.series;
+  const body = { series, outliers: request.outliers, model, levels, include: [`smoothed.${kind}`] };
+  try {
+    const section = (await post("smooth", body, signal)).smoothed;
+    return Object.keys(section[kind]).length ? section : null;
+  } catch (error) {
+    if (!error.pointsAt?.("/include")) throw error;
+    if (error.code === "limit_exceeded") throw tooMany;
+    return null;
+  }
+}
+
+function intervalOf({ mean, sd, intervals }) {
+  const end = (score) => mean.map((value, row) => (value === null || sd[row] === null ? null : value + score * sd[row]));
+  return intervals[95] ?? { lower: end(-1.96), upper: end(1.96) };
+}
+
+function chartsOf(section, kind, model) {
+  const [axis, linked, entries] = [overTime(timelineOf(section.time, [])), [], Object.entries(section[kind])];
+  const chartOf = ([title, estimate], place) => {
+    const layers = [line("Estimate", estimate.mean, "accent")];
+    if (estimate.sd.some(Boolean)) layers.unshift(band("95%", intervalOf(estimate), "accent"));
+    return chart({ ...axis, title, layers, linked, height: 180, zoom: place === 0 });
+  };
+  return [
+    model.transform && hint("These are on the model's transformed scale."),
+    entries.slice(0, MOST_CHARTS).map(chartOf),
+    entries.length > MOST_CHARTS && hint(`The first ${MOST_CHARTS} of ${entries.length}. /v1/smooth returns them all.`),
+  ];
+}
