@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Integers, Mask
 from service.tables.sheet import Column, Sheet
-from service.tables.spelling import MISSING, DateLayout, date_layout, plain
+from service.tables.spelling import MISSING, DateLayout, all_plain, date_layout
 from service.timeaxis import civil, iso
 from service.timeaxis.civil import DAY, HOUR
 from service.timeaxis.iso import Style
@@ -41,7 +41,7 @@ class _Dates:
         self.either_order, self.short_year, self.aware = np.zeros((3, count), bool)
         self.styles: list[Style] = []
         self.dotted = True
-        for shape in by_shape([plain(cell) for cell in column.cells]):
+        for shape in by_shape(all_plain(column.cells)):
             layout = date_layout(shape.text)
             if layout is None:
                 raise column.fault(shape.rows[0], "is not a date. Write it like 2024-03-31 or 2024-03-31 14:30")
@@ -55,6 +55,9 @@ class _Dates:
             style = style.merged(other)
         if self.short_year.any():
             self._add_centuries(style, dayfirst)
+        if style.date == "y-m" and self._are_split_years():
+            self.sheet.warn("split_years", "Years such as 2009/10 were read as the year in which they start.")
+            style, self.parts["month"][:] = Style("y"), 1
         if style.date.startswith("g"):
             days, valid = civil.join_week(self.parts["year"], self.parts["week"], self.parts["weekday"])
         elif self.either_order.any():
@@ -104,6 +107,10 @@ class _Dates:
         offset = "+hh:mm" if clock["sign"] else "Z" if clock["utc"] else ""
         self.aware[shape.rows] = bool(offset)
         return replace(style, clock=3 if clock["second"] else 2, decimals=len(clock["fraction"] or b""), offset=offset)
+
+    def _are_split_years(self) -> bool:
+        years = self.parts["year"]
+        return bool(np.ptp(years) and (self.parts["month"] == (years + 1) % 100).all())
 
     def _in_order(self, dayfirst: bool) -> tuple[Integers, Mask]:
         day, month = ("first", "second") if dayfirst else ("second", "first")

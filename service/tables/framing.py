@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 from core.errors import LimitError, quoted
 from service.settings import Settings
@@ -39,7 +40,9 @@ def frame(sheet: Sheet, settings: Settings) -> list[Column]:
     _report_skipped(sheet, notes + [note for note in comments if note[0] > sheet.lines[filled[start]]])
     if header is None:
         sheet.warn("no_header", "No row of column names was found. The columns are column_1, column_2 and so on.")
-    body = [index for index in range(filled[start], filled[stop - 1] + 1) if _is_row(sheet, index, header, profile)]
+    body: Sequence[int] = range(filled[start], filled[stop - 1] + 1)
+    if len(body) > stop - start or header in rows[start:stop]:
+        body = [index for index in body if _is_row(sheet, index, header, profile)]
     return _columns(sheet, header, body, profile, settings)
 
 
@@ -66,12 +69,12 @@ def _commented_header(comments: list[tuple[int, list[str]]], first_line: int, pr
 def _header_row(rows: list[list[str]], start: int, profile: Profile) -> int | None:
     """Of the rows just above the data, the one with the most different names. Rows of units and groups have fewer."""
 
-    def merit(index: int) -> tuple[int, bool, bool, int]:
+    def merit(index: int) -> tuple[int, bool, bool, bool, int]:
         row = rows[index]
         named = {cell for cell in row if cell}
-        timed = any(names.role(cell) for cell in row[:PROFILED_COLUMNS])
+        roles = {names.role(cell) for cell in row[:PROFILED_COLUMNS]} - {None}
         units = all(_UNIT.fullmatch(cell) for cell in named)
-        return min(len(named) + (not row[0]), profile.width) - units, timed, not units, index
+        return min(len(named) + (not row[0]), profile.width) - units, "date" in roles, bool(roles), not units, index
 
     candidates = [
         index for index in range(max(start - 3, 0), start) if index == start - 1 or not profile.compare(rows[index])[0]
@@ -100,7 +103,7 @@ def _is_row(sheet: Sheet, index: int, header: list[str] | None, profile: Profile
 
 
 def _columns(
-    sheet: Sheet, header: list[str] | None, body: list[int], profile: Profile, settings: Settings
+    sheet: Sheet, header: list[str] | None, body: Sequence[int], profile: Profile, settings: Settings
 ) -> list[Column]:
     rows, lines = [sheet.rows[index] for index in body], [sheet.lines[index] for index in body]
     if header is not None and sheet.delimiter:

@@ -35,7 +35,13 @@ def role(name: str) -> str | None:
         return "date"
     if len(words) == 2 and words[0] == "time" and words[1] in ("s", "ms", "sec", "seconds", "utc", "local"):
         return "time"
+    if len(words) == 2 and (words[1] in ("at", "ts") or words in (["open", "time"], ["start", "time"])):
+        return "time"
     return "year" if words in (["fiscal", "year"], ["calendar", "year"]) else None
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[ _-]", "", name.casefold())
 
 
 def tidy(name: str) -> str:
@@ -43,13 +49,13 @@ def tidy(name: str) -> str:
 
 
 def find(columns: Sequence[Column], name: str, option: str) -> Column:
-    for fold in (str, str.casefold):
+    for fold in (str, str.casefold, _letters):
         found = [column for column in columns if fold(column.name) == fold(tidy(name))]
         if len(found) == 1:
             return found[0]
         if found:
             names = listed([column.name for column in found])
-            raise FileError(f"{quoted(name)} could be any of {names}. Give it in the same letter case.", (option,))
+            raise FileError(f"{quoted(name)} could be any of {names}. Spell it exactly.", (option,))
     known = [column.name for column in columns]
     near = difflib.get_close_matches(name, known[:2000], 1)
     hint = f" Did you mean {quoted(near[0])}?" if near else ""

@@ -10,7 +10,7 @@ from core.arrays import Array, Integers
 from core.errors import quoted
 from service.tables.cells import BOOLEANS
 from service.tables.sheet import Column, Sheet
-from service.tables.spelling import MISSING, NUMBER, plain
+from service.tables.spelling import MISSING, NUMBER, all_plain
 from service.timeaxis.shapes import Shape, by_shape
 
 _OTHER = {".": ",", ",": "."}
@@ -45,7 +45,7 @@ class Numbers:
 
     def __init__(self, column: Column) -> None:
         self.column = column
-        self.cells = column.cells if all(map(str.isascii, column.cells)) else [plain(cell) for cell in column.cells]
+        self.cells = all_plain(column.cells)
         self.spellings: list[_Spelling] = []
         for shape in by_shape(self.cells):
             if self.cells[shape.rows[0]].lower() not in MISSING:

@@ -11,6 +11,7 @@ PROFILED_COLUMNS = 40
 _TOTAL = re.compile(
     r"(?:grand |sub)?(?:totals?|totale|totaal|sum|summe|gesamt\w*|insgesamt|average|mean|i alt|合計|合计)\b", re.I
 )
+_LOOSE_DIGIT = re.compile(r"(?<![\w^/-])\d")  # As in "about 12", but not in "CO2" or "m s-1"
 
 Row = list[str]
 
@@ -79,8 +80,12 @@ class Profile:
         row, (same, other) = rows[index], self.compare(rows[index])
         below_header = index > 0 and self._is_full_header(rows[index - 1])
         if same == other == 0:
-            return any(kind_of(cell) != "empty" for cell in row) and not self._is_labelled_gap(row)
-        return self.is_names(row) and not (same and below_header)
+            dashes_for_units = below_header and "text" in self.kinds and set(row) <= {"", "-"}
+            labels = any(kind_of(cell) != "empty" for cell in row)
+            return dashes_for_units or (labels and not self._is_labelled_gap(row))
+        typed = [cell for cell, usual in zip(row, self.kinds, strict=False) if usual in TYPED and cell]
+        faulty_data = below_header and (same > 0 or all(map(_LOOSE_DIGIT.search, typed)))
+        return self.is_names(row) and not faulty_data
 
     def _is_full(self, row: Row) -> bool:
         return len(row) >= self.width and self.is_clean(row)

@@ -1,8 +1,11 @@
 """A file to a series."""
 
 import contextlib
+import gc
 import itertools
+import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -35,9 +38,10 @@ class _Uses:
 
 def read_table(body: bytes, settings: Settings, options: ReadOptions) -> dict[str, Any]:
     """The reply of /v1/read for a CSV, TSV, text table or xlsx file. Values are arrays, with NaN where missing."""
-    sheet = _open(body, settings, options)
-    columns = frame(sheet, settings)
-    sheet.rows.clear()
+    with _collector_paused():
+        sheet = _open(body, settings, options)
+        columns = frame(sheet, settings)
+        sheet.rows.clear()
     kinds: Kinds = {column.name: usual_kind(column.cells) for column in columns}
     uses = _choose(columns, kinds, options, sheet)
     numeric = {column.name: Numbers(column) for column in uses.values + uses.inputs if kinds[column.name] != "boolean"}
@@ -60,6 +64,18 @@ def read_table(body: bytes, settings: Settings, options: ReadOptions) -> dict[st
     kinds.update({column.name: "time" for column in uses.time})
     described = [{"name": name, "kind": kind} for name, kind in kinds.items()]
     return {**reply, "columns": described, "warnings": [asdict(warning) for warning in sheet.warnings]}
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A list a row would make the garbage collector walk all earlier rows again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _open(body: bytes, settings: Settings, options: ReadOptions) -> Sheet:
@@ -136,8 +152,11 @@ def _warn_of_unread_time(others: list[Column], kinds: Kinds, sheet: Sheet) -> No
     for column in others:
         if kinds[column.name] == "text" and names.role(column.name) == "date":
             timing.read_time([column], kinds, sheet, None, booleans)  # Names the first cell that is no date.
-        if kinds[column.name] in ("text", "clock") and names.role(column.name) not in (None, "index"):
-            sheet.warn("time_not_found", f"Column {quoted(column.name)} holds no dates, so time is the row index.")
+        timelike = names.role(column.name) not in (None, "index") or re.search(r"\d:\d\d|(19|20)\d\d", column.cells[0])
+        if kinds[column.name] in ("text", "clock") and timelike:
+            sheet.warn(
+                "time_not_found", f"Column {quoted(column.name)} has no known form of date. Time is the row index."
+            )
 
 
 def _shown_marks(columns: list[Column], kinds: Kinds, numeric: dict[str, Numbers]) -> set[str]:

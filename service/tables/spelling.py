@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 MISSING = frozenset(
@@ -23,6 +24,10 @@ _PLAIN = {
 def plain(text: str) -> str:
     """Typographic and full-width signs, spaces and digits as ASCII."""
     return text if text.isascii() else text.translate(_PLAIN)
+
+
+def all_plain(cells: Sequence[str]) -> Sequence[str]:
+    return cells if all(map(str.isascii, cells)) else [plain(cell) for cell in cells]
 
 
 _CURRENCY = (
@@ -126,6 +131,8 @@ def date_layout(shape: bytes) -> DateLayout | None:
             month = MONTHS.get(word, month)
             order += "M" if word in MONTHS else _LETTERS.get(word, "?")
             spans.append(token.span())
+    if b"," in date and month is None:
+        return None
     parts = {name: span for name, span in zip(_ORDERS.get(order, ()), spans, strict=False) if name}
     if not parts or parts["year"][1] - parts["year"][0] == 1 or (clock and not {"day", "first"} & set(parts)):
         return None

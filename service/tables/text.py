@@ -127,7 +127,15 @@ def _delimiter(lines: list[str], decimal_comma: bool) -> str:
         for mark in ["\t", ";", "|", *last, WHITESPACE]
         if mark == _NO_DELIMITER or any(mark in line for line in sample)
     ]
+    if any(_cuts_all_alike(sample, mark) for mark in present if mark not in (_NO_DELIMITER, WHITESPACE)):
+        present = [mark for mark in present if mark not in (_NO_DELIMITER, WHITESPACE)]
     return max(present, key=lambda mark: _score(sample, mark))
+
+
+def _cuts_all_alike(sample: list[str], delimiter: str) -> bool:
+    """Whether the first line is a row of names, and every line has as many cells as it."""
+    rows = [row for line in sample for _, row in _rows([line], delimiter, strict=False)]
+    return len(rows[0]) > 1 and all(len(row) == len(rows[0]) for row in rows) and not re.search(r"\d", sample[0])
 
 
 def _score(sample: list[str], delimiter: str) -> float:

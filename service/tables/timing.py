@@ -41,6 +41,7 @@ _TEMPLATES = {
     ("date", "hour"): "{} {}:00",
 }
 _PLAIN_NUMBER = re.compile(r"-?\d{1,30}(?:\.\d*)?(?:[eE][-+]?\d\d?)?", re.ASCII)
+_DOTTED_CLOCK = re.compile(r"[012]?\d\.[0-5]\d\.[0-5]\d")
 _SERIAL_DAYS = (15_000, 80_000)  # 1941 to 2119
 _SERIAL_1970 = 25_569
 
@@ -58,7 +59,7 @@ def part_of_date(column: Column) -> str | None:
 def find_time(columns: list[Column], kinds: Kinds, grouped: bool, has_values: bool) -> list[Column]:
     """The columns that make the time: a date with any time of day, a numeric time, or a year with its parts.
 
-    Unless the table `has_values` elsewhere, its only numeric column is not the time.
+    Unless the table `has_values` elsewhere, its only numeric column is not the time, years aside.
     """
     parts = {part: column for column in reversed(columns) if (part := _part(column, kinds))}
     dated = [column for column in columns if kinds[column.name] == "date" or _in_digits(column, columns[0])]
@@ -69,7 +70,8 @@ def find_time(columns: list[Column], kinds: Kinds, grouped: bool, has_values: bo
         forms = [form for form in _TEMPLATES if form[0] == "date" and whole_days and (repeats or "clock" in form)]
         return next(([parts[part] for part in form] for form in forms if set(form) <= set(parts)), [date])
     numeric = [column for column in columns if kinds[column.name] == "number"]
-    numeric = numeric if len(numeric) > 1 or has_values else []
+    if len(numeric) == 1 and not has_values and numeric[0] is not parts.get("year"):
+        return []
     for column in numeric:
         if role(column.name) == "date" or (role(column.name) == "time" and _runs_like_time(column, grouped)):
             return [column]
@@ -106,7 +108,8 @@ def read_time(
 
 
 def _part(column: Column, kinds: Kinds) -> str | None:
-    return "clock" if kinds[column.name] == "clock" else part_of_date(column)
+    dotted = role(column.name) == "time" and all(_DOTTED_CLOCK.fullmatch(cell) for cell in sample(column.cells) if cell)
+    return "clock" if kinds[column.name] == "clock" or (dotted and _variety(column)) else part_of_date(column)
 
 
 def _variety(column: Column) -> int:
@@ -115,6 +118,8 @@ def _variety(column: Column) -> int:
 
 def _as_digits(cells: Sequence[str], part: str) -> Sequence[str]:
     """Months by name, and quarters and weeks with their letter, as plain numbers."""
+    if part == "clock":
+        return [cell.replace(".", ":") if cell.count(".") == 2 and ":" not in cell else cell for cell in cells]
     if part == "month":
         return [str(MONTHS.get(cell.lower().rstrip("."), cell)) for cell in cells]
     return [cell.lstrip("QqWw") for cell in cells] if part in ("quarter", "week") else cells

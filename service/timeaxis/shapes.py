@@ -56,8 +56,9 @@ def by_shape(texts: Sequence[str]) -> Iterator[Shape]:
         yield Shape(masked[: width - 1], rows, rows * width, buffer)
         return
     starts = np.concatenate([[0], np.flatnonzero(buffer == 0)[:-1] + 1])
-    numbers: dict[bytes, int] = {}
-    codes = np.array([numbers.setdefault(shape, len(numbers)) for shape in masked.split(b"\0")[:-1]])
+    shapes = masked.split(b"\0")[:-1]
+    numbers = {shape: number for number, shape in enumerate(dict.fromkeys(shapes))}
+    codes = np.fromiter(map(numbers.__getitem__, shapes), np.min_scalar_type(len(numbers)), len(shapes))
     order = np.argsort(codes, kind="stable")
     stop = 0
     for text, count in zip(numbers, np.bincount(codes), strict=True):

@@ -61,6 +61,7 @@ BODY = "2024-01-30,1.5\n2024-01-31,\n2024-02-01,1200\n"
     "file",
     [
         "date,v\n" + BODY,
+        "TIMESTAMP,v\nTS,Volts\n,Avg\n" + BODY,
         "Sales, by day\n\ndate,v\n" + BODY + "\nTotal,1201.5\nSource: us\n",
         "Station,17\nExported,2024-03-01\nRows,3\n\ndate,v\n" + BODY,
         "Report,\n,\ndate,v\n,kg\n" + BODY + ",\n,\n",
@@ -137,6 +138,7 @@ def test_a_doubtful_decimal_mark_is_settled_by_the_file_or_the_option():
         (["12/31/99", "1/1/00", "1/2/00"], ["1999-12-31", "2000-01-01", "2000-01-02"]),
         (["Nov-49", "Dec-49", "Jan-50"], ["1949-11", "1949-12", "1950-01"]),
         (["01/2024", "2024M02", "March 2024", "2024-4"], ["2024-01", "2024-02", "2024-03", "2024-04"]),
+        (["2009/10", "2010/11"], ["2009", "2010"]),
         (["202312", "202401"], ["2023-12", "2024-01"]),
         (["Q4 2023", "2024Q1", "2024 Q2"], ["2023-Q4", "2024-Q1", "2024-Q2"]),
         (["2020-W53", "2021-W01"], ["2020-W53", "2021-W01"]),
@@ -180,12 +182,18 @@ def test_a_time_in_several_columns(file):
         ("v\nNA\n1\n2\n", {"v": [None, 1, 2]}),
         (",0\n0,5\n1,7\n", {"0": [5, 7]}),
         ("time,size\n5,1\n2,1\n9,2\n3,4\n7,1\n", {"time": [5, 2, 9, 3, 7], "size": [1, 1, 2, 4, 1]}),
+        ("site,v\n,-\nx,1\nx,2\n", {"v": [1, 2]}),
+        ("when,v\nMon Jan 15 10:00:00 2024,1\nMon Jan 15 11:00:00 2024,2\n", {"v": [1, 2]}),
         ("a,a\n1,2\n3,4\n", {"a": [1, 3], "a_2": [2, 4]}),
         ("site,v\nx,NA\nx,2\nx,3\nx,4\nx,NA\n", {"v": [None, 2, 3, 4, None]}),
     ],
 )
 def test_tables_with_no_time(file, values):
     assert read(file)["series"] == {"values": values}
+
+
+def test_a_time_of_day_with_dots():
+    assert read("Date;Time;v\n30/01/2024;18.00.00;2,6\n")["series"]["time"] == ["2024-01-30T18:00:00"]
 
 
 def test_columns_are_chosen_in_any_letter_case():
@@ -229,6 +237,9 @@ def test_a_long_table_is_grouped_by_id():
         (dated("1", "1e999", "3"), {}, ["Row 3", "too large"]),
         (dated("<0.5", "2", "3", "4"), {}, ["Row 2", "not a finite number"]),
         (dated("1", "2", "3", "four"), {}, ["Row 5", "not a finite number"]),
+        ("site,v\nx,about 1\nx,2\nx,3\nx,4\n", {}, ["Row 2", "not a finite number"]),
+        ("year,month,v\n2020,May,1\n,June,2\n,July,3\n", {}, ["Row 3", "not a date"]),
+        ("year,v\n2020,\n2021,\n", {}, ["No column of numbers"]),
         ("v\n1\nx\n3\n4\n5\n", {}, ["Row 3", "not a finite number"]),
         ("1\n2\nx\n3\n4\n5\n", {}, ["Row 3", "not a finite number"]),
         (dated("1,5", "2,5", delimiter=","), {}, ["Row 2", "3 cells"]),
