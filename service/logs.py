@@ -23,6 +23,7 @@ def log(level: int, message: str, **fields: Any) -> None:
 
 def configure_logging(settings: Settings) -> None:
     as_text = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     handler = logging.StreamHandler()
     handler.setFormatter(_Text() if as_text else _Json())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)

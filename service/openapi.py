@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.routing import APIRoute
 from pydantic.warnings import UnsupportedFieldAttributeWarning
 
 from service.http.access import needs_key
@@ -35,6 +36,9 @@ def _kind(body: dict[str, Any]) -> str:
 
 def document_of(app: FastAPI) -> dict[str, Any]:
     """FastAPI's document, with the problem schema, the key, and examples that keep their nulls."""
+    for route in app.routes:
+        if isinstance(route, APIRoute):
+            route.operation_id = route.name
     with warnings.catch_warnings():
         # FastAPI silences this for the schemas that it builds at once, but ours are built on first use.
         warnings.simplefilter("ignore", UnsupportedFieldAttributeWarning)

@@ -9,15 +9,16 @@ import signal
 import socket
 import sys
 from contextlib import suppress
+from importlib import import_module
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
-import uvicorn
-
-from service.app import create_app
-from service.http.protocol import BoundedProtocol
 from service.logs import configure_logging, log
 from service.settings import Settings
 from service.workers.pool import Pool
+
+if TYPE_CHECKING:
+    from uvicorn import Server
 
 _KEEP_ALIVE_SECONDS = 75  # longer than the 60 s for which load balancers commonly reuse a connection
 
@@ -35,48 +36,66 @@ def serve(settings: Settings) -> int:
         )
     warn_if_exposed(listener.getsockname()[0], settings)
     _allow_many_connections()
-    app = create_app(settings)
-    config = uvicorn.Config(
-        app,
-        http=BoundedProtocol,
-        ws="none",
-        lifespan="on",
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=math.ceil(settings.drain_seconds),
+    run = import_module("uvloop").run if find_spec("uvloop") else asyncio.run
+    return run(_serve(settings, listener))
+
+
+async def _serve(settings: Settings, listener: socket.socket) -> int:
+    pool = Pool(settings)
+    log(logging.INFO, "Starting the workers", workers=pool.size)
+    pool.start()
+    await pool.launched.wait()
+    try:
+        server = _server(settings, pool)
+        # Uvicorn raises the signal again once it has drained. A clean stop should exit with 0.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: None)
+        async with asyncio.TaskGroup() as group:
+            watchers = [group.create_task(_announce(pool, listener)), group.create_task(_stop_if_broken(pool, server))]
+            await server.serve([listener])
+            for watcher in watchers:
+                watcher.cancel()
+    finally:
+        await pool.close()
+    log(logging.INFO, "Stopped")
+    return _fail("the workers could not start; see the errors above") if pool.broken.is_set() else 0
+
+
+def _server(settings: Settings, pool: Pool) -> "Server":
+    """The web stack is imported only now, while the workers load theirs."""
+    from uvicorn import Config, Server
+
+    from service.app import create_app
+    from service.http.protocol import BoundedProtocol
+
+    return Server(
+        Config(
+            create_app(settings, pool),
+            http=BoundedProtocol,
+            ws="none",
+            lifespan="on",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=math.ceil(settings.drain_seconds),
+        )
     )
-    # Uvicorn raises the signal again once it has drained. A clean stop should exit with 0.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: None)
-    _Server(config, app.state.pool, listener).run([listener])
-    return _fail("the workers could not start; see the errors above") if app.state.pool.broken.is_set() else 0
 
 
-class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, pool: Pool, listener: socket.socket) -> None:
-        super().__init__(config)
-        host, port = listener.getsockname()[:2]
-        self._pool, self._url = pool, f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+async def _announce(pool: Pool, listener: socket.socket) -> None:
+    host, port = listener.getsockname()[:2]
+    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    await pool.warm.wait()
+    gc.freeze()  # a full collection over every schema and route would stall the loop
+    log(logging.INFO, f"Statecast is ready at {url} (reference: {url}/docs)")
 
-    async def main_loop(self) -> None:
-        watchers = [asyncio.create_task(self._announce()), asyncio.create_task(self._stop_if_broken())]
-        await super().main_loop()
-        for watcher in watchers:
-            watcher.cancel()
-        log(logging.INFO, "Stopping: finishing the requests in hand")
 
-    async def _announce(self) -> None:
-        log(logging.INFO, "Starting the workers", workers=self._pool.size)
-        await self._pool.warm.wait()
-        gc.freeze()  # a full collection over every schema and route would stall the loop
-        log(logging.INFO, f"Statecast is ready at {self._url} (reference: {self._url}/docs)")
-
-    async def _stop_if_broken(self) -> None:
-        await self._pool.broken.wait()
-        self.config.timeout_graceful_shutdown = 0
-        self.should_exit = True
+async def _stop_if_broken(pool: Pool, server: "Server") -> None:
+    await pool.broken.wait()
+    server.config.timeout_graceful_shutdown = 0
+    server.should_exit = True
 
 
 def warn_if_exposed(address: str, settings: Settings) -> None:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
-from alembic.util import CommandError
 from anyio import to_thread
 
 from service import metrics
@@ -36,7 +35,7 @@ class Database:
         try:
             async with asyncio.timeout(seconds):
                 value = await to_thread.run_sync(self._transact, function, arguments, abandon_on_cancel=True)
-        except (sa.exc.SQLAlchemyError, CommandError, OSError) as error:
+        except (sa.exc.SQLAlchemyError, OSError) as error:
             self._note(False, error)
             raise Problem(
                 503, "database_unavailable", "The job database is not answering. Try again shortly."

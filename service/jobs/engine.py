@@ -4,10 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
 from platformdirs import user_data_path
 
+_MIGRATIONS = Path(__file__).parent / "migrations"
 _MIGRATION_LOCK = 0x57A7ECA5
 # Notice a dead server within seconds, and do not let a frozen replica keep its locks.
 _POSTGRES = {
@@ -24,7 +23,8 @@ def open_engine(url: str | None) -> sa.Engine:
     parsed = sa.make_url(url) if url else sa.URL.create("sqlite", database=str(user_data_path("statecast") / "jobs.db"))
     engine = _sqlite(parsed) if parsed.get_backend_name() == "sqlite" else _postgres(parsed)
     try:
-        _migrate(engine)
+        if not _is_current(engine):
+            _migrate(engine)
     except BaseException:
         engine.dispose()
         raise
@@ -55,12 +55,27 @@ def _postgres(url: sa.URL) -> sa.Engine:
     return engine
 
 
+def _is_current(engine: sa.Engine) -> bool:
+    """Spares most starts the half second that Alembic takes to import. A migration's file begins with its revision."""
+    newest = max(path.name.partition("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+    with engine.connect() as connection:
+        if not sa.inspect(connection).has_table("statecast_version"):
+            return False
+        return connection.scalar(sa.text("SELECT version_num FROM statecast_version")) == newest
+
+
 def _migrate(engine: sa.Engine) -> None:
+    from alembic import command, util
+    from alembic.config import Config
+
     config = Config()
-    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     with engine.begin() as connection:
         # Replicas may start at the same moment.
         sqlite = engine.dialect.name == "sqlite"
         connection.exec_driver_sql("BEGIN IMMEDIATE" if sqlite else f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
         config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+        try:
+            command.upgrade(config, "head")
+        except util.CommandError as error:
+            raise sa.exc.SQLAlchemyError(f"A newer Statecast may have migrated this database: {error}") from error

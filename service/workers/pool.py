@@ -25,6 +25,7 @@ class Pool:
     def __init__(self, settings: Settings) -> None:
         self.size = settings.workers or usable_cpus()
         self.settings = settings.model_copy(update={"workers": self.size, "api_keys": (), "database_url": None})
+        self.launched = asyncio.Event()  # set once starting the processes has been tried
         self.warm = asyncio.Event()  # set once all workers have been ready
         self.broken = asyncio.Event()  # set if they never can be
         self._environment = child_environment()
@@ -49,6 +50,8 @@ class Pool:
         return len(self._requests) + len(self._bulk)
 
     def start(self) -> None:
+        if self._tasks:
+            return
         self._loop = asyncio.get_running_loop()
         self._tasks = [asyncio.create_task(self._keep_one_worker()) for _ in range(self.size)]
         self._tasks.append(asyncio.create_task(self._watch_queues()))
@@ -147,6 +150,8 @@ class Pool:
             await self._loop.subprocess_exec(lambda: worker, *command, env=self._environment, stderr=None)
         except OSError:
             return False, None
+        finally:
+            self.launched.set()
         self._workers.add(worker)
         exit_code = await asyncio.shield(worker.exit_code)
         self._workers.discard(worker)

@@ -25,7 +25,10 @@ def _main(parent: str, settings_json: str, if_cold: str) -> None:
     configure_logging(settings)
     if settings.log_level != "debug":
         warnings.simplefilter("ignore")
-    warmup.import_numerics() if if_cold == "compile" else warmup.import_numerics_if_cached()
+    if if_cold == "compile":
+        warmup.import_numerics()
+    else:
+        warmup.import_numerics_if_cached()
     gc.freeze()
     gc.enable()
     warmup.run_examples(settings)

@@ -5,11 +5,10 @@ import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import pytest
 
 from tests.faulty.probe import ENVIRONMENT
-from tests.servers import is_running, serving, wait_until
+from tests.servers import is_ready, is_running, serving, wait_until
 
 BUSY, IDLE = 'statecast_workers{state="busy"}', 'statecast_workers{state="idle"}'
 
@@ -116,9 +115,7 @@ def test_sigterm_finishes_the_requests_in_hand(tmp_path, threads):
         pending = [threads.submit(probe, server, gate=str(gate)) for _ in range(2)]
         wait_until(lambda: server.metric("statecast_queue_depth") == 1)
         server.process.send_signal(signal.SIGTERM)
-        wait_until(lambda: "Stopping" in server.log())
-        with pytest.raises(httpx.TransportError):
-            httpx.get(server.url + "/healthz", trust_env=False)
+        wait_until(lambda: not is_ready(server.url))
         gate.touch()
         assert [future.result().status_code for future in pending] == [200, 200]
         assert server.process.wait(30) == 0

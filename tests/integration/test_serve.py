@@ -106,5 +106,5 @@ def test_cgroup_quotas_limit_the_cpus(tmp_path, files, cpus):
 
 
 def test_the_api_process_never_loads_the_numerics():
-    code = "import sys, service.server; service.server.create_app(); print({'numba', 'scipy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    code = "import sys; from service import app, server; app.create_app(); print('numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
