@@ -38,8 +38,8 @@ def _peer(workers, request):
 
 async def _hammer(port, body, seconds):
     """Each request's latency. The client is bare, as it shares the cores with the servers."""
-    head = f"POST /v1/forecast HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: {len(body)}"
-    message, latencies, start = f"{head}\r\n\r\n".encode() + body, [], time.perf_counter()
+    head = "POST /v1/forecast HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
+    message, latencies, start = f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body, [], time.perf_counter()
 
     async def one_connection():
         reader, writer = await asyncio.open_connection("127.0.0.1", port)

@@ -21,11 +21,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "nsz"}
 
 
-def kernel(*arguments: Any, reorder: bool = False) -> Callable[[_Function], _Function]:
+def kernel(*arguments: Any, reorder: bool = False, links: bool = False) -> Callable[[_Function], _Function]:
     """Compile a function at import for exactly these argument types, and cache it on disk.
 
     Division by zero gives inf or NaN, as in numpy. `reorder` allows sums to be reassociated.
-    Numba notices a change to a kernel's own file only: keep a kernel and the kernels it calls together.
+    Numba notices a change to a kernel's own file only: keep a kernel and the kernels it calls together,
+    or call them through `core.kalman.linking` and say `links`, so that it is compiled after them.
     """
     return numba.njit(
         arguments, cache=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=_FAST_MATH if reorder else False

@@ -25,7 +25,7 @@ class Model(ABC):
 
     spec     the filled spec: building it again gives the same model
     outputs  the `include` names it can give, such as "smoothed.states", "forecast.series" and "gain"
-    inputs   the inputs it reads
+    inputs   the inputs it reads; `uses_time_step` says whether it reads `dt` too
 
     Data reach it with their columns in the order of `series_names`.
     """
@@ -35,6 +35,7 @@ class Model(ABC):
     state_names: tuple[str, ...] = ()
     component_names: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
+    uses_time_step: bool = False
     outputs: frozenset[str]
 
     @abstractmethod

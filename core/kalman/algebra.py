@@ -1,106 +1,69 @@
-"""Matrix steps that the forward and backward kernels share. Offsets are flat; widths are multiples of LANES."""
+"""Matrix steps that the kernels share. Offsets are flat; widths are multiples of LANES."""
 
 from core.arrays import Array, step
-from core.kalman.lanes import LANES, load, spread, store, times, times_plus, total, transposed
-from core.system import ROW_NOISE, Pattern, System
+from core.kalman.lanes import LANES, add_scaled, clear, mix, multiply_tile, scale, symmetrise_block, transpose_block
+from core.system import OBSERVATION, ROW_NOISE, VARIANCE, Indices, Pattern, System
 
 # A covariance counts as converged when one step moves no entry by more than this, on the correlation scale.
 _SETTLED = 1e-14
 
 
 @step
-def copy(target: Array, to: int, source: Array, at: int, count: int) -> None:
-    for i in range(0, count, LANES):
-        store(target, to + i, load(source, at + i))
-
-
-@step
-def clear(target: Array, to: int, count: int) -> None:
-    for i in range(0, count, LANES):
-        store(target, to + i, spread(0.0))
-
-
-@step
-def add_scaled(target: Array, to: int, factor: float, source: Array, at: int, count: int) -> None:
-    factors = spread(factor)
-    for i in range(0, count, LANES):
-        store(target, to + i, times_plus(factors, load(source, at + i), load(target, to + i)))
-
-
-@step
-def dot(first: Array, at: int, second: Array, other_at: int, count: int) -> float:
-    sums = spread(0.0)
-    for i in range(0, count, LANES):
-        sums = times_plus(load(first, at + i), load(second, other_at + i), sums)
-    return total(sums)
-
-
-@step
-def combine_rows(target: Array, matrix: Array, pattern: Pattern, values: Array, series: int) -> None:
-    """target = z' matrix, for one row z of Z."""
+def combine_rows(
+    target: Array, to: int, matrix: Array, sources: Indices, weights: Array, at: int, stop: int, count: int
+) -> None:
+    """A row of target = the sum of weights[e] * matrix[sources[e]], for e from `at` to `stop` - 1."""
     width = matrix.shape[1]
-    for i in range(0, width, LANES):
-        sums = spread(0.0)
-        for e in range(pattern.by_series[series], pattern.by_series[series + 1]):
-            sums = times_plus(spread(values[e]), load(matrix, pattern.columns[e] * width + i), sums)
-        store(target, i, sums)
+    if stop - at > 1:
+        mix(target, to, matrix, weights[at], sources[at] * width, weights[at + 1], sources[at + 1] * width, count)
+        for e in range(at + 2, stop):
+            add_scaled(target, to, weights[e], matrix, sources[e] * width, count)
+    elif stop > at:
+        scale(target, to, weights[at], matrix, sources[at] * width, count)
+    else:
+        clear(target, to, count)
 
 
 @step
-def transition_times(target: Array, matrix: Array, pattern: Pattern, values: Array, back: bool, lower: bool) -> None:
-    """target = T matrix, or T' matrix if `back`. With `lower`, only the blocks on and below the diagonal."""
+def sparse_times(target: Array, matrix: Array, begins: Indices, sources: Indices, weights: Array, lower: bool) -> None:
+    """target = S matrix, for S in compressed rows. With `lower`, only the blocks on and below the diagonal."""
     width = matrix.shape[1]
-    begins = pattern.by_column if back else pattern.by_row
-    sources = pattern.rows if back else pattern.columns
     for row in range(len(begins) - 1):
-        at, stop = begins[row], begins[row + 1]
-        to, count = row * width, row + 1 if lower else width
-        if (stop - at) % 2:
-            e = pattern.column_order[at] if back else at
-            a, first = spread(values[e]), sources[e] * width
-            for i in range(0, count, LANES):
-                store(target, to + i, times(a, load(matrix, first + i)))
-        elif stop == at:
-            clear(target, to, count)
-        for pair in range(at + (stop - at) % 2, stop, 2):
-            e = pattern.column_order[pair] if back else pair
-            f = pattern.column_order[pair + 1] if back else pair + 1
-            a, first, b, second = spread(values[e]), sources[e] * width, spread(values[f]), sources[f] * width
-            for i in range(0, count, LANES):
-                sums = spread(0.0) if pair == at else load(target, to + i)
-                sums = times_plus(a, load(matrix, first + i), sums)
-                store(target, to + i, times_plus(b, load(matrix, second + i), sums))
+        combine_rows(
+            target, row * width, matrix, sources, weights, begins[row], begins[row + 1], row + 1 if lower else width
+        )
 
 
 @step
-def _transpose_block(target: Array, source: Array, row: int, column: int, average: bool) -> None:
-    width = source.shape[1]
-    at, to = row * width + column, column * width + row
-    rows = load(source, at), load(source, at + width), load(source, at + 2 * width), load(source, at + 3 * width)
-    a, b, c, d = transposed(rows[0], rows[1], rows[2], rows[3])
-    if average:
-        half = spread(0.5)
-        a, b = times_plus(half, a, times(half, rows[0])), times_plus(half, b, times(half, rows[1]))
-        c, d = times_plus(half, c, times(half, rows[2])), times_plus(half, d, times(half, rows[3]))
-    store(target, to, a)
-    store(target, to + width, b)
-    store(target, to + 2 * width, c)
-    store(target, to + 3 * width, d)
-
-
-@step
-def sandwich(matrix: Array, half: Array, turned: Array, pattern: Pattern, values: Array, back: bool) -> None:
-    """matrix = T matrix T', or T' matrix T if `back`, exactly symmetric. `turned` is left as matrix T' or matrix T."""
+def mirror(matrix: Array) -> None:
+    """Fill the blocks above the diagonal from those below, so that the matrix is exactly symmetric."""
     width = len(matrix)
-    transition_times(half, matrix, pattern, values, back, False)
-    for row in range(0, width, LANES):
-        for column in range(0, width, LANES):
-            _transpose_block(turned, half, row, column, False)
-    transition_times(matrix, turned, pattern, values, back, True)
-    for row in range(0, width, LANES):
-        for column in range(0, row, LANES):
-            _transpose_block(matrix, matrix, row, column, False)
-        _transpose_block(matrix, matrix, row, row, True)
+    for row in range(width // LANES):
+        for column in range(row):
+            transpose_block(matrix, LANES * (column * width + row), matrix, LANES * (row * width + column), width)
+        symmetrise_block(matrix, LANES * (row * width + row), matrix, LANES * (row * width + row), width)
+
+
+@step
+def sandwich(matrix: Array, half: Array, turned: Array, begins: Indices, sources: Indices, weights: Array) -> None:
+    """matrix = S matrix S'. `turned` is left as the old matrix times S'."""
+    width = len(matrix)
+    sparse_times(half, matrix, begins, sources, weights, False)
+    for row in range(width // LANES):
+        for column in range(width // LANES):
+            transpose_block(turned, LANES * (column * width + row), half, LANES * (row * width + column), width)
+    sparse_times(matrix, turned, begins, sources, weights, True)
+    mirror(matrix)
+
+
+@step
+def multiply(target: Array, left: Array, right: Array, lower: bool) -> None:
+    """target = left right, for m rows of each. With `lower`, only the blocks on and below the diagonal."""
+    m, width = right.shape
+    for row in range(0, m, LANES):
+        rows = row * width, min(row + 1, m - 1) * width, min(row + 2, m - 1) * width, min(row + 3, m - 1) * width
+        for column in range(0, row + 1 if lower else width, 2 * LANES):
+            multiply_tile(target, left, right, rows, (column, min(column + LANES, width - LANES)), m, width)
 
 
 @step
@@ -127,3 +90,10 @@ def add_symmetric(matrix: Array, pattern: Pattern, values: Array, start: int, st
         matrix[i, j] += values[e]
         if i != j:
             matrix[j, i] += values[e]
+
+
+@step
+def is_scalar(pattern: Pattern) -> bool:
+    """One state and one series, with T and Z present and nothing that varies."""
+    single = len(pattern.by_row) == len(pattern.by_series) == 2 and len(pattern.targets) == 0
+    return single and pattern.by_row[1] == 1 and pattern.starts[VARIANCE] > pattern.starts[OBSERVATION]

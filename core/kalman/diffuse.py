@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from core.arrays import F1, F2, F3, Array, kernel, step
-from core.kalman.algebra import add_scaled, dot
-from core.kalman.records import ADJOINT, LOG_VARIANCES, STATE, Adjoint, State
+from core.arrays import F1, F2, F3, INT, Array, kernel, step
+from core.kalman.lanes import add_scaled, clear, copy, dot
+from core.kalman.records import ADJOINT, LOG_VARIANCES, STATE, TAPE, Adjoint, State, Tape
 
 # A direction counts as seen once it stands out from its column by more than rounding error could.
 RANK_TOLERANCE = 1e-10
@@ -31,7 +31,9 @@ def absorb(state: State, row: Array, noise: Array, tolerance: float) -> tuple[bo
         if row[j] == 0:
             continue
         if root[j, j] != 0:
-            length = math.hypot(root[j, j], row[j])
+            length = math.sqrt(root[j, j] ** 2 + row[j] ** 2)
+            if not 1e-150 < length < 1e150:
+                length = math.hypot(root[j, j], row[j])
             cosine, sine = root[j, j] / length, row[j] / length
             kept, incoming = root[j, j:], row[j:]
             for i in range(len(kept)):
@@ -119,7 +121,8 @@ def collapse(state: State, factor: Array, delta: Array, whitened: Array) -> None
         for j in range(width):
             state.covariance[i, j] += dot(whitened, i * u, whitened, j * u, u)
     for j in range(len(state.root)):
-        state.tally[LOG_VARIANCES] += 2 * math.log(abs(state.root[j, j]))
+        if state.root[j, j] != 0:
+            state.tally[LOG_VARIANCES] += 2 * math.log(abs(state.root[j, j]))
 
 
 @kernel(ADJOINT, F2, F2, F1)
@@ -138,6 +141,31 @@ def reopen(adjoint: Adjoint, whitened: Array, factor: Array, delta: Array) -> No
         delta[j] += dot(factor, j * u, pull, 0, u)
         for i in range(width):
             add_scaled(adjoint.spread, j * u, -whitened[i, j], adjoint.G, i * u, u)
+
+
+@step
+def _whiten_row(loadings: Array, at: int, factor: Array, delta: Array, work: Array) -> float:
+    """Multiply one row of loadings by S, and return its product with delta's estimate."""
+    u = len(delta)
+    copy(work, 0, loadings, at, u)
+    clear(loadings, at, u)
+    for j in range(u):
+        if work[j] != 0:
+            add_scaled(loadings, at, work[j], factor, j * u, u)
+    return dot(work, 0, delta, 0, u)
+
+
+@kernel(TAPE, INT, F2, F1)
+def whiten(tape: Tape, rows: int, factor: Array, delta: Array) -> None:
+    """Rewrite a tape in terms of e, where delta = its estimate + S e, which keeps the backward pass well conditioned."""
+    p, (m, u), work = tape.errors.shape[1], tape.filtered.loadings.shape[1:], np.zeros(len(delta))
+    for t in range(rows):
+        for i in range(p):
+            if tape.variances[t, i] != 0:
+                tape.errors[t, i] -= _whiten_row(tape.effects, (t * p + i) * u, factor, delta, work)
+    for t in range(rows + 1 if len(tape.filtered.mean) else 0):
+        for i in range(m):
+            tape.filtered.mean[t, i] += _whiten_row(tape.filtered.loadings, (t * m + i) * u, factor, delta, work)
 
 
 @kernel(F3, F3, F3)

@@ -6,17 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import F1, F2, INT, Array, kernel, step
-from core.kalman.algebra import (
-    add_scaled,
-    add_symmetric,
-    combine_rows,
-    copy,
-    load_row,
-    sandwich,
-    settled,
-    transition_times,
-)
+from core.kalman.algebra import add_symmetric, combine_rows, is_scalar, load_row, sandwich, settled, sparse_times
 from core.kalman.diffuse import RANK_TOLERANCE, absorb, all_pivots_large, solve_loadings, well_determined
+from core.kalman.lanes import LANES, add_scaled, clear, copy, scale
 from core.kalman.records import (
     CONTRADICTING,
     COUNTED,
@@ -97,22 +89,24 @@ def _expected(mean: Array, pattern: Pattern, values: Array, series: int) -> floa
 @step
 def _signal_variance(state: State, pattern: Pattern, work: _Work, series: int) -> float:
     """z'P z, leaving P z in the work vector."""
-    combine_rows(work.vector, state.covariance, pattern, work.values, series)
+    first, last = pattern.by_series[series], pattern.by_series[series + 1]
+    combine_rows(work.vector, 0, state.covariance, pattern.columns, work.values, first, last, len(state.mean))
     total = 0.0
-    for e in range(pattern.by_series[series], pattern.by_series[series + 1]):
+    for e in range(first, last):
         total += work.values[e] * work.vector[pattern.columns[e]]
     return 0.0 if total < 0 else total
 
 
 @step
-def _load_effects(state: State, pattern: Pattern, work: _Work, series: int, scale: float) -> None:
-    """V = z'A; and, times `scale`, a copy of V and the size of its terms."""
-    combine_rows(work.effects, state.loadings, pattern, work.values, series)
+def _load_effects(state: State, pattern: Pattern, work: _Work, series: int, factor: float) -> None:
+    """V = z'A; and, times `factor`, a copy of V and the size of its terms."""
+    first, last = pattern.by_series[series], pattern.by_series[series + 1]
+    combine_rows(work.effects, 0, state.loadings, pattern.columns, work.values, first, last, len(work.effects))
     for j in range(len(state.root)):
-        work.row[j], work.noise[j] = work.effects[j] * scale, 0.0
-    for e in range(pattern.by_series[series], pattern.by_series[series + 1]):
+        work.row[j], work.noise[j] = work.effects[j] * factor, 0.0
+    for e in range(first, last):
         for j in range(len(state.root)):
-            work.noise[j] += abs(work.values[e] * state.loadings[pattern.columns[e], j]) * scale
+            work.noise[j] += abs(work.values[e] * state.loadings[pattern.columns[e], j]) * factor
 
 
 @step
@@ -163,8 +157,7 @@ def _widen(state: State, pattern: Pattern, work: _Work, gate: Gate, series: int,
 def _condition(state: State, work: _Work, series: int, variance: float, noiseless: bool, m: int) -> None:
     """K = P z / F and P -= K z'P, with P z in the work vector."""
     P, width = state.covariance, len(state.mean)
-    for i in range(width):
-        work.gains[series, i] = work.vector[i] / variance
+    scale(work.gains, series * width, 1 / variance, work.vector, 0, width)
     for i in range(m):
         add_scaled(P, i * width, -work.vector[i], work.gains, series * width, width)
     if noiseless:
@@ -205,6 +198,48 @@ def _screen(y: Array, t: int, state: State, pattern: Pattern, work: _Work, gate:
     return acted
 
 
+@step
+def _glide(
+    y: Array,
+    first: int,
+    stop: int,
+    start: int,
+    state: State,
+    pattern: Pattern,
+    work: _Work,
+    tape: Tape,
+    gate: Gate,
+    seen: Observed,
+) -> tuple[int, float]:
+    """The steady state of a scalar system, in registers, up to the next gap or outlier.
+
+    Returns how many rows it took, and the sum of their squared scores.
+    """
+    values, starts = work.values, pattern.starts
+    T, z, d = values[0], values[starts[OBSERVATION]], values[starts[INTERCEPT]]
+    c = values[starts[STATE_INTERCEPT]] if starts[PROCESS_NOISE] > starts[STATE_INTERCEPT] else 0.0
+    a, K, F = state.mean[0], work.gains[0, 0], work.variances[0, 0]
+    t, squares, limit = first, 0.0, gate.threshold**2 * F
+    while t < stop:
+        predicted = T * a + c
+        error = y[t, 0] - (d + z * predicted)
+        if not error * error <= limit:
+            break
+        a, squares, at = predicted + K * error, squares + error * error, t - start
+        if len(tape.errors):
+            tape.errors[at, 0], tape.variances[at, 0], tape.steady[at] = error, F, 1
+            copy(tape.gains, at * LANES, work.gains, 0, LANES)
+        if len(tape.filtered.mean):
+            clear(tape.filtered.mean, (at + 1) * LANES, LANES)
+            tape.filtered.mean[at + 1, 0] = a
+            copy(tape.filtered.covariance, (at + 1) * LANES, state.covariance, 0, LANES)
+        if len(seen.mean):
+            seen.mean[t, 0], seen.variance[t, 0], seen.roles[t, 0] = d + z * predicted, F, COUNTED
+        t += 1
+    state.mean[0] = a
+    return t - first, squares / F
+
+
 @kernel(SYSTEM, F2, F1, STATE, INT, INT, TAPE, GATE, OBSERVED)
 def forward(
     system: System, y: Array, floors: Array, state: State, start: int, stop: int, tape: Tape, gate: Gate, seen: Observed
@@ -232,8 +267,9 @@ def forward(
     )
     values, P, starts = work.values, state.covariance, pattern.starts
     taping, screening = len(tape.errors) > 0, len(seen.mean) > 0
-    logs, squares, used = 0.0, 0.0, 0
+    logs, squares, used, signal = 0.0, 0.0, 0, 0.0
     steady, was_whole, ready = False, False, False
+    scalar = is_scalar(pattern) and k == 0 and len(tape.predicted.mean) == 0
     t = next_try = start
     if len(tape.filtered.mean):
         _record(tape.filtered, 0, state, P)
@@ -243,12 +279,12 @@ def forward(
         if t > 0:
             _move_mean(state.mean, work.vector, pattern, values)
             if k:
-                transition_times(work.moved, state.loadings, pattern, values, False, False)
+                sparse_times(work.moved, state.loadings, pattern.by_row, pattern.columns, values, False)
                 copy(state.loadings, 0, work.moved, 0, m * u)
         converged = False
         if not steady:
             if t > 0:
-                sandwich(P, work.half, work.turned, pattern, values, False)
+                sandwich(P, work.half, work.turned, pattern.by_row, pattern.columns, values)
             add_symmetric(P, pattern, values, starts[PROCESS_NOISE if t > 0 else ROW_NOISE], starts[OBSERVATION])
             if pattern.invariant and at % _CHECK_EVERY >= _CHECK_EVERY - 2:
                 converged = at % _CHECK_EVERY == _CHECK_EVERY - 1 and was_whole and settled(P, work.predicted, m)
@@ -260,9 +296,9 @@ def forward(
                         terms += values[e] ** 2 * P[pattern.columns[e], pattern.columns[e]]
                 work.variances[i, 4] = max(_KNOWN * terms, floors[i])
                 if screening:
-                    own = _signal_variance(state, pattern, work, i)
-                    known = values[starts[VARIANCE] + i] == 0 and own <= work.variances[i, 4]
-                    work.variances[i, 3] = 0.0 if known else own + values[starts[VARIANCE] + i]
+                    signal = _signal_variance(state, pattern, work, i)
+                    known = values[starts[VARIANCE] + i] == 0 and signal <= work.variances[i, 4]
+                    work.variances[i, 3] = 0.0 if known else signal + values[starts[VARIANCE] + i]
         if len(tape.predicted.mean):
             _record(tape.predicted, at, state, work.predicted if steady else P)
 
@@ -285,7 +321,9 @@ def forward(
                 continue
             error = y[t, i] - _expected(state.mean, pattern, values, i)
             if not steady:
-                signal, noise = _signal_variance(state, pattern, work, i), values[starts[VARIANCE] + i]
+                if p > 1 or gated or not screening:  # otherwise the screening has left P z in the work vector
+                    signal = _signal_variance(state, pattern, work, i)
+                noise = values[starts[VARIANCE] + i]
                 if noise == 0 and signal <= work.variances[i, 4]:
                     agrees = _agrees(state, pattern, values, i, y[t, i], error)
                     state.tally[EXACT if agrees else IMPOSSIBLE] += 1
@@ -297,9 +335,9 @@ def forward(
             add_scaled(state.mean, 0, error, work.gains, i * width, width)
             resolving, square = False, error * error * work.variances[i, 2]
             if k:
-                scale = math.sqrt(work.variances[i, 2])
-                _load_effects(state, pattern, work, i, scale)
-                work.row[k] = error * scale
+                factor = math.sqrt(work.variances[i, 2])
+                _load_effects(state, pattern, work, i, factor)
+                work.row[k] = error * factor
                 resolving, residual = absorb(state, work.row, work.noise, RANK_TOLERANCE * (1 + t * 1e-4))
                 square = residual * residual
                 for j in range(m):
@@ -322,6 +360,10 @@ def forward(
         if k and t >= next_try and all_pivots_large(state):
             ready, next_try = well_determined(state, work.row), t + 1 + at // 8
         t += 1
+        if steady and scalar:
+            glided, its_squares = _glide(y, t, stop, start, state, pattern, work, tape, gate, seen)
+            t, used = t + glided, used + glided
+            logs, squares = logs + glided * work.variances[0, 1], squares + its_squares
     state.tally[LOG_VARIANCES] += logs
     state.tally[SQUARES] += squares
     state.tally[USED] += used

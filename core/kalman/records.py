@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from core.arrays import Array, Integers
@@ -40,7 +41,7 @@ class State(NamedTuple):
     runs: Integers
 
     def copy(self) -> "State":
-        return State._make(part.copy() for part in self)
+        return State._make(map(np.ndarray.copy, self))
 
 
 class Moments(NamedTuple):
@@ -119,6 +120,7 @@ class Score(NamedTuple):
     varying: Array
 
 
+@register_jitable
 def new_state(states: int, diffuse: int, series: int) -> State:
     width = padded(states)
     return State(
@@ -132,6 +134,7 @@ def new_state(states: int, diffuse: int, series: int) -> State:
     )
 
 
+@register_jitable
 def new_moments(rows: int, states: int, diffuse: int) -> Moments:
     width = padded(states)
     return Moments(
@@ -142,14 +145,44 @@ def new_moments(rows: int, states: int, diffuse: int) -> Moments:
     )
 
 
+@register_jitable
 def new_observed(rows: int, series: int) -> Observed:
     shape = rows, series
     return Observed(np.empty(shape), np.empty(shape), np.zeros(shape, np.int8), np.zeros(shape, np.int8))
 
 
-_0, _00, _000 = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
-NO_MOMENTS = new_moments(0, 0, 0)
-NO_TAPE = Tape(_00, _00, _000, _000, np.empty(0, np.int8), NO_MOMENTS, NO_MOMENTS)
+@register_jitable
+def new_tape(rows: int, states: int, diffuse: int, series: int, steps: bool, predicted: bool, filtered: bool) -> Tape:
+    taped = rows if steps else 0
+    return Tape(
+        np.empty((taped, series)),
+        np.empty((taped, series)),
+        np.empty((taped, series, padded(states))),
+        np.empty((taped, series, padded(diffuse))),
+        np.empty(taped, np.int8),
+        new_moments(rows if predicted else 0, states, diffuse),
+        new_moments(rows + 1 if filtered else 0, states, diffuse),
+    )
+
+
+@register_jitable
+def new_adjoint(width: int, columns: int) -> Adjoint:
+    """After the last row: no information, and delta whitened."""
+    spread = np.zeros((columns, columns))
+    for i in range(columns):
+        spread[i, i] = 1.0
+    return Adjoint(np.zeros(width), np.zeros((width, width)), np.zeros((width, columns)), spread)
+
+
+@register_jitable
+def collapsed(state: State) -> State:
+    """The same arrays without the diffuse columns."""
+    loadings = np.empty((len(state.mean), 0))
+    return State(state.mean, state.covariance, loadings, np.empty((0, 1)), np.empty((2, 0)), state.tally, state.runs)
+
+
+_00, _000 = np.empty((0, 0)), np.empty((0, 0, 0))
+NO_TAPE = new_tape(0, 0, 0, 0, False, False, False)
 NOT_OBSERVED = new_observed(0, 0)
 NO_GATE = Gate(np.inf, False, 0, _00)
 NO_WEIGHTS = Weights(_00, _000, _000)
@@ -157,4 +190,4 @@ NO_SCORE = Score(_00, _000)
 
 STATE = numba.typeof(new_state(0, 0, 0))
 TAPE, OBSERVED, GATE = numba.typeof(NO_TAPE), numba.typeof(NOT_OBSERVED), numba.typeof(NO_GATE)
-ADJOINT, WEIGHTS, SCORE = numba.typeof(Adjoint(_0, _00, _00, _00)), numba.typeof(NO_WEIGHTS), numba.typeof(NO_SCORE)
+ADJOINT, WEIGHTS, SCORE = numba.typeof(new_adjoint(0, 0)), numba.typeof(NO_WEIGHTS), numba.typeof(NO_SCORE)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import BOOL, INT, Array, kernel, step
-from core.kalman.algebra import add_scaled, clear, copy, dot, load_row, sandwich, settled, transition_times
+from core.kalman.algebra import is_scalar, load_row, sandwich, settled, sparse_times
+from core.kalman.lanes import LANES, add_scaled, clear, copy, dot
 from core.kalman.records import ADJOINT, SCORE, TAPE, WEIGHTS, Adjoint, Score, Tape, Weights
 from core.system import (
     INTERCEPT,
@@ -129,6 +130,44 @@ def _hand_over(score: Score, pattern: Pattern, t: int) -> None:
             score.fixed[e, channel] = 0.0
 
 
+@step
+def _glide(
+    stop: int,
+    rs: Array,
+    N: Array,
+    pattern: Pattern,
+    work: _Work,
+    tape: Tape,
+    weights: Weights,
+    score: Score,
+    maps: bool,
+) -> int:
+    """The steady state of a scalar system, in registers, back from the tape's row `stop` - 1. Returns the rows taken."""
+    starts, at = pattern.starts, stop - 1
+    T, z, r, smoothed = work.values[0], work.values[starts[OBSERVATION]], rs[0], work.smoothed[0]
+    K, precision = tape.gains[stop, 0, 0], 1 / tape.variances[stop, 0]
+    by_T = by_c = by_Q = by_z = by_h = by_d = 0.0
+    while tape.steady[at]:  # a tape's first row never is
+        if len(weights.r):
+            weights.r[at, 0] = r
+            copy(weights.N, at * LANES, N, 0, LANES)
+        pull = tape.errors[at, 0] * precision - r * K
+        ahead = r + z * pull
+        r = T * ahead
+        by_h, by_d, by_Q, by_c = by_h + pull * pull, by_d + pull, by_Q + ahead * ahead, by_c + ahead
+        if maps:
+            by_z += pull * smoothed
+            smoothed = tape.filtered.mean[at, 0] + tape.filtered.covariance[at, 0, 0] * r
+            by_T += ahead * smoothed
+        at -= 1
+    rs[0], work.smoothed[0] = r, smoothed
+    if len(score.fixed):
+        for part, total in enumerate((by_T, by_c, by_Q / 2, 0.0, by_z, by_h / 2, by_d)):
+            if starts[part + 1] > starts[part]:
+                score.fixed[starts[part], 0] += total
+    return stop - 1 - at
+
+
 @kernel(SYSTEM, TAPE, INT, INT, ADJOINT, WEIGHTS, SCORE, BOOL)
 def backward(
     system: System, tape: Tape, start: int, stop: int, adjoint: Adjoint, weights: Weights, score: Score, maps: bool
@@ -154,12 +193,21 @@ def backward(
     r, N, sums = adjoint.r, adjoint.N, score.fixed
     scoring, steady, repeats = len(sums) > 0, False, 0
     first_scored = 0 if maps else starts[PROCESS_NOISE]
-    ahead = np.zeros(width)
+    ahead, scalar = np.zeros(width), is_scalar(pattern)
+    sources, turned_values = pattern.column_order.copy(), np.zeros(len(pattern.column_order))  # T' in compressed rows
     if maps:
         _smooth_mean(work.smoothed, tape, stop - start, r)
-    for t in range(stop - 1, start - 1, -1):
+    t = stop
+    while t > start:
+        if steady and scalar:
+            glided = _glide(t - start, r, N, pattern, work, tape, weights, score, maps)
+            t, repeats = t - glided, repeats + glided
+        load_row(values, system, t - 1)
+        if t == stop or not pattern.invariant:
+            for place, entry in enumerate(pattern.column_order):
+                sources[place], turned_values[place] = pattern.rows[entry], values[entry]
+        t -= 1
         at = t - start
-        load_row(values, system, t)
         steady = steady and tape.steady[at] != 0
         if steady:
             repeats += 1
@@ -170,7 +218,6 @@ def backward(
             repeats = 0
         if len(weights.r):
             copy(weights.r, at * width, r, 0, width)
-        if len(weights.N):
             copy(weights.N, at * m * width, N, 0, m * width)
             copy(weights.G, at * m * u, adjoint.G, 0, m * u)
 
@@ -199,13 +246,11 @@ def backward(
                     latest[e] = -share * N[row, column]
         was_steady = steady
         if t > 0:
-            for i in range(m):
-                ahead[i] = r[i]
+            copy(ahead, 0, r, 0, width)
             for j in range(m):
                 total = 0.0
                 for place in range(pattern.by_column[j], pattern.by_column[j + 1]):
-                    entry = pattern.column_order[place]
-                    total += values[entry] * ahead[pattern.rows[entry]]
+                    total += turned_values[place] * ahead[sources[place]]
                 r[j] = total
             if scoring:
                 for e in range(starts[STATE_INTERCEPT], starts[PROCESS_NOISE]):
@@ -215,11 +260,11 @@ def backward(
                 for e in range(starts[STATE_INTERCEPT]):
                     sums[e, 0] += ahead[pattern.rows[e]] * work.smoothed[pattern.columns[e]]
             if not steady:
-                sandwich(N, work.half, work.turned, pattern, values, True)
+                sandwich(N, work.half, work.turned, pattern.by_column, sources, turned_values)
                 if maps:
                     _score_transition(adjoint, pattern, work, tape, at)
                 if u:
-                    transition_times(work.moved, adjoint.G, pattern, values, True, False)
+                    sparse_times(work.moved, adjoint.G, pattern.by_column, sources, turned_values, False)
                     copy(adjoint.G, 0, work.moved, 0, m * u)
                 elif tape.steady[at] and at % _CHECK_EVERY <= 1:
                     steady = at % _CHECK_EVERY == 0 and t + 1 < stop and tape.steady[at + 1] != 0

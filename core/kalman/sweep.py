@@ -18,7 +18,6 @@ from core.kalman.lanes import padded
 from core.kalman.records import (
     LOG_VARIANCES,
     NO_GATE,
-    NO_MOMENTS,
     NO_TAPE,
     NOT_OBSERVED,
     SQUARES,
@@ -29,21 +28,28 @@ from core.kalman.records import (
     Score,
     State,
     Tape,
-    new_moments,
+    collapsed,
+    new_adjoint,
     new_state,
+    new_tape,
 )
 from core.system import System
 
 # The most numbers in a tape, unless a stretch would then be shorter than the square root of the rows.
 TAPE_NUMBERS = 3_000_000
+# Outputs read a tape once, and filtering twice costs less than fresh pages and cache misses would.
+_CACHED_NUMBERS = 250_000
 _LOG_2_PI = math.log(2 * math.pi)
-_NO_ROOT, _NO_SIZES, _NO_MATRIX = np.empty((0, 1)), np.empty((2, 0)), np.empty((0, 0))
+_NO_MATRIX = np.empty((0, 0))
+
+
+def tallied(tally: list[float]) -> float:
+    return -0.5 * (tally[LOG_VARIANCES] + tally[SQUARES] + tally[USED] * _LOG_2_PI)
 
 
 def log_likelihood(state: State) -> float:
     """Of all the values that the state's tally covers."""
-    tally = state.tally.tolist()
-    value = -0.5 * (tally[LOG_VARIANCES] + tally[SQUARES] + tally[USED] * _LOG_2_PI)
+    value = tallied(state.tally.tolist())
     if len(state.root):
         pivots = np.diagonal(state.root)
         value += aliasing_term(state) - float(np.log(np.abs(pivots[pivots != 0])).sum())
@@ -104,11 +110,23 @@ def estimate_delta(state: State) -> tuple[Array, Array]:
 class Tapes:
     """One tape for rows with diffuse columns and one for rows without. A search reuses them at every point."""
 
-    def __init__(self, shape: tuple[int, int], states: int, *, steps: bool, predicted: bool, filtered: bool) -> None:
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        states: int,
+        *,
+        steps: bool,
+        predicted: bool,
+        filtered: bool,
+        outputs: bool = False,
+    ) -> None:
         self._rows, self._series = shape
-        self._states = states
+        self._states, self._numbers = states, min(TAPE_NUMBERS, _CACHED_NUMBERS) if outputs else TAPE_NUMBERS
         self.steps, self._predicted, self._filtered = steps, predicted, filtered
         self._made: dict[int, tuple[Tape, int]] = {}
+
+    def hold_all_rows(self, k: int) -> bool:
+        return self._rows * self._per_row(k) <= TAPE_NUMBERS
 
     def for_columns(self, k: int) -> tuple[Tape, int]:
         """A tape, and how many rows it holds."""
@@ -116,24 +134,16 @@ class Tapes:
             self._made[k] = self._make(k)
         return self._made[k]
 
+    def _per_row(self, k: int) -> int:
+        width, u = padded(self._states), padded(k)
+        moments = width + self._states * (width + u) + k * (k + 1)
+        return self.steps * self._series * (2 + width + u) + (self._predicted + self._filtered) * moments
+
     def _make(self, k: int) -> tuple[Tape, int]:
-        m, p, width, u = self._states, self._series, padded(self._states), padded(k)
-        moments = width + m * (width + u) + k * (k + 1)
-        per_row = self.steps * p * (2 + width + u) + (self._predicted + self._filtered) * moments
-        if per_row == 0:
+        if (per_row := self._per_row(k)) == 0:
             return NO_TAPE, self._rows
-        rows = min(self._rows, max(TAPE_NUMBERS // per_row, math.isqrt(self._rows) if self.steps else 1))
-        steps = rows * self.steps
-        tape = Tape(
-            np.zeros((steps, p)),
-            np.empty((steps, p)),
-            np.empty((steps, p, width)),
-            np.zeros((steps, p, u)),
-            np.empty(steps, np.int8),
-            new_moments(rows, m, k) if self._predicted else NO_MOMENTS,
-            new_moments(rows + 1, m, k) if self._filtered else NO_MOMENTS,
-        )
-        return tape, rows
+        rows = min(self._rows, max(self._numbers // per_row, math.isqrt(self._rows) if self.steps else 1))
+        return new_tape(rows, self._states, k, self._series, self.steps, self._predicted, self._filtered), rows
 
 
 @dataclass(slots=True)
@@ -197,8 +207,7 @@ class Sweep:
         """The stretches from last to first, each with its tape, the adjoint that the caller must take back across it,
         and, where there are diffuse columns, what `whiten` needs.
         """
-        width = len(self.state.mean)
-        adjoint = Adjoint(np.zeros(width), np.zeros((width, width)), np.empty((width, 0)), _NO_MATRIX)
+        adjoint = new_adjoint(len(self.state.mean), 0)
         posterior = later = None
         for stretch in reversed(self._stretches):
             if later is not None and later.tape is stretch.tape and stretch.began is not None:
@@ -217,29 +226,11 @@ class Sweep:
         whitened = np.zeros(state.loadings.shape)
         diffuse.collapse(state, factor, delta, whitened)
         self._collapse = whitened, factor, delta
-        self.state = State(
-            state.mean, state.covariance, np.empty((len(state.mean), 0)), _NO_ROOT, _NO_SIZES, state.tally, state.runs
-        )
+        self.state = collapsed(state)
 
     def _reopen(self, adjoint: Adjoint) -> tuple[Adjoint, tuple[Array, Array]]:
-        shape = self.augmented.loadings.shape
-        spread = np.zeros((shape[1], shape[1]))
-        spread.ravel()[:: shape[1] + 1] = 1.0
-        adjoint = Adjoint(adjoint.r, adjoint.N, np.zeros(shape), spread)
+        adjoint = new_adjoint(*self.augmented.loadings.shape)._replace(r=adjoint.r, N=adjoint.N)
         if self._collapse is None:
             return adjoint, estimate_delta(self.state)
         diffuse.reopen(adjoint, *self._collapse)
         return adjoint, self._collapse[1:]
-
-
-def whiten(stretch: Stretch, factor: Array, delta: Array) -> None:
-    """Rewrite a tape in terms of e, where delta = its estimate + S e. This keeps the backward pass well conditioned."""
-    tape, rows = stretch.tape, stretch.stop - stretch.start
-    effects = tape.effects[:rows].reshape(-1, len(delta))
-    effects[tape.variances[:rows].ravel() == 0] = 0.0
-    tape.errors[:rows] -= (effects @ delta).reshape(rows, -1)
-    effects[:] = effects @ factor
-    if len(tape.filtered.mean):
-        loadings = tape.filtered.loadings[: rows + 1]
-        tape.filtered.mean[: rows + 1, : loadings.shape[1]] += loadings @ delta
-        loadings[:] = loadings @ factor

@@ -7,6 +7,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.kalman.diffuse import resolve
+from core.kalman.moments import smooth_states
 from core.kalman.records import Moments, Weights
 from core.linear.blueprint import Readout
 from core.linear.rows import Rows
@@ -65,6 +66,10 @@ class Belief:
             spread = spread + _paired(added, added, full)
         return mean, spread
 
+    def write_states(self, mean: Array, covariance: Array) -> bool:
+        """Fill all the states' mean and covariance in place, if there is a quicker way to than `of`."""
+        return False
+
     def _given_delta(self, table: Array | None, full: bool) -> tuple[Array, Array, Array]:
         """The mean, the spread, and the covariance with the state (rows, q, m)."""
         m = self.moments.covariance.shape[1]
@@ -97,6 +102,12 @@ class SmoothedBelief(Belief):
     weights: Weights
     delta_spread: Array
     unseen: tuple[Array, Array] | None
+
+    def write_states(self, mean: Array, covariance: Array) -> bool:
+        if len(self.natural) or mean.shape[1] != self.moments.covariance.shape[1]:
+            return False
+        smooth_states(self.moments.mean, self.moments.covariance, self.weights.r, self.weights.N, mean, covariance)
+        return True
 
     def of(self, table: Array | None, full: bool) -> tuple[Array, Array]:
         mean, filtered, cross = self._given_delta(table, full)

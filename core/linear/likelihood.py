@@ -1,6 +1,7 @@
 """A blueprint's likelihood on some data, and its gradient by the search coordinates."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from core import system as parts
 from core.arrays import Array
 from core.data import Data
 from core.estimation.coordinates import Diverged
+from core.kalman import fused
 from core.kalman import sweep as sweeps
+from core.kalman.diffuse import whiten
 from core.kalman.noise import first_indefinite_row
-from core.kalman.records import EXACT, IMPOSSIBLE, NO_WEIGHTS, SQUARES, USED, Score
+from core.kalman.records import EXACT, IMPOSSIBLE, NO_SCORE, NO_WEIGHTS, SQUARES, USED, Score
 from core.kalman.smoother import backward
-from core.kalman.sweep import Prior, Sweep, Tapes
+from core.kalman.sweep import Sweep, Tapes
 from core.linear.blueprint import Blueprint
 from core.linear.layout import Layout
 from core.linear.rows import Rows
@@ -31,6 +34,13 @@ class NoiseVanished(Exception):
 
     def __init__(self, point: Array) -> None:
         self.point = point
+
+
+class _Outcome(NamedTuple):
+    value: float
+    tally: list[float]
+    reach: Array
+    natural: Array
 
 
 def _centred(blueprint: Blueprint, y: Array) -> Array:
@@ -71,38 +81,39 @@ class Likelihood:
         """The value at a start, raising what is wrong with the system there."""
         system = self.rows.system(self.layout, point)
         self._varying, self._best = system.varying, math.inf
-        passed = self._filter(system, self._y, self._no_tapes)
-        if passed is None:
+        if (swept := self._sweep(system, self._y, None)) is None:
             return math.inf
-        _, sweep, value, tally = passed
+        (self._best, tally, reach, natural), sweep = swept
         self.used, self.squares, self.exact = int(tally[USED]), tally[SQUARES], int(tally[EXACT])
-        self.diffuse = int(np.count_nonzero(np.diagonal(sweep.augmented.root)))
-        self._aliased = (
-            bool(sweep.state.root[:, :-1][:, np.diagonal(sweep.state.root) == 0].any())
-            if len(sweep.state.root)
-            else False
+        seen, root = sweep.augmented.root.diagonal() != 0, sweep.state.root
+        self.diffuse = int(np.count_nonzero(seen))
+        self._aliased = len(root) > self.diffuse and bool(root[:, :-1][:, ~seen].any())
+        self.fused = not (self._burn or self._aliased) and self._tapes.hold_all_rows(len(seen))
+        self._noisy = [size > 0 for size in natural.tolist()]
+        self._faint = (
+            _FADED * reach[:, self.layout.diffuse].max(axis=0) if self._maps and self.layout.unchecked else None
         )
-        self._noisy = [size > 0 for size in sweep.natural.tolist()]
-        self._faint = _FADED * sweep.reach[:, self.layout.diffuse].max(axis=0)
-        self._best = value
-        return value
+        return self._best
 
     def __call__(self, point: Array, slopes: Array | None) -> float:
         system = self._system(point)
-        passed = (
-            None if system is None else self._filter(system, self._y, self._no_tapes if slopes is None else self._tapes)
-        )
-        if system is None or passed is None:
+        if system is None:
             return math.inf
-        prior, sweep, value, tally = passed
-        if value < self._best or tally[EXACT] > self.exact:
-            self._watch_for_poles(point, sweep, value)
-        if tally[USED] != self.used:
+        score = None if slopes is None else self._new_score(system)
+        outcome = self._fuse(system, score) if self.fused else self._in_stretches(system, score)
+        if outcome is None:
             return math.inf
-        self._best = min(self._best, value)
-        if slopes is not None:
-            self._differentiate(point, system, prior, sweep, slopes)
-        return value
+        if outcome.value < self._best or outcome.tally[EXACT] > self.exact:
+            self._watch_for_poles(point, outcome)
+        if outcome.tally[USED] != self.used:
+            return math.inf
+        self._best = min(self._best, outcome.value)
+        if score is not None:
+            channels = self.layout.program.pull_back(*score, self._columns if self._varying_is_free else NO_COLUMNS)
+            np.dot(channels, _TO_SLOPES, out=slopes)
+            if slopes is not None and self._aliased and self._maps:
+                slopes[:, 0] -= self._aliasing_gradient(point)
+        return outcome.value
 
     def _system(self, point: Array) -> System | None:
         if self._varying_is_free:
@@ -113,62 +124,70 @@ class Likelihood:
             return None
         return None if any(first_indefinite_row(system, part) >= 0 for part in self._to_check) else system
 
-    def _filter(self, system: System, y: Array, tapes: Tapes) -> tuple[Prior, Sweep, float, list[float]] | None:
-        """The pass, minus the log-likelihood of the rows after the burn, and their tally."""
+    def _new_score(self, system: System) -> Score:
+        rows = len(self._y) * self._varying_is_free
+        return Score(np.zeros((len(system.values), 2)), np.zeros((rows, system.varying.shape[1], 2)))
+
+    def _fuse(self, system: System, score: Score | None) -> _Outcome | None:
+        series = self._y.shape[1]
+        reach, natural, sums = np.zeros((series, self.layout.size)), np.empty(series), np.empty(IMPOSSIBLE + 1)
+        stable = fused.likelihood(
+            system, self.layout.diffuse, self._y, self._maps, score or NO_SCORE, reach, natural, sums
+        )
+        value = -sweeps.tallied(tally := sums.tolist())
+        return (
+            _Outcome(value, tally, reach, natural)
+            if stable and abs(value) < math.inf and not tally[IMPOSSIBLE]
+            else None
+        )
+
+    def _in_stretches(self, system: System, score: Score | None) -> _Outcome | None:
+        swept = self._sweep(system, self._y, score)
+        if swept and score and self._burn:
+            self._sweep(system, self._y[: self._burn], burnt := self._new_score(system))
+            for whole, part in zip(score, burnt, strict=True):
+                whole -= part
+        return swept and swept[0]
+
+    def _sweep(self, system: System, y: Array, score: Score | None) -> tuple[_Outcome, Sweep] | None:
+        """The outcome covers the rows after the burn, and `score` all of them."""
         prior = sweeps.prior(system, self.layout.diffuse)
         if prior is None:
             return None
-        sweep = Sweep(system, y, prior.state, tapes)
-        burnt = 0.0
-        if self._burn:
-            sweep.advance(self._burn)
-            burnt = sweeps.log_likelihood(sweep.state)
-            before = sweep.state.tally.copy()
+        sweep = Sweep(system, y, prior.state, self._no_tapes if score is None else self._tapes)
+        sweep.advance(self._burn)
+        burnt, before = sweeps.log_likelihood(sweep.state) if self._burn else 0.0, sweep.state.tally.copy()
         sweep.advance(len(y))
         value = burnt - sweeps.log_likelihood(sweep.state)
         if not abs(value) < math.inf or sweep.state.tally[IMPOSSIBLE]:
             return None
-        return prior, sweep, value, (sweep.state.tally - before if self._burn else sweep.state.tally).tolist()
+        if score is not None:
+            for stretch, adjoint, posterior in sweep.backward():
+                if posterior is not None:
+                    whiten(stretch.tape, stretch.stop - stretch.start, *posterior)
+                backward(system, stretch.tape, stretch.start, stretch.stop, adjoint, NO_WEIGHTS, score, self._maps)
+            prior.score(system, adjoint, score)
+        return _Outcome(value, (sweep.state.tally - before).tolist(), sweep.reach, sweep.natural), sweep
 
-    def _watch_for_poles(self, point: Array, sweep: Sweep, value: float) -> None:
-        for noisy, natural, rounding in zip(self._noisy, sweep.natural.tolist(), self._rounding, strict=True):
+    def _watch_for_poles(self, point: Array, outcome: _Outcome) -> None:
+        for noisy, natural, rounding in zip(self._noisy, outcome.natural.tolist(), self._rounding, strict=True):
             if noisy and natural <= rounding:
                 raise NoiseVanished(point.copy())
-        if self._maps and self.layout.unchecked and value < self._best:
-            shown = sweep.reach[:, self.layout.diffuse].max(axis=0)
+        if self._faint is not None and outcome.value < self._best:
+            shown = outcome.reach[:, self.layout.diffuse].max(axis=0)
             if ((shown > 0) & (shown < self._faint)).any():
                 raise Diverged
 
-    def _differentiate(self, point: Array, system: System, prior: Prior, sweep: Sweep, slopes: Array) -> None:
-        varying = np.zeros((len(self._y) * self._varying_is_free, system.varying.shape[1], 2))
-        score = Score(np.zeros((len(system.values), 2)), varying)
-        self._add_score(system, prior, sweep, score)
-        if self._burn and (passed := self._filter(system, self._y[: self._burn], self._tapes)):
-            burnt = Score(np.zeros_like(score.fixed), np.zeros_like(varying))
-            self._add_score(system, passed[0], passed[1], burnt)
-            score = Score(score.fixed - burnt.fixed, varying - burnt.varying)
-        channels = self.layout.program.pull_back(*score, self._columns if self._varying_is_free else NO_COLUMNS)
-        np.dot(channels, _TO_SLOPES, out=slopes)
-        if self._aliased and self._maps:
-            slopes[:, 0] -= self._aliasing_gradient(point, sweep)
-
-    def _add_score(self, system: System, prior: Prior, sweep: Sweep, score: Score) -> None:
-        for stretch, adjoint, posterior in sweep.backward():
-            if posterior is not None:
-                sweeps.whiten(stretch, *posterior)
-            backward(system, stretch.tape, stretch.start, stretch.stop, adjoint, NO_WEIGHTS, score, self._maps)
-        prior.score(system, adjoint, score)
-
-    def _aliasing_gradient(self, point: Array, sweep: Sweep) -> Array:
+    def _aliasing_gradient(self, point: Array) -> Array:
         """The backward pass holds aliased diffuse states at zero. This differences the term that it leaves out."""
-        here, gradient = sweeps.aliasing_term(sweep.state), np.zeros(len(point))
-        for i, place in enumerate(point):
-            moved = point.copy()
-            moved[i] += (shift := 1e-7 * abs(place) or 1e-7)
-            system = self._system(moved)
-            if system is not None and (passed := self._filter(system, self._y, self._no_tapes)):
-                gradient[i] = (sweeps.aliasing_term(passed[1].state) - here) / shift
-        return gradient
+
+        def term(place: Array) -> float:
+            system = self._system(place)
+            swept = system and self._sweep(system, self._y, None)
+            return sweeps.aliasing_term(swept[1].state) if swept else math.nan
+
+        here, shifts = term(point), 1e-7 * np.where(point == 0, 1.0, np.abs(point))
+        return np.nan_to_num([term(point + shift) - here for shift in np.diag(shifts)]) / shifts
 
 
 # From the score's two channels to an objective's gradient and trace.

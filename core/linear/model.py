@@ -27,6 +27,7 @@ from core.model import Model
 from core.options import RunOptions
 from core.results import Outlier, Parameter, Paths, Run, Section
 from core.symbolic import Expr
+from core.symbolic.graph import TIME_STEP
 from core.system import System
 
 _NO_POINT = np.empty(0)
@@ -56,6 +57,7 @@ class LinearModel(Model):
         self.blueprint, self.freedom, self.layout = blueprint, freedom, Layout(blueprint)
         self.spec, self.series_names, self.inputs = blueprint.spec, blueprint.series, self.layout.inputs
         self.state_names, self.component_names = tuple(blueprint.states), tuple(blueprint.components)
+        self.uses_time_step = any(leaf.operation == TIME_STEP for leaf in self.layout.program.columns)
         self.outputs = _COMPONENT_OUTPUTS if blueprint.components else _OUTPUTS
 
     def run(self, data: Data, options: RunOptions, state: LinearState | None = None) -> Run:

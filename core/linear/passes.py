@@ -7,6 +7,7 @@ from core.arrays import Array
 from core.errors import DataError, NumericalError
 from core.kalman import records
 from core.kalman import sweep as sweeps
+from core.kalman.diffuse import whiten
 from core.kalman.lanes import padded
 from core.kalman.records import NO_GATE, NO_SCORE, Gate, Moments, State, Weights
 from core.kalman.smoother import backward
@@ -90,6 +91,7 @@ class Pass:
             steps=bool(smoothed),
             predicted=bool(self._predicted or self.gains),
             filtered=bool(self._filtered or smoothed),
+            outputs=True,
         )
         self._seen = records.new_observed(*rows.y.shape)
         gate = _gate(options.outliers, layout, system, rows.y.shape[1])
@@ -153,7 +155,7 @@ class Pass:
             moments = _between(stretch.tape.filtered, 1, count + 1)
             unseen = (moments.loadings.copy(), last_root[None]) if not np.diagonal(last_root).all() else None
             if posterior is not None:
-                sweeps.whiten(stretch, *posterior)
+                whiten(stretch.tape, count, *posterior)
             weights = Weights(np.empty((count, width)), np.empty((count, m, width)), np.empty((count, m, u)))
             backward(sweep.system, stretch.tape, stretch.start, stretch.stop, adjoint, weights, NO_SCORE, False)
             belief = SmoothedBelief(moments, self._natural(stretch), weights, adjoint.spread, unseen)

@@ -36,8 +36,10 @@ class _Gathered:
         self.spread = np.empty((rows, len(names), len(names)) if full else self.mean.shape)
 
     def add(self, belief: Belief, start: int, stop: int, first: int) -> None:
-        mean, spread = belief.of(self._table and self._table.between(start, stop), self._full)
         count, place = len(self.names), slice(start - first, stop - first)
+        if self._table is None and self._full and belief.write_states(self.mean[place], self.spread[place]):
+            return
+        mean, spread = belief.of(self._table and self._table.between(start, stop), self._full)
         self.mean[place] = mean[:, :count]
         if not self._full:
             self.spread[place] = spread[:, :count]

@@ -18,6 +18,9 @@ from core.transforms.scales import Logarithm, scale_of
 
 PATH = ("model", "transform")
 _KEY = "transform.box_cox"
+# What a search over forms settles. It is held while the power moves, or the profile would compare likelihoods
+# of different numbers of values.
+_FORM_FIELDS = "order", "seasonal_order", "constant", "period", "periods", "error", "trend", "seasonal"
 _POWERS = -1.0, 2.0
 _POWER_TOLERANCE, _CURVATURE_STEP = 1e-4, 0.05
 
@@ -35,6 +38,7 @@ class TransformedModel(Model):
         self.inner, self.scale, self.spec = inner, scale_of(transform), {**inner.spec, "transform": transform}
         self.series_names, self.state_names = inner.series_names, inner.state_names
         self.component_names, self.inputs = inner.component_names, inner.inputs
+        self.uses_time_step = inner.uses_time_step
         self.outputs = frozenset(name for name in inner.outputs if not name.endswith(".series_covariance"))
 
     def run(self, data: Data, options: RunOptions, state: Any = None) -> Run:
@@ -99,7 +103,7 @@ def estimate_transformed(
 ) -> Fit:
     """`estimate` fits `spec`, which has no transform."""
 
-    def fit_with(filled: Any, options: FitOptions) -> Fit:
+    def fit_with(filled: Any, options: FitOptions, spec: Spec = spec) -> Fit:
         fit = estimate(spec, scale_of(filled).apply(data), options)
         power = {_KEY: Parameter(filled["box_cox"])} if filled != "log" and "box_cox" in filled else {}
         return replace(fit, model=TransformedModel(fit.model, filled), parameters=fit.parameters | power)
@@ -108,9 +112,15 @@ def estimate_transformed(
         return fit_with(transform, options)
     Logarithm().apply(data)
     rough = replace(options, standard_errors=False, include=frozenset())
-    power = _profile(
-        lambda power: fit_with({"box_cox": power}, rough).model, transform.get("box_cox") or {}, data, options
-    )
+    form: dict[str, Any] = {}
+
+    def fitted(power: float) -> Model:
+        model = fit_with({"box_cox": power}, rough, {**spec, **form}).model
+        if not form and model.spec["type"] == spec["type"]:
+            form.update({field: model.spec[field] for field in _FORM_FIELDS if field in model.spec})
+        return model
+
+    power = _profile(fitted, transform.get("box_cox") or {}, data, options)
     fit = fit_with({"box_cox": power.value}, options)
     return replace(fit, parameters=fit.parameters | {_KEY: power}, free_parameters=fit.free_parameters + 1)
 

@@ -112,7 +112,12 @@ def _future(
     return reply
 
 
-def _unused(data: Data, model: Model) -> list[Notice]:
-    names = [name for name in data.names if name not in model.series_names]
-    listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
-    return [Notice("series_unused", f"The model does not list, and so ignores, the series {listed}.")] if names else []
+def _unused(data: Data, model: Model) -> Iterator[Notice]:
+    if names := [name for name in data.names if name not in model.series_names]:
+        listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
+        yield Notice("series_unused", f"The model does not list, and so ignores, the series {listed}.")
+    if data.elapsed is not None and not model.uses_time_step:
+        yield Notice(
+            "irregular_spacing",
+            "This model takes the rows as evenly spaced. For the time between them, use dt in a state_space model.",
+        )

@@ -1,10 +1,14 @@
 """Going on from a checkpoint."""
 
+from functools import lru_cache
 from typing import Any
+
+import orjson
 
 from core import models
 from core.errors import StatecastError, quoted, relocated
 from core.model import Fit, Model
+from core.options import Limits
 from service.operations.answering import answer, naming_times
 from service.operations.base import Reply
 from service.operations.selection import Selection
@@ -14,6 +18,7 @@ from service.series import prepare
 from service.settings import Settings
 
 _DEFAULTS = "predicted.series", "filtered.states", "residuals", "checkpoint"
+_SMALL_SPEC = 2000
 
 
 class CheckpointError(StatecastError):
@@ -32,10 +37,19 @@ def update(request: UpdateRequest, settings: Settings) -> Reply:
         return answer(Fit(model), prepared, selection, state=state)
 
 
+def _build(spec: bytes, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
+    return models.build(orjson.loads(spec), series, inputs, limits)
+
+
+# A model holds no data and never changes, and a sensor sends the same one with every reading.
+_remembered = lru_cache(maxsize=32)(_build)
+
+
 def _open(checkpoint: Checkpoint, settings: Settings) -> tuple[Model, Any]:
-    spec = checkpoint.model.model_dump(exclude_none=True)
+    spec = orjson.dumps(checkpoint.model.model_dump(exclude_none=True))
+    build = _remembered if len(spec) <= _SMALL_SPEC else _build
     with relocated(("series", "values"), ("checkpoint", "position", "names")):
-        model = models.build(spec, checkpoint.position.names, checkpoint.inputs, settings.limits)
+        model = build(spec, tuple(checkpoint.position.names), tuple(checkpoint.inputs), settings.limits)
     try:
         return model, model.load_state(checkpoint.state)
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:

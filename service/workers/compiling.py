@@ -39,6 +39,8 @@ def _compile_only_claimed_modules(claims: Path) -> None:
 
     def claiming_kernel(*arguments: Any, **options: Any) -> Callable[[Any], Any]:
         def decorate(function: Any) -> Any:
+            if options.get("links"):  # it needs other modules' kernels, so it waits for the last process
+                return function
             with suppress(FileExistsError):
                 (claims / function.__module__).mkdir()
                 mine.add(function.__module__)

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from core import models
 from core.data import Data
 from core.kalman import sweep
 from core.linear.likelihood import Likelihood
 from core.linear.slots import Slots
 from core.models import structural
 from core.models.state_space.definition import define
-from core.options import Limits
+from core.options import Limits, Outliers, RunOptions
 from tests.dense import random_case
 
 FIELDS = ["transition", "observation", "process_covariance", "observation_covariance", "state_intercept"]
@@ -36,11 +37,16 @@ def with_free_entries(spec, rng):
     return spec | {"parameters": parameters}
 
 
-def assert_gradient(definition, spec, data, burn=0, tolerance=2e-6):
+def anchored(definition, spec, data, burn=0):
     slots = Slots(data.names, tuple(data.inputs), Limits(), data)
     likelihood = Likelihood(definition(spec, slots), len(slots.coordinates), data, burn)
     point = np.array([c.start for c in slots.coordinates])
     likelihood.anchor(point)
+    return likelihood, point
+
+
+def assert_gradient(definition, spec, data, burn=0, tolerance=2e-6):
+    likelihood, point = anchored(definition, spec, data, burn)
     slopes, sizes = np.zeros((len(point), 2)), np.where(point == 0, 1.0, point)
     assert np.isfinite(likelihood(point, slopes))
     expected = [(likelihood(point + h, None) - likelihood(point - h, None)) / 2e-6 for h in np.diag(1e-6 * sizes)]
@@ -67,6 +73,44 @@ def test_gradient_through_steady_stretches(seed):
     values[[400, 401, 700], 0] = np.nan
     spec = with_free_entries(case.spec, np.random.default_rng(seed))
     assert_gradient(define, spec, Data(values, tuple(spec["series"])))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_fused_kernel_equals_the_pass_in_stretches(seed):
+    case = random_case(seed)
+    likelihood, point = anchored(define, with_free_entries(case.spec, np.random.default_rng(seed)), case_data(case))
+    assert likelihood.fused
+    fused, general = np.zeros((2, len(point), 2))
+    value = likelihood(point, fused)
+    likelihood.fused = False
+    assert likelihood(point, general) == pytest.approx(value, rel=1e-13)
+    assert_allclose(fused, general, rtol=1e-11, atol=1e-11)
+
+
+def test_the_scalar_steady_state_equals_the_general_one():
+    y = np.random.default_rng(0).normal(size=(700, 1))
+    y[[300, 301, 650]] = np.nan
+    names = {name: {"start": 0.6} for name in "TZQHcd"}
+    results = []
+    for idle in (0, 1):  # a second state that does nothing takes the system off the scalar path
+        spec = {
+            "transition": [["T", 0][: 1 + idle], [0, 0]][: 1 + idle],
+            "observation": [["Z", 0][: 1 + idle]],
+            "process_covariance": ["Q", 0][: 1 + idle],
+            "observation_covariance": "H",
+            "state_intercept": ["c", 0][: 1 + idle],
+            "observation_intercept": "d",
+            "initial": "stationary",
+            "parameters": names,
+        }
+        likelihood, point = anchored(define, spec, Data(y))
+        slopes = np.zeros((6, 2))
+        value = likelihood(point, slopes)
+        filled = models.build(spec | {"type": "state_space", "parameters": dict.fromkeys(names, 0.6)})
+        run = filled.run(Data(y), RunOptions(frozenset({"smoothed.states"}), outliers=Outliers(2.5)))
+        smoothed = run.sections["smoothed"].states["x1"]
+        results.append(np.r_[value, slopes.ravel(), run.errors[:, 0], smoothed.mean, smoothed.sd, len(run.outliers)])
+    assert_allclose(*results, rtol=1e-11, atol=1e-12)
 
 
 def test_gradient_of_every_structural_component():
