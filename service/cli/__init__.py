@@ -13,6 +13,7 @@ __all__ = ["main"]
 
 _SUBCOMMANDS = {
     "serve": "run the HTTP service",
+    "forecast": "forecast the columns of a file",
     "compile": "compile the numerical kernels ahead of the first start",
 }
 

@@ -103,7 +103,8 @@ export function chosenSettings() {
   for (const [id, need] of [["horizon", "Steps ahead must be a whole number from 1."], ["period", "A season is at least 2 rows long. Leave it empty for none."]]) {
     if (!byId(id).validity.valid) throw new Problem({ detail: need });
   }
-  const context = { ...chosenColumns(), period: byId("period").valueAsNumber || null };
+  const { value, valueAsNumber, dataset } = byId("period");
+  const context = { ...chosenColumns(), period: valueAsNumber || null, periodTyped: value !== dataset.suggested };
   const preset = PRESETS[byId("preset").value];
   choosePreset(byId("preset").value);
   if (preset) byId("spec").value = compact(preset.spec(context), { width: 32, unit: " " });

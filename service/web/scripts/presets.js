@@ -1,4 +1,5 @@
-// Ready-made model specs. `spec` takes {period, names, inputs}: the season in rows or null, and the columns chosen.
+// Ready-made model specs. `spec` takes {period, periodTyped, names, inputs}: the season in rows or null, whether the
+// user changed it from the one found, and the columns chosen.
 
 const NOISE = { type: "noise" };
 const LONGEST_LAG = 24; // A longer season is better described by a few waves.
@@ -21,7 +22,7 @@ export const PRESETS = {
     label: "Automatic",
     hint: "Finds the seasons, fits several models and combines them.",
     several: true,
-    spec: () => ({ type: "auto" }),
+    spec: ({ period, periodTyped }) => ({ type: "auto", ...(periodTyped && { periods: period ? [period] : [] }) }),
   },
   structural: {
     label: "Trend and season",
@@ -79,11 +80,12 @@ export const PRESETS = {
   },
 };
 
-const FAMILIES = { structural: "Structural", state_space: "State space", multiseasonal: "Smoothing with several seasons", ces: "Complex smoothing" };
+const FAMILIES = { structural: "Structural", state_space: "State space", multiseasonal: "Smoothing with several seasons" };
 
 /** A short name for a filled spec. */
 export function describe(spec) {
   if (spec.type === "ensemble") return spec.members.length > 1 ? `Blend of ${spec.members.length} models` : describe(spec.members[0].model);
+  if (spec.type === "ets" && spec.trend === "damped") return "Damped smoothing";
   if (spec.type !== "arima") return FAMILIES[spec.type] ?? PRESETS[spec.type]?.label ?? spec.type;
   return `ARIMA(${spec.order})${spec.seasonal_order?.some(Boolean) ? `(${spec.seasonal_order})` : ""}`;
 }

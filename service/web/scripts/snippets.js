@@ -15,10 +15,14 @@ const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 export function shortRequest({ request, reply: { frequency }, timeline }) {
   const { time, ...rest } = request.series;
   const onGrid = time?.length === timeline.rows && time.every((stamp, row) => stamp === timeline.stamps[row]);
-  if (!onGrid || typeof frequency !== "string" || typeof time[0] !== "string" || hasOffset(time[0])) return request;
-  // Which day of the month a step lands on is learned from all the stamps.
-  if (/^P\d+[MY]/.test(frequency) && !time.every((stamp) => stamp.length <= 7 || stamp.endsWith("-01"))) return request;
-  return { ...request, series: { start: time[0], frequency, ...rest } };
+  return onGrid && followsFromStart(time, frequency) ? { ...request, series: { start: time[0], frequency, ...rest } } : request;
+}
+
+/** Rounding, changes of offset and the day that a month's step lands on are learned from all the stamps. */
+function followsFromStart(time, frequency) {
+  if (typeof time[0] === "number") return Number.isInteger(frequency) && time.every(Number.isInteger);
+  if (typeof frequency !== "string" || hasOffset(time[0])) return false;
+  return !/^P\d+[MY]/.test(frequency) || time.every((stamp) => stamp.length <= 7 || stamp.endsWith("-01"));
 }
 
 export const needsFile = (request) => JSON.stringify(request).length > LONGEST_INLINE;

@@ -18,7 +18,7 @@ const SHORT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSigni
 
 const valueLabel = (value) => (Math.abs(value) >= 1e6 && Math.abs(value) < 1e15 ? SHORT.format(value) : number(value, 8));
 
-export function axes({ dated, log, xLabel }) {
+export function axes({ dated, log, xLabel, height }) {
   const font = `12px ${getComputedStyle(document.body).fontFamily}`;
   const shared = { font, labelFont: font, stroke: () => colour("muted"), ticks: { show: false } };
   const grid = { stroke: () => colour("grid"), width: 1 };
@@ -26,18 +26,18 @@ export function axes({ dated, log, xLabel }) {
   // Years and row numbers take no thousands separator.
   const across = dated ? DATE_LABELS : labelled((tick) => String(Number(tick.toPrecision(12))));
   const up = log
-    ? { incrs: [1, 2, 5, 10, 20, 50], values: labelled((power) => (Math.abs(power) > 4 ? `1e${power}` : number(10 ** power))) }
+    ? { incrs: [1, 2, 5, 10, 20, 50], values: labelled((power) => (Math.abs(power) > 6 || power < -4 ? `1e${power}` : number(10 ** power))) }
     : { values: labelled(valueLabel) };
   const width = (_, labels) => Math.max(52, 12 + 7 * Math.max(...(labels ?? []).map((label) => label.length)));
   return [
     { ...shared, grid, values: across, space: 70, size: dated ? 42 : 26, label: xLabel, labelSize: 18 },
-    { ...shared, grid, ...up, space: 36, size: width },
+    { ...shared, grid, ...up, space: height < 200 ? 22 : 34, size: width },
   ];
 }
 
 /** The range of what is in sight, in powers of ten if `log`. A layer that is `loose` may run off the chart. */
-export function valueRange({ x, layers, log }, across) {
-  let [low, high] = [Infinity, -Infinity];
+export function valueRange({ x, layers, log, leastRange = [Infinity, -Infinity] }, across) {
+  let [low, high] = leastRange;
   const include = (value) => {
     if (value == null || (log && value <= 0)) return;
     if (value < low) low = value;
@@ -45,7 +45,6 @@ export function valueRange({ x, layers, log }, across) {
   };
   for (const layer of layers.filter(({ loose }) => !loose)) {
     const [first, last] = visible(layer, x, across);
-    include(layer.level);
     for (const values of [layer.values, layer.lower, layer.upper].filter(Boolean)) {
       for (let index = first; index <= last; index++) include(values[index]);
     }

@@ -13,8 +13,8 @@ const charts = new Set();
  *
  * `x` is ascending. Each of `layers` is {kind, label, colour, from, values}, or has `lower` and `upper` if its kind is
  * "band"; `from` is the index in `x` of its first value. Optional: `dated` (x is in seconds), `heading(index)` for the
- * tooltip, `view` (the first range of x), `divider` (an x), `log`, `xLabel`, `height`, `zoom`, and `linked` (an array
- * shared by charts that zoom together).
+ * tooltip, `view` (the first range of x), `leastRange` (of y), `divider` (an x), `log`, `xLabel`, `height`, `zoom`,
+ * `format(value)`, and `linked` (an array shared by charts that zoom together).
  */
 export function chart(options) {
   const tooltip = element("div.tooltip", { "aria-live": "off" });

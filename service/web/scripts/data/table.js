@@ -4,8 +4,31 @@ import { Problem, read } from "../api.js";
 
 const repeatsTimes = (table) => table.warnings.some(({ code }) => code === "times_repeat");
 
+/** What to assume where the file does not show it: the habit of the browser's language. */
+function localHabits() {
+  const dayfirst = new Intl.DateTimeFormat().formatToParts().find(({ type }) => type === "day" || type === "month").type === "day";
+  const decimal = (1.5).toLocaleString().includes(",") ? "comma" : "point";
+  return {
+    dayfirst: [dayfirst, `The dates could be read two ways, and were read with the ${dayfirst ? "day" : "month"} first.`],
+    decimal: [decimal, `The numbers could be read two ways, and were read with a decimal ${decimal}.`],
+  };
+}
+
 /** The reply of /v1/read. With `split`, a long table is split by a text column that makes its times distinct. */
 export async function readTable(body, options, split, signal) {
+  try {
+    return await readAndSplit(body, options, split, signal);
+  } catch (error) {
+    const open = Object.entries(localHabits()).find(([name]) => error.pointsAt?.(`/${name}`) && !(name in options));
+    if (!open) throw error;
+    const [name, [value, note]] = open;
+    const table = await readTable(body, { ...options, [name]: value }, split, signal);
+    table.warnings.unshift({ message: `${note} You can change that under “How the file is read”.` });
+    return table;
+  }
+}
+
+async function readAndSplit(body, options, split, signal) {
   const table = await read(body, options, signal);
   if (!split || !repeatsTimes(table)) return table;
   for (const { name } of table.columns.filter(({ kind }) => kind === "text").slice(0, 3)) {

@@ -6,7 +6,6 @@ import { band, line } from "../chart/layers.js";
 import { timelineOf } from "../data/timeline.js";
 import { element, fill, setOptions } from "../dom.js";
 import { MOST_NUMBERS } from "../forecasting.js";
-import { percent } from "../format.js";
 import { describe } from "../presets.js";
 import { empty, hint } from "../widgets.js";
 import { modelOf, onlySeries, overTime } from "./shared.js";
@@ -19,7 +18,7 @@ export function componentsView(run, name, newTask) {
   const [status, charts] = [element("div"), element("div.stack")];
   const task = newTask(status);
   const part = setOptions(element("select"), [["components", "Components"], ["states", "States"]]);
-  const member = setOptions(element("select"), models.map(({ label }, place) => [place, label]));
+  const member = setOptions(element("select"), models.map((model, place) => [place, describe(model)]));
 
   /** Shows the first of the [model's place, part] pairs that exists. */
   const show = (choices) => task.run(async (signal, say) => {
@@ -27,10 +26,10 @@ export function componentsView(run, name, newTask) {
     fill(charts);
     discardDetachedCharts();
     for (const [place, kind] of choices) {
-      const section = await smoothed(run, name, models[place].model, kind, signal);
+      const section = await smoothed(run, name, models[place], kind, signal);
       if (!section) continue;
       [member.value, part.value] = [place, kind];
-      return fill(charts, chartsOf(section, kind, models[place].model));
+      return fill(charts, chartsOf(section, kind, models[place]));
     }
     fill(charts, empty(`This model has no ${part.value} to show. The model “Trend and season” has.`));
   });
@@ -43,11 +42,10 @@ export function componentsView(run, name, newTask) {
   return [element("div.bar", {}, hint(about), element("div.row", { onchange }, choices)), element("div.block", {}, status, charts)];
 }
 
-/** A blend has no states of its own, so its members stand for it, the heaviest first. */
+/** A blend has no states of its own, so its members stand for it. Structural ones come first, as their parts have bands. */
 function modelsOf(model) {
-  if (model.type !== "ensemble") return [{ model, label: describe(model) }];
-  const members = model.members.toSorted((a, b) => b.weight - a.weight);
-  return members.map(({ model, weight }) => ({ model, label: `${describe(model)} (${percent(weight)})` }));
+  const models = model.members?.map((member) => member.model) ?? [model];
+  return models.sort((a, b) => (b.type === "structural") - (a.type === "structural"));
 }
 
 /** The section, or null if the model lacks that part. */

@@ -64,7 +64,7 @@ function forecastChart({ request, reply, timeline, fitted }, name, outliers, for
       band("95%", estimate.intervals[95], "accent", { from: rows, opacity: 0.14 }),
       band("80%", estimate.intervals[80], "accent", { from: rows, opacity: 0.22 }),
       line("Data", data, "data"),
-      fit && line(fitted === "smoothed" ? "Fit" : "One-step fit", centre(fit), "fit", { width: 1.25, opacity: 0.9, loose: true }),
+      fit && line(fitted === "smoothed" ? "Fit" : "One-step fit", centre(fit), "fit", { width: 1.25, opacity: fitted === "smoothed" ? 0.95 : 0.7, loose: true }),
       line(null, join, "accent", { from: rows - 1, width: 2 }),
       line("Forecast", centre(estimate), "accent", { from: rows, width: 2 }),
       outliers.length > 0 && rings("Outlier", marked, "bad"),

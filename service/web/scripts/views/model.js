@@ -11,7 +11,8 @@ export function modelView({ reply, notes: messages }, name) {
   const { model, parameters } = reply;
   const spec = compact(model);
   const { members, reasons } = modelOf(reply, name);
-  const shares = members?.map((member) => [describe(member.model), percent(member.weight)]);
+  const total = members?.reduce((sum, { weight }) => sum + weight, 0);
+  const shares = members?.map(({ model, weight }, place) => [`${place + 1}. ${describe(model)}`, percent(weight / total)]);
   return [
     criteria(reply),
     notes(messages),

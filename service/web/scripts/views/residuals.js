@@ -18,7 +18,7 @@ export function residualsView({ reply, timeline }, name) {
   const layers = [rule(-2), rule(2), line("Residual", scores, "data", { width: 1.25 })];
   return [
     verdicts(diagnostics),
-    scores && chart({ ...overTime(timeline), title: "Standardized residuals", layers, zoom: true }),
+    scores && chart({ ...overTime(timeline), title: "Standardized residuals", layers, leastRange: [-3, 3], zoom: true }),
     element(
       "div.columns",
       {},
@@ -50,7 +50,8 @@ function correlogram(title, fromLagZero, values) {
   const limit = 1.96 / Math.sqrt(values);
   const noise = { lower: heights.map(() => -limit), upper: heights.map(() => limit) };
   const layers = [band(null, noise, "accent", { opacity: 0.12 }), bars("Correlation", heights, "accent")];
-  return chart({ title, x: [...heights.keys()], layers, xLabel: "Lag (noise stays in the band)", heading: (lag) => `Lag ${lag}` });
+  const leastRange = [-2 * limit, 2 * limit];
+  return chart({ title, x: [...heights.keys()], layers, leastRange, xLabel: "Lag (noise stays in the band)", heading: (lag) => `Lag ${lag}` });
 }
 
 /** Abramowitz and Stegun's formula 26.2.23, good to 0.0005. */

@@ -30,11 +30,19 @@ function fittedSpectrum({ frequency, empirical, fitted }) {
   return spectrumChart("The model's spectrum against the data's", frequency, layers);
 }
 
+/** By a straight line on the chart's logarithmic scale. */
+function powerAt({ frequency: grid, power }, frequency) {
+  const near = nearest(grid, frequency);
+  const left = Math.max(0, Math.min(grid[near] > frequency ? near - 1 : near, grid.length - 2));
+  const share = (frequency - grid[left]) / (grid[left + 1] - grid[left]);
+  return power[left] ** (1 - share) * power[left + 1] ** share || null;
+}
+
 function dataSpectrum({ periodogram, ar, periods }) {
   if (!(periodogram?.frequency.length > 1)) return empty("These data are too few, or too even, to have a spectrum.");
   const layers = [line("Periodogram", periodogram.power, "muted", { width: 1, opacity: 0.7 })];
   if (ar) {
-    const smooth = periodogram.frequency.map((frequency) => ar.spectrum.power[nearest(ar.spectrum.frequency, frequency)]);
+    const smooth = periodogram.frequency.map((frequency) => powerAt(ar.spectrum, frequency));
     layers.push(line(`AR(${ar.order}) spectrum`, smooth, "accent", { width: 2 }));
   }
   const found = periods?.length ? `Seasons found, in steps: ${periods.map((period) => number(period)).join(", ")}.` : "No season was found.";

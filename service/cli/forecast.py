@@ -1,0 +1,64 @@
+"""Forecast the columns of a CSV, TSV, text table or xlsx file. It needs no running service."""
+
+import argparse
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="the table; - reads standard input")
+    add("--horizon", metavar="N", type=int, required=True, help="steps to forecast")
+    add("--model", metavar="SPEC", type=_model, help="a model type such as ets, JSON, or a JSON file (default: auto)")
+    add("--levels", metavar="PERCENT", type=float, nargs="+", help="interval levels (default: 80 95)")
+    add("--output", metavar="FILE", type=Path, help="write to this .csv or .json file")
+    add("--format", choices=["table", "csv", "json"], help="default: by the name of --output, or else a table")
+    add("--url", help="use the service at this address, with the key in STATECAST_API_KEY if it needs one")
+
+    add = parser.add_argument_group("columns").add_argument
+    add("--time", metavar="COL", action="append", help="the time column; repeat it for date and time (default: found)")
+    add("--values", metavar="COL", action="append", help="a column to forecast; repeatable (default: all numeric ones)")
+    add("--inputs", metavar="COL", action="append", help="a regressor, known in the last rows, which have no values")
+    add("--id", metavar="COL", help="in a long table, the column that names each row's series")
+
+    add = parser.add_argument_group("when the file does not show it").add_argument
+    add("--sheet", help="a workbook's sheet, by name or number")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 03/04/2024 is in April")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark")
+    add("--encoding", help="the encoding of a text file, such as cp1251")
+    add("--frequency", type=_frequency, help="the step between rows, such as P1D or PT30M")
+    add("--timezone", help="the zone of local times, such as Europe/Copenhagen")
+    add("--duplicates", choices=["mean", "sum", "last"], help="how to merge rows that share a time")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    # The matrices are small, and threads only slow them. This must come before numpy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from service.cli.forecasting.command import forecast_file
+
+    try:
+        return forecast_file(arguments)
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _model(text: str) -> Any:
+    if text.isidentifier():
+        return {"type": text}
+    try:
+        spec = json.loads(text if text.lstrip().startswith("{") else Path(text).read_bytes(), parse_constant=str)
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"not a model type or JSON, and as a file: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise argparse.ArgumentTypeError(f"not valid JSON: {error}") from None
+    if not isinstance(spec, dict):
+        raise argparse.ArgumentTypeError('a model is a JSON object, such as {"type": "ets"}')
+    return spec
+
+
+def _frequency(text: str) -> str | float:
+    return float(text) if text.replace(".", "", 1).isdecimal() else text

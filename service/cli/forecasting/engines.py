@@ -1,0 +1,99 @@
+"""Where the work runs: in this process, or on a service. Both give a batch's results, and raise CommandError."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import httpx
+import orjson
+
+from service.cli.forecasting.messages import CommandError, explained, say
+from service.client import Client, ServiceError
+from service.problems import Problem
+from service.wire.encoding import encode
+
+Json = dict[str, Any]
+
+
+class Remote:
+    def __init__(self, url: str) -> None:
+        self._url = url
+        with self._failures():
+            self._client = Client(url, api_key=os.environ.get("STATECAST_API_KEY"))
+
+    def read(self, body: bytes, options: Json) -> Json:
+        with self._failures():
+            return self._client.read(body, **options)
+
+    def forecast(self, items: list[Json], defaults: Json) -> Iterator[Json]:
+        with self._failures():
+            yield from self._client.stream_batch(items, **defaults)
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        try:
+            yield
+        except ServiceError as error:
+            if error.status == 401:
+                raise CommandError("The service needs a key that it knows. Set STATECAST_API_KEY.") from None
+            raise CommandError(explained(error.errors) if error.errors else error.detail) from None
+        except httpx.LocalProtocolError:  # its text would show the key
+            raise CommandError("STATECAST_API_KEY holds a character that a header cannot.") from None
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise CommandError(f"No answer from {self._url}: {error or type(error).__name__}") from None
+
+
+class InProcess:
+    """It imports the service's schemas and kernels only when they are needed: a Remote does without."""
+
+    def __init__(self) -> None:
+        from pydantic import ValidationError
+
+        from service.settings import Settings
+
+        try:
+            self._settings = Settings()
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            raise CommandError(f"STATECAST_{str(error['loc'][0]).upper()}: {error['msg']}") from None
+
+    def read(self, body: bytes, options: Json) -> Json:
+        from service.operations.running import refusals
+        from service.schemas.read import ReadOptions
+        from service.tables.read import read_table
+        from service.wire.validation import validate
+
+        try:
+            with refusals():
+                return orjson.loads(encode(read_table(body, self._settings, validate(ReadOptions, options))))
+        except Problem as problem:
+            raise CommandError(explained(problem.errors)) from None
+
+    def forecast(self, items: list[Json], defaults: Json) -> Iterator[Json]:
+        from service.operations import execute
+
+        with _announcing_compilation():
+            for index, item in enumerate(items):
+                entry, fields = {"index": index, "id": item["id"]}, {key: item[key] for key in item if key != "id"}
+                try:
+                    yield entry | {"status": 200, "result": execute("forecast", defaults | fields, self._settings)}
+                except Problem as problem:
+                    yield entry | {"status": problem.status, "error": problem.document()}
+
+
+def _announcing_compilation() -> Any:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.said:
+                say("compiling the numerical kernels. This takes up to a minute, once.")
+            self.said = True
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Announcer())

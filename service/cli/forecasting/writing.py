@@ -1,0 +1,65 @@
+"""Results as a table to read, as CSV or as JSON."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import orjson
+
+from service.cli.forecasting.messages import printable
+from service.client.frames import rows_of
+
+Json = dict[str, Any]
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+
+
+def write(results: list[Json], form: str, groups: Sequence[str | None]) -> str:
+    """JSON is the reply of /v1/batch. The other forms have a row for each series and step, led by its group if any."""
+    if form == "json":
+        return orjson.dumps({"results": results}).decode() + "\n"
+    rows = [
+        row if group is None else {"id": group, **row}
+        for entry, group in zip(results, groups, strict=True)
+        if "result" in entry
+        for row in rows_of(entry["result"]["forecast"])
+    ]
+    return _csv(rows) if form == "csv" else _table(rows)
+
+
+def _csv(rows: list[Json]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(rows[0])
+    writer.writerows([_inert(cell) for cell in row.values()] for row in rows)
+    return text.getvalue()
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet runs text that begins like a formula, unless an apostrophe comes first."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _table(rows: list[Json]) -> str:
+    """The median, which always exists, stands as the forecast."""
+    labels = [name for name in ("id", "series", "time") if name in rows[0]]
+    bounds = [name for name in rows[0] if name.startswith(("lower_", "upper_"))]
+    lines = [[*labels, "forecast", *bounds]]
+    for _, group in groupby(rows, itemgetter(*labels[:-1])):
+        steps = list(group)
+        style = _style((steps[0][bounds[-1]] or 0) - (steps[0][bounds[-2]] or 0))
+        for row in steps:
+            numbers = ["" if row[name] is None else format(row[name], style) for name in ("median", *bounds)]
+            lines.append([printable(row[name]) for name in labels] + numbers)
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    layout = "  ".join(f"{{:{'<' if place < len(labels) else '>'}{width}}}" for place, width in enumerate(widths))
+    return "".join(layout.format(*line) + "\n" for line in lines)
+
+
+def _style(width: float) -> str:
+    """Enough decimals to show three digits of an interval's width."""
+    return f".{max(0, 2 - math.floor(math.log10(width)))}f" if 1e-5 < width < 1e12 else ".6g"
