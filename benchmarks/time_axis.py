@@ -1,14 +1,18 @@
-"""CPU time from a request's `series` to a model's rows, against pandas doing the same. Prints a Markdown table."""
+"""CPU time to put stamps on a grid and to read a CSV file, against pandas. Prints the table in docs/time.md."""
 
 import argparse
+import io
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from service.schemas.read import ReadOptions
 from service.schemas.series import Series
 from service.series import prepare
 from service.settings import Settings
+from service.tables.read import read_table
 
 
 def seconds(work):
@@ -34,16 +38,32 @@ def with_pandas(stamps, values, zone):
     return pd.Series(values, index.tz_convert(zone) if zone else index).sort_index().asfreq("5min")
 
 
+def with_statecast(stamps, values, zone, settings):
+    return prepare(Series(values=values, time=stamps, timezone=zone), settings)
+
+
+def compare(name, ours, theirs):
+    ours, theirs = seconds(ours), seconds(theirs)
+    print(f"| {name} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.1f} |")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
     rows, settings = parser.parse_args().rows, Settings()
-    print("| Times | Statecast, inferring the step | pandas, told the step | Ratio |\n|---|---|---|---|")
+    print("| Work | Statecast | pandas | Ratio |\n|---|---|---|---|")
     for name, stamps, zone in cases(rows):
         values = [1.0] * len(stamps)
-        ours = seconds(lambda s=stamps, v=values, z=zone: prepare(Series(values=v, time=s, timezone=z), settings))
-        theirs = seconds(lambda s=stamps, v=values, z=zone: with_pandas(s, v, z))
-        print(f"| {name} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.1f} |")
+        compare(
+            name, partial(with_statecast, stamps, values, zone, settings), partial(with_pandas, stamps, values, zone)
+        )
+    table = pd.DataFrame({"time": pd.date_range("2000", periods=rows, freq="5min"), "value": np.arange(rows) / 8})
+    file = table.to_csv(index=False).encode()
+    compare(
+        "Reading a CSV file of a time and a value",
+        lambda: read_table(file, settings, ReadOptions()),
+        lambda: pd.read_csv(io.BytesIO(file), parse_dates=["time"]),
+    )
 
 
 if __name__ == "__main__":

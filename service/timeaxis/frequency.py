@@ -98,7 +98,7 @@ class Frequency:
         else:
             lengths = [season / self.length for season in (MINUTE, HOUR) if season >= 30 * self.length]
             lengths += [season / self.length for season in (DAY, WEEK, YEAR)]
-        return tuple(length for length in lengths if length >= 2)
+        return tuple(round(length, 9) for length in lengths if length >= 2)
 
 
 def whole(number: float) -> float:

@@ -1,5 +1,6 @@
 """Finding the grid that a set of stamps lies on."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -100,11 +101,12 @@ class Stamps:
         extent = float(self.reading.instants[-1]) - float(self.reading.instants[0])
         best: Placement | None = None
         sparse: Placement | None = None
-        tried: dict[Frequency, bool] = {}
-        for frequency in self._frequencies():
+        frequencies = self._frequencies()
+        likeliest, tried = next(frequencies), set()
+        for frequency in itertools.chain([likeliest], frequencies):
             if frequency in tried:
                 continue
-            tried[frequency] = True
+            tried.add(frequency)
             hopeless = best and extent / frequency.length > 1.5 * self._rank(best)[0] + 5
             if hopeless or (head and not head.fit(frequency).fits):
                 continue
@@ -117,9 +119,10 @@ class Stamps:
                 best = placement
                 if self._rank(best) == (self.distinct, False):
                     break
-        if best is None:
-            return self.fit(next(iter(tried))), sparse or self.fit(next(iter(tried)))
-        return best, None
+        if best is not None:
+            return best, None
+        likely = self.fit(likeliest)
+        return likely, sparse or likely
 
     def _frequencies(self) -> Iterator[Frequency]:
         if not self.calendar:

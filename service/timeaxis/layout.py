@@ -113,11 +113,11 @@ class Sent:
                 f"Merged {merged} by {policy} into others at the same time, first at {self.shown(first)}.",
             )
             return
-        hint = " If the clocks went back then, give `timezone`" if local_times else ""
+        hint = ". If the clocks went back then, give `timezone`" if local_times else ""
         raise self.fault(
             first,
             f"falls on the same step as row {self.rows[first - 1]} ({counted(len(repeats), 'repeat')} in all). "
-            f"Remove one, or set `duplicates` to mean, sum or last{hint and '.'}{hint}",
+            f"Remove one, or set `duplicates` to mean, sum or last{hint}",
         )
 
 
