@@ -157,7 +157,7 @@ def _whiten_row(loadings: Array, at: int, factor: Array, delta: Array, work: Arr
 
 @kernel(TAPE, INT, F2, F1)
 def whiten(tape: Tape, rows: int, factor: Array, delta: Array) -> None:
-    """Rewrite a tape in terms of e, where delta = its estimate + S e, which keeps the backward pass well conditioned."""
+    """Rewrite a tape in terms of e, where delta = its estimate + S e: the backward pass stays well conditioned."""
     p, (m, u), work = tape.errors.shape[1], tape.filtered.loadings.shape[1:], np.zeros(len(delta))
     for t in range(rows):
         for i in range(p):

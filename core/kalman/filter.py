@@ -53,6 +53,7 @@ _CHECK_EVERY = 8
 
 class _Work(NamedTuple):
     values: Array  # the system's entries at this row
+    next_mean: Array
     vector: Array
     half: Array
     turned: Array
@@ -255,6 +256,7 @@ def forward(
     work = _Work(
         system.values.copy(),
         np.zeros(width),
+        np.zeros(width),
         np.zeros((width, width)),
         np.zeros((width, width)),
         np.zeros((width, u)),
@@ -277,7 +279,7 @@ def forward(
         at = t - start
         load_row(values, system, t)
         if t > 0:
-            _move_mean(state.mean, work.vector, pattern, values)
+            _move_mean(state.mean, work.next_mean, pattern, values)
             if k:
                 sparse_times(work.moved, state.loadings, pattern.by_row, pattern.columns, values, False)
                 copy(state.loadings, 0, work.moved, 0, m * u)

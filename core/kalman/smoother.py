@@ -142,7 +142,7 @@ def _glide(
     score: Score,
     maps: bool,
 ) -> int:
-    """The steady state of a scalar system, in registers, back from the tape's row `stop` - 1. Returns the rows taken."""
+    """The steady state of a scalar system, in registers, back from the tape's row `stop` - 1. Returns how far."""
     starts, at = pattern.starts, stop - 1
     T, z, r, smoothed = work.values[0], work.values[starts[OBSERVATION]], rs[0], work.smoothed[0]
     K, precision = tape.gains[stop, 0, 0], 1 / tape.variances[stop, 0]

@@ -20,6 +20,8 @@ from core.system import (
 
 # A series with no noise of its own counts as known below this share of its natural variance.
 _FLOOR = 1e-12
+# The cushion of a model with no uncertainty at all. Any size is exact; this one's rounding error shows in no unit.
+_NOISELESS = 1e-100
 # 2^44 steps: a root within about 1e-11 of the unit circle is not stationary.
 _DOUBLINGS = 44
 
@@ -164,6 +166,15 @@ def measure(system: System, reach: Array, natural: Array) -> None:
                 natural[series] += sizes[e] * reach[series, pattern.rows[e]] ** 2
 
 
+@step
+def _scale(reach: Array, natural: Array, state: State, series: int) -> float:
+    """A series' natural variance or, if it has no noise, what the state's own uncertainty gives it."""
+    total = natural[series]
+    for i in range(reach.shape[1] if total == 0 else 0):
+        total += max(state.covariance[i, i], 0.0) * reach[series, i] ** 2
+    return total
+
+
 @kernel(F2, F1, STATE, BOOL, F1)
 def cushion(reach: Array, natural: Array, state: State, fresh: bool, floors: Array) -> None:
     """Give each diffuse column not yet seen a proper variance of natural size too, and set the filter's `floors`.
@@ -172,6 +183,8 @@ def cushion(reach: Array, natural: Array, state: State, fresh: bool, floors: Arr
     on delta never has F = 0, and exact observations need no case of their own.
     """
     p, m = reach.shape
+    for series in range(p):
+        floors[series] = _scale(reach, natural, state, series) or _NOISELESS
     for column in range(len(state.root)):
         if state.sizes[0, column] > 0:
             continue
@@ -181,7 +194,7 @@ def cushion(reach: Array, natural: Array, state: State, fresh: bool, floors: Arr
             for i in range(m):
                 loading = max(loading, reach[series, i] * abs(state.loadings[i, column]))
             if loading > 0:
-                variance = min(variance, (natural[series] if natural[series] > 0 else 1.0) / loading**2)
+                variance = min(variance, floors[series] / loading**2)
         if variance < np.inf and (fresh or variance > state.sizes[1, column]):
             state.sizes[1, column] = variance
             for i in range(m):
@@ -189,8 +202,4 @@ def cushion(reach: Array, natural: Array, state: State, fresh: bool, floors: Arr
                     for j in range(m):
                         state.covariance[i, j] += variance * state.loadings[i, column] * state.loadings[j, column]
     for series in range(p):
-        scale = natural[series]
-        if scale == 0:
-            for i in range(m):
-                scale += state.covariance[i, i] * reach[series, i] ** 2
-        floors[series] = _FLOOR * scale
+        floors[series] = _FLOOR * max(_scale(reach, natural, state, series), 0.0 if natural[series] else _NOISELESS)

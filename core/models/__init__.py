@@ -75,7 +75,7 @@ def _family_for(spec: Spec, series_names: Sequence[str]) -> Family:
     chosen = family(spec["type"])
     if len(series_names) > 1 and not chosen.several:
         raise DataError(
-            f"A {spec['type']} model takes one series and there are {len(series_names)}. Send one, "
+            f"The {spec['type']} model takes one series and there are {len(series_names)}. Send one, "
             "send each as an item to /v1/batch, or use auto, varima or state_space.",
             ("series", "values"),
         )

@@ -206,7 +206,7 @@ def test_data_without_noise_get_their_forecast(y):
     forecast = fit.model.forecast(run.state, Data(y[:27, None]).following(3), frozenset({"series"})).series["y"]
     assert run.log_likelihood is None and [warning.code for warning in run.warnings] == ["exact_fit"]
     assert_allclose(forecast.mean, y[27:], rtol=1e-12, atol=1e-12)
-    assert not forecast.sd.any()
+    assert_allclose(forecast.interval(95), [forecast.mean] * 2, rtol=0, atol=1e-50)
 
 
 def test_one_constant_series_does_not_spoil_the_others_fit():

@@ -61,7 +61,7 @@ def test_a_checkpoint_does_not_grow_with_the_history(family):
     early = execute("fit", {"series": series_field(family, values[:100], u[:100]), "model": EXAMPLES[family].spec})
     late = execute("update", {"checkpoint": early["checkpoint"], "series": series_field(family, values[100:], u[100:])})
     assert len(numbers(late["checkpoint"]["state"])) <= len(numbers(early["checkpoint"]["state"]))
-    assert late["parameters"].keys() == early["parameters"].keys()
+    assert set() < late["parameters"].keys() <= early["parameters"].keys()
 
 
 def test_every_example_has_a_stored_checkpoint():

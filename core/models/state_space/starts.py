@@ -121,7 +121,15 @@ class Starts:
             searched.linear = not searched.given and probe.is_affine(searched.width)
 
     def _probes(self, entries: Sequence[tuple[Value, float]]) -> Iterator[tuple[int, _Probe]]:
-        for index, its_entries in sorted(_by_coordinate(entries).items()):
+        """Each open coordinate with the entries that it shares with the fewest others: in a*b and b, b goes first."""
+        chosen = []
+        for index, its_entries in _by_coordinate(entries).items():
+            company = [len(set(leaves_under([value], COORDINATE)) - self.settled) for value, _ in its_entries]
+            fewest = min(company)
+            chosen.append(
+                (fewest, index, [entry for entry, count in zip(its_entries, company, strict=True) if count == fewest])
+            )
+        for _, index, its_entries in sorted(chosen, key=lambda choice: choice[:2]):
             if index not in self.settled:
                 self.settled.add(index)
                 yield index, _Probe(self, index, its_entries)
