@@ -226,6 +226,18 @@ def test_a_limit_returns_the_best_so_far_with_a_warning(limit):
     assert f"fit.{next(iter(limit))}" in fit.warnings[0].message
 
 
+def test_a_fit_that_runs_to_a_unit_root_says_to_difference():
+    fit, log_likelihood = fitted({"order": [3, 0, 0]}, np.arange(60) % 4)
+    assert np.isfinite(log_likelihood) and fit.warnings[-1].code == "unit_root"
+
+
+def test_the_higher_of_two_maxima_is_found():
+    y = np.random.default_rng(4).normal(size=80)
+    grid = np.linspace(-0.99, 0.99, 23)
+    best = max(fitted({"order": [1, 0, 1], "ar": [ar], "ma": [ma]}, y)[1] for ar in grid for ma in grid)
+    assert fitted({"order": [1, 0, 1]}, y)[1] >= best
+
+
 def test_the_period_comes_from_the_calendar():
     spec = {"type": "arima", "order": [0, 1, 1], "seasonal_order": [0, 1, 1]}
     assert models.estimate(spec, rows_of(sample(TRUTHS[4]), periods=(12.0,))).model.spec["period"] == 12
@@ -248,6 +260,7 @@ def test_the_period_comes_from_the_calendar():
         ({"order": [0, 2, 0], "inputs": ["line"]}, DataError, ("model", "inputs", 0), "after differencing"),
         ({"order": [0, 0, 0], "inputs": ["holed"]}, DataError, ("series", "inputs", "holed"), "row 4"),
         ({"order": [0, 0, 0], "coefficients": {"line": 1}}, ModelError, ("model", "coefficients", "line"), "inputs"),
+        ({"order": [0, 12, 1]}, ModelError, ("model", "order"), "12 differences"),
         ({"ar": [0.5]}, ModelError, ("model", "ar"), "order"),
     ],
 )

@@ -12,7 +12,7 @@ from core.models.arima.form import Form, Orders
 from core.statistics.scaling import ROUNDING
 
 _REDUNDANT = 1e-10
-_GENERAL_SETUP = 1e6  # what a fit by the general filter costs before any row, in the kernel's multiplications a pass
+_GENERAL_SETUP = 1e5  # the general fit's fixed cost, as multiplications in one pass of the kernel
 _GAP_NUMBERS = 4_000_000
 
 

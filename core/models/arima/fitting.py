@@ -21,6 +21,12 @@ from core.models.arima.system import write_system
 from core.options import FitOptions, Limits
 from core.results import Parameter
 
+_UNIT_ROOT = Notice(
+    "unit_root",
+    "An AR root ran to the unit circle, so the series has a trend or season that lasts. "
+    "Add a difference or a seasonal difference, or lower the orders.",
+)
+
 
 def build_model(form: Form, series: tuple[str, ...], limits: Limits) -> LinearModel:
     return LinearModel(write_system(form, Slots(series, form.inputs, limits)))
@@ -35,9 +41,10 @@ def fit_form(form: Form, data: Data, options: FitOptions, start: Array | None = 
     check_length(form, data, burn)
     if not has_few_gaps(data, form.orders, burn):
         regressors(form, data)  # refuses a gap in an input before interpolation hides it
-        rough = _fit_differenced(form, difference(form, filled(data, form.orders.period)), data, options, start, True)
+        sample = difference(form, filled(data, form.orders.period))
+        rough = _fit_differenced(form, sample, data, replace(options, standard_errors=True), start)
         return _fit_general(form, data, options, rough, start is None)
-    fit = _fit_differenced(form, difference(form, data, burn), data, options, start, options.standard_errors)
+    fit = _fit_differenced(form, difference(form, data, burn), data, options, start)
     if all(slot.lower <= fit.parameters[key].value <= slot.upper for key, slot in form.regression.items()):
         return fit
     return _fit_general(form, data, options, fit, False)
@@ -52,10 +59,10 @@ def usable_values(form: Form, data: Data, burn: int) -> int:
 def check_length(form: Form, data: Data, burn: int) -> None:
     if (lacking := form.free_parameters - usable_values(form, data, burn)) > 0:
         present = int(np.count_nonzero(~np.isnan(data.values)))
-        spent = "`burn` leaves out some" if burn > form.orders.lost else f"differencing uses up {form.orders.lost:,}"
+        spent = " after `burn`" if burn > form.orders.lost else " after differencing" if form.orders.lost else ""
         raise DataError(
             f"The series is too short for {form.orders}: it has {present:,} values and needs at least "
-            f"{present + lacking:,}, as {spent} and there are {form.free_parameters} free parameters. "
+            f"{present + lacking:,}, to have one{spent} for each of {form.free_parameters} free parameters. "
             "Send more, or lower the orders.",
             data.path,
         )
@@ -68,9 +75,7 @@ def _fit(form: Form, parameters: dict[str, Parameter], data: Data, options: FitO
     return Fit(model, parameters, form.free_parameters)
 
 
-def _fit_differenced(
-    form: Form, sample: Differenced, data: Data, options: FitOptions, start: Array | None, standard_errors: bool
-) -> Fit:
+def _fit_differenced(form: Form, sample: Differenced, data: Data, options: FitOptions, start: Array | None) -> Fit:
     """The regression's coefficients are left unbounded."""
     if not sample.scale:
         return _fit(form, _exact_fit(form, sample), data, options)
@@ -87,14 +92,18 @@ def _fit_differenced(
             "The likelihood cannot be computed: the AR roots are too close to the unit circle. Use a difference.",
             ("model", "ar"),
         )
-    parameters = profile.parameters(optimum.x, standard_errors and optimum.converged)
-    warnings = _doubts(form, sample, parameters, standard_errors)
-    return replace(
-        _fit(form, parameters, data, options),
-        converged=optimum.converged,
-        iterations=optimum.iterations,
-        warnings=warnings if optimum.converged else (not_converged(options, optimum.iterations),),
+    parameters = profile.parameters(
+        optimum.x, options if optimum.converged else replace(options, standard_errors=False)
     )
+    if optimum.converged:
+        warnings = _doubts(form, sample, parameters, options)
+    else:
+        warnings = (not_converged(options, optimum.iterations),)
+    near = profile.near_circle(optimum.x, 1 + (1e-5 if optimum.converged else 1e-3))
+    if any(near[factor] and not profile.held[factor] for factor in (0, 2)):
+        warnings = (*warnings, _UNIT_ROOT)
+    fit = _fit(form, parameters, data, options)
+    return replace(fit, converged=optimum.converged, iterations=optimum.iterations, warnings=warnings)
 
 
 def _exact_fit(form: Form, sample: Differenced) -> dict[str, Parameter]:
@@ -108,10 +117,14 @@ def _exact_fit(form: Form, sample: Differenced) -> dict[str, Parameter]:
     }
 
 
-def _doubts(form: Form, sample: Differenced, parameters: dict[str, Parameter], measured: bool) -> tuple[Notice, ...]:
+def _doubts(
+    form: Form, sample: Differenced, parameters: dict[str, Parameter], options: FitOptions
+) -> tuple[Notice, ...]:
     warnings = []
     vague = [key for key in form.arma if parameters[key] == Parameter(parameters[key].value, None, False, False)]
-    if measured and vague:
+    if options.standard_errors and vague and options.out_of_time():
+        warnings.append(Notice("no_standard_errors", "Time ran out before the standard errors. Raise fit.max_seconds."))
+    elif options.standard_errors and vague:
         names = ", ".join(map(quoted, vague[:8]))
         warnings.append(
             Notice("not_identified", f"The data do not determine {names}: other values fit as well. Try lower orders.")

@@ -10,6 +10,7 @@ from core.model import Spec
 from core.options import Limits
 
 FACTORS = ("ar", "ma", "seasonal_ar", "seasonal_ma")
+_MOST_DIFFERENCES = 6
 
 
 class Range(NamedTuple):
@@ -136,6 +137,15 @@ def read_orders(spec: Spec, periods: tuple[float, ...] | None = None) -> Orders:
     return Orders(p, d, q, P, D, Q, period, d + D == 0 if constant is None else constant)
 
 
+def check_differences(count: int) -> None:
+    if count > _MOST_DIFFERENCES:
+        raise ModelError(
+            f"The model has {count} differences. Beyond {_MOST_DIFFERENCES} they magnify rounding error until nothing "
+            "else is left; 1 or 2 is usual. The order is [p, d, q].",
+            ("model", "order"),
+        )
+
+
 def wanted_constant(spec: Spec, differences: int) -> bool | None:
     """Whether the spec asks for a mean or drift; None if it leaves that open."""
     constant = spec.get("constant")
@@ -160,6 +170,7 @@ def wanted_constant(spec: Spec, differences: int) -> bool | None:
 
 
 def read_form(spec: Spec, orders: Orders, limits: Limits) -> Form:
+    check_differences(orders.d + orders.D)
     limits.check_states(orders.states)
     arma = {}
     for name, size in zip(FACTORS, orders.sizes, strict=True):

@@ -24,7 +24,7 @@ RUNNING, CONVERGED, STALLED = 0, 1, 2
 
 _LARGEST_VARIANCE = 1e12  # of the series over that of its innovations; beyond it the recursion is rounding noise
 _SETTLED = 1e-18
-_DIFFERENCE_STEP = 1e-7
+_FORWARD_STEP, _CENTRAL_STEP = 1e-7, 1e-5
 _LONGEST_STEP = 0.5
 _CURVATURE_ROWS = 4096
 
@@ -319,6 +319,7 @@ def descend(
     """Minimise `objective` within bounds, moving x. Returns the value, the iterations taken and a status.
 
     Steps are Gauss-Newton while the fit improves quickly, then BFGS (after Fletcher and Xu 1987).
+    Gradients are forward differences, and central ones once a step has failed, as happens by the unit circle.
     `B` is the curvature: zeros at first, and what the last call left to go on from it.
     """
     size, last, n = len(x), columns.shape[0] - 1, columns.shape[1]
@@ -328,23 +329,25 @@ def descend(
     value = objective(x, layout, tuning, columns, errors, R)
     if size == 0 or value == math.inf:
         return value, 0, CONVERGED if value < math.inf else STALLED
-    fresh = B[0, 0] == 0.0
+    fresh, central = B[0, 0] == 0.0, False
     for iteration in range(most + 1):
         weight = (n - layout[10]) ** 2 / (rows * R[last, last] ** 2)
         for t in range(rows if fresh else 0):
             residuals[t] = errors[last, uint64(n - rows + t)]
-        for i in range(size):  # forward differences, or backward ones at an edge
-            here, slope = x[i], 0.0
-            h = _DIFFERENCE_STEP if here + _DIFFERENCE_STEP <= upper[i] else -_DIFFERENCE_STEP
+        for i in range(size):
+            here, slope, sides = x[i], 0.0, 0
+            h = _CENTRAL_STEP if central else _FORWARD_STEP
             for _ in range(2 if lower[i] < upper[i] else 0):
                 x[i] = here + h
                 reached = objective(x, layout, tuning, columns, errors, R)
                 if reached < math.inf:
-                    slope = (reached - value) / h
+                    slope, sides = slope + (reached - value) / h, sides + 1
                     for t in range(rows if fresh else 0):
                         J[i, t] = (errors[last, uint64(n - rows + t)] - residuals[t]) / h
-                    break
+                    if not central:
+                        break
                 h = -h
+            slope /= max(sides, 1)
             x[i], change[i], g[i] = here, slope - g[i], slope
         if fresh:
             _gauss_newton(J, weight, B)
@@ -367,10 +370,10 @@ def descend(
                 break
             length *= min(max(-0.5 * slope / (reached - value - slope), 0.2), 0.5) if slope < 0.0 else 0.5
         if not reached < value:
-            if fresh:
-                return value, iteration, CONVERGED if promise < 1e-3 else STALLED
+            if fresh and central:
+                return value, iteration, CONVERGED if promise < 1e-3 + 1e-10 * abs(value) else STALLED
             objective(x, layout, tuning, columns, errors, R)
-            fresh = True
+            fresh = central = True
             continue
         fresh = value - reached > 0.02 * n
         for i in range(size):

@@ -96,35 +96,32 @@ class Profile:
 
     def climb(self, start: Array, options: FitOptions, tolerance: float, most: int) -> Optimum:
         """The nearest maximum, to within about `tolerance` of log-likelihood, in at most `most` iterations."""
-        x, iterations, status = start.copy(), 0, kernels.RUNNING
-        columns = self.sample.columns
-        tolerance *= max(1.0, columns.shape[1] / 1000)
-        work = columns.size * (self.form.orders.states + len(columns)) * (len(x) + 2)
-        at_once = int(min(max(_WORK_BETWEEN_CHECKS // work, 1), 30))
+        x, iterations, statuses = start.copy(), 0, []
         for barrier in _BARRIERS if self.guarded else (0.0,):
-            self.tuning[2], B, status = barrier, np.zeros((len(x), len(x))), kernels.RUNNING
-            while status == kernels.RUNNING:
-                allowed = 0 if options.out_of_time() else min(at_once, most - iterations)
-                _, taken, status = kernels.descend(
-                    x,
-                    self.lower,
-                    self.upper,
-                    self.layout,
-                    self.tuning,
-                    columns,
-                    self.errors,
-                    self.R,
-                    B,
-                    tolerance,
-                    allowed,
-                )
-                iterations += taken
-                if self._reflect(x):
-                    B[:] = 0.0
-                if not allowed:
-                    break
+            self.tuning[2] = barrier
+            taken, status = self._descend(x, options, tolerance * max(1, self.sample.used / 1000), most - iterations)
+            iterations += taken
+            statuses.append(status)
         self.tuning[2] = 0.0
-        return Optimum(x, self.log_likelihood(x), iterations, status == kernels.CONVERGED)
+        # Under the weaker barriers, an optimum on the unit circle is nearer than differences can resolve.
+        converged = kernels.CONVERGED in statuses and statuses[-1] != kernels.RUNNING
+        return Optimum(x, self.log_likelihood(x), iterations, converged)
+
+    def _descend(self, x: Array, options: FitOptions, tolerance: float, most: int) -> tuple[int, int]:
+        """Run the kernel in spells, between which the clock is read and MA roots are reflected."""
+        columns, B = self.sample.columns, np.zeros((len(x), len(x)))
+        problem = self.lower, self.upper, self.layout, self.tuning, columns, self.errors, self.R
+        work = columns.size * (self.form.orders.states + len(columns)) * (len(x) + 2)
+        at_once, iterations = int(min(max(_WORK_BETWEEN_CHECKS // work, 1), 30)), 0
+        while not (len(x) and options.out_of_time()):
+            allowed = min(at_once, most - iterations)
+            _, taken, status = kernels.descend(x, *problem, B, tolerance, allowed)
+            iterations += taken
+            if self._reflect(x):
+                B[:] = 0.0
+            if status != kernels.RUNNING or not allowed:
+                return iterations, status
+        return iterations, kernels.RUNNING
 
     def _reflect(self, x: Array) -> bool:
         """Make the free MA factors invertible; says whether a root moved by much."""
@@ -156,7 +153,7 @@ class Profile:
         variance = min(max(spread * spread / sample.used, self.form.variance.lower), self.form.variance.upper)
         return log_likelihood, np.concatenate([self.coefficients(x), regression, [variance]])
 
-    def parameters(self, x: Array, standard_errors: bool) -> dict[str, Parameter]:
+    def parameters(self, x: Array, options: FitOptions) -> dict[str, Parameter]:
         keys = [*self.form.arma, *self.sample.keys, "variance"]
         values = self._estimates(x)[1]
         at_bound = np.zeros(len(keys), dtype=bool)
@@ -164,14 +161,14 @@ class Profile:
         for factor, near in enumerate(self.near_circle(x, _ON_THE_CIRCLE)):
             at_bound[self.parts[factor]] |= near and factor % 2 == 1
         at_bound[-1] = values[-1] in self.form.variance[:2]
-        errors = self._standard_errors(x, at_bound) if standard_errors else np.full(len(keys), np.nan)
+        errors = self._standard_errors(x, at_bound, options) if options.standard_errors else np.full(len(keys), np.nan)
         found = {
             key: Parameter(float(value), float(error) if error > 0 and not edge else None, False, bool(edge))
             for key, value, error, edge in zip(keys, values, errors, at_bound, strict=True)
         }
         return {key: Parameter(slot.lower) if slot.fixed else found[key] for key, slot in self.form.slots.items()}
 
-    def _standard_errors(self, x: Array, at_bound: Mask) -> Array:
+    def _standard_errors(self, x: Array, at_bound: Mask, options: FitOptions) -> Array:
         """From the observed information. That of the profile gives the ARMA block of its inverse; a concentrated
         parameter has its variance with x held, plus what it inherits by moving with x.
         """
@@ -189,6 +186,8 @@ class Profile:
             bends = [2 * centre - one[0] - other[0] for one, other in zip(ahead, behind, strict=True)]
             information = np.diag(bends)
             for i, j in itertools.combinations(range(len(moving)), 2):
+                if options.out_of_time():
+                    return np.full(len(values), np.nan)
                 both = steps[i] + steps[j]
                 bend = 2 * centre - self.log_likelihood(x + both) - self.log_likelihood(x - both)
                 information[i, j] = information[j, i] = (bend - bends[i] - bends[j]) / 2

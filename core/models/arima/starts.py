@@ -10,17 +10,21 @@ from core.models.arima.profile import Optimum, Profile
 from core.options import FitOptions
 
 _ROUGH, _FINE = 1e-3, 1e-8
-_SCOUTED_ROWS = 2000
+_SCOUTED_ROWS, _SCOUTED_GAPS = 2000, 40
 _SCOUTING_ITERATIONS = 60
 _ANGLES = (1, 2, 3, 4, 5)  # in sixths of pi
 
 
 def maximise(profile: Profile, options: FitOptions) -> Optimum:
-    """Climb roughly from several starts, then finely from the best. A long series is scouted on its last rows."""
+    """Climb roughly from several starts, then finely from the best.
+
+    A long series, or one with many gaps, is scouted on its last rows, with the gaps filled by least squares.
+    """
     first = profile.point()
     rows = max(_SCOUTED_ROWS, 10 * profile.form.orders.states)
     scout = profile
-    if profile.sample.used > 2 * rows and (ending := profile.sample.ending(rows)).columns.any():
+    costly = profile.sample.used > 2 * rows or profile.sample.gaps > _SCOUTED_GAPS
+    if costly and (ending := profile.sample.ending(rows)).columns.any():
         scout = Profile(profile.form, ending)
     most = min(_SCOUTING_ITERATIONS, options.max_iterations)
     summits = [scout.climb(first, options, _ROUGH, most)]
@@ -33,7 +37,11 @@ def maximise(profile: Profile, options: FitOptions) -> Optimum:
     if scout is not profile:
         summits = [summit._replace(log_likelihood=profile.log_likelihood(summit.x)) for summit in summits]
     best = max(summits, key=lambda summit: summit.log_likelihood)
-    return polish(profile, best.x if best.log_likelihood > -math.inf else first, options, best.iterations)
+    if best.log_likelihood == -math.inf:
+        return polish(profile, first, options)
+    fine = polish(profile, best.x, options, best.iterations)
+    # At the very edge of stationarity, rounding can make a better point's reflection incomputable.
+    return fine if fine.log_likelihood > -math.inf else best._replace(converged=False)
 
 
 def polish(profile: Profile, start: Array, options: FitOptions, spent: int = 0) -> Optimum:

@@ -50,6 +50,7 @@ def write_system(form: Form, slots: Slots, guesses: Guesses | None = None) -> Bl
     for name, offset in offsets.items():
         blueprint.observe(name, {}, offset)
     blueprint.spec = form.spec(slots.parameters)
+    blueprint.parameters = slots.parameters
     return blueprint
 
 

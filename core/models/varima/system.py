@@ -14,7 +14,7 @@ from core.estimation.coordinates import Coordinate
 from core.linear.blueprint import Blueprint
 from core.linear.slots import Slots, is_fixed
 from core.model import Spec
-from core.models.arima.form import wanted_constant
+from core.models.arima.form import check_differences, wanted_constant
 from core.models.varima.lags import radius
 from core.models.varima.starts import Guess, guess
 from core.symbolic import TIME, Expr, Value
@@ -25,6 +25,7 @@ _SLOT_FIELDS = ("ar", "ma", "mean", "drift", "covariance")
 def define(spec: Spec, slots: Slots, start: Guess | None = None) -> Blueprint:
     names = _names(spec, slots.series)
     k, (p, d, q) = len(names), spec["order"]
+    check_differences(d)
     slots.limits.check_states(k * max(p + d, q + 1))
     constant = wanted_constant(spec, d)
     level = ("drift" if d else "mean") if constant or (constant is None and not d) else None
@@ -184,8 +185,8 @@ def _add_states(blueprint: Blueprint, ar: np.ndarray, d: int, ma: np.ndarray, co
     for lag, i in itertools.product(range(d), range(k)):
         blueprint.transition[lag * k + i, i] = (-1.0) ** lag * math.comb(d, lag + 1)
     for lag, i, j in np.ndindex(ar.shape):
-        blueprint.transition[(d + lag) * k + i, d * k + j] = ar[lag, i, j]
+        blueprint.transition[(d + lag) * k + i, d * k + j] = ar.item(lag, i, j)
     noisy = loadings[: max(len(ma) + 1, p + d if d else 0)].reshape(-1, k)
     scaled = noisy @ covariance
     for row, column in itertools.combinations_with_replacement(range(len(noisy)), 2):
-        blueprint.process_covariance[row, column] = (scaled[row] * noisy[column]).sum()
+        blueprint.process_covariance[row, column] = scaled[row].dot(noisy[column])
