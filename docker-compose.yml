@@ -1,17 +1,11 @@
 # One service, with jobs in SQLite:   docker compose up
-# With PostgreSQL and a Dask cluster: docker compose up api-cluster
+# With PostgreSQL and a Dask cluster: docker compose --env-file cluster.env up
 # Only the API's port is published, and on loopback unless STATECAST_PUBLISH says otherwise.
 
 x-statecast: &statecast
   build: .
   init: true
   restart: unless-stopped
-
-x-api: &api
-  <<: *statecast
-  ports:
-    - "${STATECAST_PUBLISH:-127.0.0.1:8000}:8000"
-  stop_grace_period: 70s
 
 x-dask: &dask
   <<: *statecast
@@ -22,26 +16,18 @@ x-dask: &dask
 
 services:
   api:
-    <<: *api
+    <<: *statecast
+    ports:
+      - "${STATECAST_PUBLISH:-127.0.0.1:8000}:8000"
+    networks: [default, private]
+    stop_grace_period: 70s
     environment:
       STATECAST_API_KEYS: ${STATECAST_API_KEYS:-}
+      STATECAST_DATABASE_URL: ${STATECAST_DATABASE_URL:-sqlite:////data/jobs.db}
+      STATECAST_DASK_SCHEDULER: ${STATECAST_DASK_SCHEDULER:-}
+      PGPASSWORD: ${POSTGRES_PASSWORD:-statecast}
     volumes:
       - jobs:/data
-
-  api-cluster:
-    <<: *api
-    profiles: [cluster]
-    networks: [default, private]
-    environment:
-      STATECAST_API_KEYS: ${STATECAST_API_KEYS:-}
-      STATECAST_DATABASE_URL: postgresql://statecast@postgres/statecast
-      PGPASSWORD: ${POSTGRES_PASSWORD:-statecast}
-      STATECAST_DASK_SCHEDULER: tcp://scheduler:8786
-    depends_on:
-      postgres:
-        condition: service_healthy
-      worker:
-        condition: service_started
 
   postgres:
     image: postgres:17

@@ -37,3 +37,7 @@ def result_line(item: Item, status: int, outcome: bytes) -> bytes:
 
 def failure(item: Item, problem: Problem) -> Result:
     return Result(item.position, problem.status, result_line(item, problem.status, encode(problem.document())))
+
+
+def size_of(results: list[Result]) -> int:
+    return sum(len(result.line) for result in results)

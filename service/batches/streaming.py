@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
 from service.batches.backends import MOST_WORK_BYTES, Backend, Pace, run_in_slices
-from service.batches.lines import Item, Result, Work, failure
+from service.batches.lines import Item, Result, Work, failure, size_of
 from service.problems import Problem
 
 Deliver = Callable[[list[Result]], Awaitable[None]]
@@ -66,13 +66,9 @@ class InOrder:
         async with self._moved:
             await self._moved.wait_for(lambda: first == self._next or self._held_bytes < _MOST_HELD_BYTES)
             self._held[first] = results
-            self._held_bytes += _size(results)
+            self._held_bytes += size_of(results)
             while ready := self._held.pop(self._next, None):
                 await self._deliver(ready)
                 self._next += len(ready)
-                self._held_bytes -= _size(ready)
+                self._held_bytes -= size_of(ready)
             self._moved.notify_all()
-
-
-def _size(results: list[Result]) -> int:
-    return sum(len(result.line) for result in results)

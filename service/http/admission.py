@@ -38,7 +38,12 @@ class Ticket:
         self._admission.requests -= self._seated
 
     def hold(self, size: int) -> None:
-        """Count bytes that are already in memory, so that further large bodies are turned away."""
+        """Count a response that waits to be sent. Raises a 503 if other requests have filled the buffer."""
+        if size > _FREE_BYTES and self._admission.bytes - self._bytes > self._admission.max_bytes:
+            raise overloaded()
+        self.count(size)
+
+    def count(self, size: int) -> None:
         self._bytes += size
         self._admission.bytes += size
 
@@ -58,7 +63,7 @@ class Ticket:
                 raise ClientDisconnect
             chunk, more = message.get("body", b""), message.get("more_body", False)
             self._check(self._bytes + len(chunk), len(chunk))
-            self.hold(len(chunk))
+            self.count(len(chunk))
             chunks.append(chunk)
         self.take_place()  # only now, so that slow uploads cannot fill the queue
         return chunks

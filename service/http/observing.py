@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-import os
+import random
 import re
 import time
 from functools import cache
@@ -65,7 +65,7 @@ def _identify(scope: Scope) -> bytes:
     for name, value in scope["headers"]:
         if name == b"x-request-id" and _USABLE_ID.fullmatch(value):
             return value
-    return os.urandom(8).hex().encode()
+    return b"%016x" % random.getrandbits(64)
 
 
 def _record(scope: Scope, status: int, seconds: float) -> None:

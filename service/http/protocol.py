@@ -1,7 +1,8 @@
-"""Uvicorn's httptools protocol, with the two limits that it lacks: the size of a request's head, and its time."""
+"""Uvicorn's httptools protocol, with limits on the size and time of a request's head, and one write a response."""
 
 import asyncio
-from typing import Any
+import re
+from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
@@ -10,33 +11,69 @@ from service.wire.encoding import encode
 
 MAX_HEAD_BYTES = 64 * 1024
 HEAD_SECONDS = 30.0
+# Java's HttpClient offers this upgrade by default, and httptools would then drop the request's body.
+_HTTP2_OFFER = re.compile(rb"\r\nupgrade: *h2c(?=\r\n)", re.IGNORECASE)
+
+
+class _Corked:
+    """A transport that holds a response's head until its body follows, or the loop's next turn.
+
+    Sent apart, they cost two system calls and wake the client twice.
+    """
+
+    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
+        self._transport, self._loop, self._held = transport, loop, b""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def write(self, data: bytes) -> None:
+        if self._held or not data.startswith(b"HTTP/1.1 "):
+            data, self._held = self._held + data, b""
+            self._transport.write(data)
+        else:
+            self._held = data
+            self._loop.call_soon(self._flush)
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+    def _flush(self) -> None:
+        if self._held and not self._transport.is_closing():
+            self.write(b"")
 
 
 class BoundedProtocol(HttpToolsProtocol):
     _head_bytes = 0  # received since the parser last got to a body or to the end of a request
     _head_complete = False
+    _close_after = False
     _head_timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: Any) -> None:
-        super().connection_made(transport)
-        self._await_head()
+        super().connection_made(cast(asyncio.Transport, _Corked(transport, self.loop)))
+        self._start_timer()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._stop_timer()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
+        if not self._head_complete and (offer := _HTTP2_OFFER.search(data, 0, data.find(b"\r\n\r\n") + 2)):
+            data = data[: offer.start()] + data[offer.end() :]
         self._head_bytes += len(data)
         super().data_received(data)
         if self._head_bytes > MAX_HEAD_BYTES:
             self._refuse(Problem(431, "headers_too_large", f"The URL and headers pass {MAX_HEAD_BYTES:,} bytes."))
-        elif self._head_bytes and not self._head_complete:
-            self._await_head()
+        elif self.cycle.response_complete if self._head_complete else self._head_bytes:
+            self._start_timer()  # for the rest of a head, or of a body that was refused
 
     def on_headers_complete(self) -> None:
-        self._head_complete = True
         self._stop_timer()
         super().on_headers_complete()
+        self._head_complete = True
+        # Closing on a client that is still sending resets the connection, and it would never see its 413 or 503.
+        self._close_after, self.cycle.keep_alive = not self.cycle.keep_alive, True
 
     def on_body(self, body: bytes) -> None:
         self._head_bytes = 0
@@ -44,12 +81,19 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def on_message_complete(self) -> None:
         self._head_bytes, self._head_complete = 0, False
+        self._stop_timer()
         super().on_message_complete()
+        if self._close_after:
+            self.cycle.keep_alive = False
+        if self.cycle.response_complete and self.cycle.keep_alive:
+            self._start_timer()
+        elif self.cycle.response_complete:
+            self.transport.close()
 
     def send_400_response(self, msg: str) -> None:
         self._refuse(Problem(400, "malformed_http", "The request is not valid HTTP/1.1."))
 
-    def _await_head(self) -> None:
+    def _start_timer(self) -> None:
         if self._head_timer is None:
             self._head_timer = self.loop.call_later(HEAD_SECONDS, self.transport.close)
 

@@ -7,10 +7,11 @@ from fastapi import APIRouter, Request, Response
 from starlette.types import Send
 
 from service.batches.intake import take_in
-from service.batches.lines import Result
+from service.batches.lines import Result, Work, failure, size_of
 from service.batches.streaming import InOrder, run_batch
 from service.http.admission import Ticket
 from service.http.sending import JSON, Deferred, send_chunks, send_end, send_start, while_connected
+from service.problems import Problem
 from service.routes.dispatch import UnparsedRoute
 from service.routes.responses import PROBLEMS
 from service.schemas.batch import BatchRequest, BatchResponse
@@ -43,23 +44,42 @@ async def _respond(request: Request, send: Send) -> None:
         async with while_connected(request.receive):
             work = await take_in(state.pool, body)
             body.clear()
-            run = partial(run_batch, state.backend, await state.backend.lanes(), work)
-            if NDJSON in request.headers.get("accept", "").lower():
-                await send_start(send, 200, NDJSON)
-                await run(partial(_send_lines, send, asyncio.Lock()))
-            else:
-                # This form is streamed too, so that memory does not grow with the results.
-                await send_start(send, 200, JSON)
-                await send_chunks(send, [b'{"results":['])
-                await run(InOrder(partial(_send_entries, send)))
-                await send_chunks(send, [b"]}"])
+            lanes = await state.backend.lanes()
+            writer = _Writer(send, ticket, work, as_lines=NDJSON in request.headers.get("accept", "").lower())
+            await writer.open()
+            await run_batch(state.backend, lanes, work, writer.deliver)
+            await writer.close()
         await send_end(send)
 
 
-async def _send_lines(send: Send, turn: asyncio.Lock, results: list[Result]) -> None:
-    async with turn:  # a long line goes in several pieces
-        await send_chunks(send, [b"".join(result.line + b"\n" for result in results)])
+class _Writer:
+    """Streams either form of the response, so that memory does not grow with the results."""
 
+    def __init__(self, send: Send, ticket: Ticket, work: Work, as_lines: bool) -> None:
+        self._send, self._ticket, self._work, self._as_lines = send, ticket, work, as_lines
+        self._forward = self._write if as_lines else InOrder(self._write)
+        self._turn = asyncio.Lock()
 
-async def _send_entries(send: Send, results: list[Result]) -> None:
-    await send_chunks(send, [b"".join(b"," + result.line if result.position else result.line for result in results)])
+    async def open(self) -> None:
+        await send_start(self._send, 200, NDJSON if self._as_lines else JSON)
+        await send_chunks(self._send, [] if self._as_lines else [b'{"results":['])
+
+    async def close(self) -> None:
+        await send_chunks(self._send, [] if self._as_lines else [b"]}"])
+
+    async def deliver(self, results: list[Result]) -> None:
+        try:
+            self._ticket.hold(size_of(results))
+        except Problem as problem:
+            results = [failure(self._work.items[result.position], problem) for result in results]
+            self._ticket.count(size_of(results))
+        await self._forward(results)
+
+    async def _write(self, results: list[Result]) -> None:
+        if self._as_lines:
+            text = b"".join(result.line + b"\n" for result in results)
+        else:
+            text = b"".join(b"," + result.line if result.position else result.line for result in results)
+        async with self._turn:  # a long text goes in several pieces
+            await send_chunks(self._send, [text])
+        self._ticket.count(-size_of(results))

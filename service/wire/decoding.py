@@ -95,6 +95,11 @@ def _legal_token(token: re.Match[bytes]) -> bytes:
 def _explain(error: orjson.JSONDecodeError, text: bytes) -> Exception:
     if "memory" in error.msg:
         return MemoryError()
+    try:
+        text.decode()
+    except UnicodeDecodeError as fault:
+        line = text.count(b"\n", 0, fault.start) + 1
+        return _malformed(f"Line {line} of the body is not in UTF-8. Save or encode the JSON as UTF-8.")
     if not text.strip():
         return _malformed('The body is empty. Send a JSON object, such as {"series": [1, 2, 3], "horizon": 1}.')
     return _malformed(f"The body is not valid JSON: {error.msg}, at line {error.lineno}, column {error.colno}.")

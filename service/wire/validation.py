@@ -1,7 +1,8 @@
 """Validating a request, and turning Pydantic's errors into one problem."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, reduce
+from operator import getitem
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -14,19 +15,42 @@ from service.wire.locations import CoreSchema, Locator, Place
 
 MOST_ERRORS = 20
 _MOST_EXAMINED = 200
+_MOST_PASSES = 30
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _Fault = tuple[Place, ErrorDetails]
 
 
 def validate(schema: type[_Model], document: Any) -> _Model:
-    """`document` as a `schema`, or a 422 Problem."""
+    """`document` as a `schema`, or a 422 Problem. Whole numbers written as 12.0 are changed in `document`."""
     validator, locator = _prepared(schema)
+    for _ in range(_MOST_PASSES):
+        try:
+            return validator.validate_python(document)
+        except ValidationError as error:
+            details = error.errors(include_url=False)[:_MOST_EXAMINED]
+        faults = [(locator.place(detail["loc"]), detail) for detail in details]
+        if not sum(_make_whole(document, place.path) for place, detail in faults if detail["type"] == "int_type"):
+            break
+    raise problem_of(faults)
+
+
+def _make_whole(document: Any, path: Path) -> bool:
+    """JSON Schema counts 12.0 as an integer, and R and numpy write it. Pydantic's strict mode does not."""
     try:
-        return validator.validate_python(document)
-    except ValidationError as error:
-        details = error.errors(include_url=False)[:_MOST_EXAMINED]
-    raise problem_of([(locator.place(detail["loc"]), detail) for detail in details])
+        holder = reduce(getitem, path[:-1], document)
+        if not _is_whole(holder[path[-1]]):
+            return False
+    except (LookupError, TypeError):
+        return False
+    for key in range(len(holder)) if isinstance(holder, list) else path[-1:]:
+        if _is_whole(holder[key]):
+            holder[key] = int(holder[key])
+    return True
+
+
+def _is_whole(value: Any) -> bool:
+    return type(value) is float and value.is_integer() and abs(value) <= 2**53
 
 
 def problem_of(faults: Sequence[_Fault]) -> Problem:

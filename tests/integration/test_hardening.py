@@ -46,6 +46,30 @@ def test_a_declared_size_is_refused_before_the_body_is_sent(guarded):
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
 
 
+def test_a_client_that_sends_everything_before_it_reads_still_sees_its_refusal(guarded):
+    size = 30 * MEGABYTE
+    head = upload_head(size).replace(b"Host: x", b"Host: x\r\nConnection: close")
+    with connect(guarded, head + b" " * size) as connection:
+        assert connection.makefile("rb").read().startswith(b"HTTP/1.1 413")
+
+
+def test_an_offer_of_http2_is_ignored(guarded):
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAEAAEAA"}
+    assert guarded.client.post("/v1/probe", json={"value": 5}, headers=offer).json()["value"] == 5
+
+
+def test_responses_that_are_not_read_cannot_pile_up(guarded):
+    large = {"reply_bytes": 50 * MEGABYTE}
+    body = json.dumps(large).encode()
+    with connect(guarded, upload_head(len(body)) + body):
+        wait_until(lambda: guarded.metric("statecast_buffered_bytes") > 50 * MEGABYTE)
+        assert guarded.client.post("/v1/probe", json=large).status_code == 503
+        batch = guarded.client.post("/v1/batch", json={"operation": "probe", "items": [{}, large]})
+        assert batch.json()["results"][1]["status"] == 503
+        assert guarded.client.post("/v1/probe", json={}).status_code == 200
+    wait_until(lambda: guarded.metric("statecast_buffered_bytes") == 0)
+
+
 @pytest.mark.parametrize("route", JSON_ROUTES)
 def test_deep_nesting_is_refused(guarded, route):
     response = guarded.client.post(route, content=b'{"model":' * 10_000 + b"1" + b"}" * 10_000)

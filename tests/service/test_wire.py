@@ -36,6 +36,7 @@ class Request(Schema):
     ] = Field(default_factory=list)
     parts: list[Annotated[Arma | Noise, Field(discriminator="type")]] = Field(default_factory=list)
     entry: Number | str = 0
+    order: list[int] = Field(default_factory=list)
     horizon: int = Field(0, ge=0)
     kind: Literal["level", "drift"] = "level"
 
@@ -62,7 +63,8 @@ def refusal(function, *arguments):
         ({"parts": [{}]}, "/parts/0/type", "required"),
         ({"entry": [1]}, "/entry", "a number or text"),
         ({"horizon": -1}, "/horizon", "at least 0"),
-        ({"horizon": 3.0}, "/horizon", "Write it as 3."),
+        ({"horizon": 3.5}, "/horizon", "Found 3.5 where a whole number is needed"),
+        ({"horizon": 1e300}, "/horizon", "whole number"),
         ({"horizn": 3}, "/horizn", "Did you mean 'horizon'?"),
         ({"kind": "Levels"}, "/kind", "Did you mean 'level'?"),
         ([1, 2], "", "an object"),
@@ -72,6 +74,15 @@ def test_an_error_points_into_the_request_and_says_what_is_needed(document, poin
     problem = refusal(validate, Request, document)
     assert (problem.status, [error["pointer"] for error in problem.errors]) == (422, [pointer])
     assert words in problem.errors[0]["message"]
+
+
+def test_whole_numbers_may_have_a_decimal_point():
+    request = validate(Request, {"horizon": 3.0, "order": [1.0] * 100})
+    assert repr((request.horizon, request.order)) == repr((3, [1] * 100))
+
+
+def test_another_encoding_is_named_with_its_line():
+    assert "Line 2 of the body is not in UTF-8" in refusal(decode, '{\n"é": 1}'.encode("cp1252"), 10).detail
 
 
 def test_errors_are_capped_and_echo_nothing_large():
