@@ -96,9 +96,7 @@ def against_peer(sample: Sequence[Task], python: str) -> bool:
             rows.append((made.seconds, seconds, mase(task, made.point), mase(task, np.array(point))))
     own, other, own_error, other_error = np.mean(rows[1:], axis=0)
     print(f"\nSide by side on {len(sample)} series, after one to warm up:")
-    print(
-        f"CPU a series {1000 * own:.0f} ms, peer {1000 * other:.0f} ms: a share of {own / other:.3f} (target {CPU_SHARE})"
-    )
+    print(f"CPU a series {1000 * own:.0f} ms, peer {1000 * other:.0f} ms: {own / other:.3f} of it (target {CPU_SHARE})")
     print(f"MASE {own_error:.3f}, peer {other_error:.3f}")
     return bool(own / other <= CPU_SHARE)
 

@@ -1,6 +1,5 @@
 """`auto`: chooses models for a series, and returns them as a filled ensemble."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +10,7 @@ from core.data import Data
 from core.errors import ModelError
 from core.model import Family, Fit, Model, Spec
 from core.models.auto import calibration, holdout
+from core.models.auto.recipes import FEWEST_FOR_ALL
 from core.models.auto.selection import Selection
 from core.models.ensemble import assembled
 from core.models.ensemble.blend import Blend
@@ -36,27 +36,26 @@ def _zero_aware_distribution(selection: Selection) -> str | None:
 
 def _intervals(selection: Selection) -> dict[str, Any]:
     """The ensemble's fields for its distribution and calibration."""
-    members, validated = selection.members, selection.holdout is not None
+    members, count = selection.members, selection.traits.count
+    settings = calibration.plain(members)
+    fields: dict[str, Any] = {"distribution": "student_t", "degrees_of_freedom": holdout.FREEDOM}
     if distribution := _zero_aware_distribution(selection):
-        settings: dict[str, Any] = {"factors": [round(math.exp(calibration.overfit(members)), 4)], "steps": [1]}
-        settings |= {"disagreement": 1.0, "reference_level": float(np.nanmean(selection.window.values)) or None}
-        fields: dict[str, Any] = {"distribution": distribution, "calibration": settings}
-    elif validated:
-        settings = {"disagreement": 1.0, "skew": calibration.LEARNT["skew"]}
-        fields = {"distribution": "student_t", "degrees_of_freedom": holdout.FREEDOM, "calibration": settings}
-    else:
-        settings, freedom = (
-            calibration.learnt(members, selection.traits.count),
+        fields, level = {"distribution": distribution}, float(np.nanmean(selection.window.values))
+        settings |= {"reference_level": level} if level else {}
+    elif selection.holdout is not None:
+        settings["skew"] = calibration.LEARNT["skew"]
+    elif count >= FEWEST_FOR_ALL:
+        settings, fields["degrees_of_freedom"] = (
+            calibration.learnt(members, count),
             calibration.LEARNT["degrees_of_freedom"],
         )
-        fields = {"distribution": "student_t", "degrees_of_freedom": freedom, "calibration": settings}
     judged = [member for member in members if member.name in selection.forecasts]
     if selection.holdout is not None and judged:
         plain = {**fields, "calibration": settings | {"factors": [1.0], "steps": [1]}}
         blend = Blend({**plain, "members": [{"weight": member.weight} for member in judged]})
         forecasts = [selection.forecasts[member.name] for member in judged]
         settings |= selection.holdout.factors(blend, forecasts, squared=bool(distribution))
-    return fields
+    return fields | {"calibration": settings}
 
 
 def _as_normal(fields: dict[str, Any]) -> dict[str, Any]:

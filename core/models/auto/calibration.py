@@ -5,6 +5,7 @@ coefficients from forecasts made inside the training parts of the M3 series, and
 """
 
 import json
+import math
 from collections.abc import Sequence
 from importlib import resources
 from typing import Any
@@ -17,23 +18,30 @@ from core.models.auto.members import Member
 LEARNT = json.loads(resources.files(__package__).joinpath("calibration.json").read_text())
 STEPS = np.array([1, 2, 3, 4, 6, 8, 12, 18])
 _RECENT_DECAY = 0.9
+# Features are held within the range that the coefficients were learnt on.
+_LONGEST_SEEN, _MOST_OVERFIT = 110, 1.0
 
 
 def overfit(members: Sequence[Member]) -> float:
     """The log of the factor by which fitted errors understate new ones (Akaike's final prediction error)."""
     ratios = [1 + 2 * member.fitted[0].free_parameters / max(member.spare_values, 1) for member in members]
-    return float(np.log(ratios).mean() / 2)
+    return min(float(np.log(ratios).mean() / 2), _MOST_OVERFIT)
 
 
 def features(members: Sequence[Member], count: int) -> dict[str, Array]:
     """Each feature at `STEPS`, for members fitted to `count` values."""
     constant = np.ones(len(STEPS))
+    gains = [member.fitted[0].parameters.get("alpha") for member in members]
+    persistence = float(np.mean([gain.value - 0.5 for gain in gains if gain] or 0.0))
     return {
         "constant": constant,
         "overfit": overfit(members) * constant,
         # An estimated drift adds to a random walk's variance in this proportion.
-        "extrapolation": np.log1p(STEPS / count) / 2,
+        "extrapolation": np.log1p(STEPS / np.clip(count, STEPS, _LONGEST_SEEN)) / 2,
         "steps": np.log(STEPS),
+        # Where shocks last, a model's mistakes add up from step to step.
+        "persistence": persistence * constant,
+        "persistence_by_steps": persistence * np.log(STEPS),
         "recent_errors": float(np.mean([_recent_errors(member) for member in members])) * constant,
     }
 
@@ -45,6 +53,11 @@ def _recent_errors(member: Member) -> float:
     if not sizes.any():
         return 0.0
     return float(np.log(np.average(sizes, weights=_RECENT_DECAY ** np.arange(len(sizes))) / sizes.mean() + 0.1))
+
+
+def plain(members: Sequence[Member]) -> dict[str, Any]:
+    """For series unlike those learnt from: only the allowance for overfitting."""
+    return {"steps": [1], "factors": [round(math.exp(overfit(members)), 4)], "disagreement": 1.0}
 
 
 def learnt(members: Sequence[Member], count: int) -> dict[str, Any]:

@@ -42,6 +42,12 @@ class Member:
         fit, run = self.fitted
         return int(np.count_nonzero(run.counted)) - fit.free_parameters
 
+    @property
+    def loss(self) -> float:
+        """AIC over twice the values in the likelihood: the log of the size of one-step errors, plus a constant."""
+        fit, run = self.fitted
+        return (fit.free_parameters - (run.log_likelihood or 0.0)) / int(np.count_nonzero(run.counted))
+
     def estimate(self, rows: Data, options: FitOptions) -> None:
         try:
             fit = models.estimate(self.spec, rows, options)

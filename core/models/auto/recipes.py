@@ -19,14 +19,17 @@ LINE = SIMPLE | {"trend": "additive", "alpha": 1.0, "beta": 0.0}
 FEWEST_FOR_ALL = 8
 _FEWEST_FOR_SMOOTHING = 4
 _INTERMITTENT = 0.3
-# Under these ratios of step sizes, every member works on logs, or some do.
-_ALL_LOGS, _SOME_LOGS = 0.5, 1.0
+_LONGEST_THETA_SEASON, _WELL_REPEATED = 400, 30
+# Under these ratios of step sizes, every member works on logs, or some do. Growth seldom stays exponential, so
+# it takes overwhelming evidence to leave no member that extrapolates in a line.
+_ALL_LOGS, _SOME_LOGS = 0.15, 0.98
 # Maximum likelihood with a free start often freezes a state, or lets the slope chase noise. These bounds rule out both.
 _MOVING_LEVEL, _MOVING_SEASON = {"lower": 0.1}, {"lower": 0.1}
 _STEADY_TREND = {"alpha": {"lower": 0.2}, "beta": {"lower": 0.02, "upper": 0.2}, "phi": {"lower": 0.85, "upper": 0.95}}
+_SLOW_TREND = {"alpha": _MOVING_LEVEL, "beta": {"upper": 0.1}, "phi": 0.95}
 # Budgets for a Kalman filter, in rows times states squared: over the rows fitted, and over all rows.
-_FIT_WORK, _RUN_WORK = 4e6, 3e8
-_MOST_HARMONICS = 12
+_FIT_WORK, _RUN_WORK = 2e6, 1e8
+_MOST_HARMONICS, _STATES_TO_COMPETE = 12, 18
 
 
 def recipe(traits: Traits, data: Data, window: Data) -> Recipe:
@@ -46,7 +49,13 @@ def recipe(traits: Traits, data: Data, window: Data) -> Recipe:
         traits.reasons.append(f"Changes grow with the level, so {share} members work on logs.")
     members = _usual(traits, window)
     if traits.is_complex:
-        members = _long_seasons(traits, data) | {name: members[name] for name in ("damped trend", "arima")}
+        # Models that ignore the long seasons may yet win, unless that means ignoring the shape of every day.
+        plain = (
+            ("damped trend", "arima")
+            if traits.count < _WELL_REPEATED * traits.periods[0] or traits.short_period > 1
+            else ()
+        )
+        members = _long_seasons(traits, data) | {name: members[name] for name in plain}
     if (components := _structural(traits, data, window)) is not None:
         members["structural"] = components
     return members
@@ -84,7 +93,7 @@ def _usual(traits: Traits, window: Data) -> Recipe:
     multiplied = traits.positive and not logs and not traits.counts
     kind = "multiplicative" if multiplied else "additive"
     season: dict[str, Any] = {"seasonal": kind, "period": period} if period > 1 else {"seasonal": "none"}
-    damped: dict[str, Any] = {"type": "ets", "error": kind, "trend": "damped", **season, **_STEADY_TREND}
+    damped: dict[str, Any] = {"type": "ets", "error": kind, "trend": "damped", **season}
     if period > 1:
         values = np.log(window.values[:, 0]) if logs else window.values[:, 0]
         pattern = seasonal_pattern(values, window.first_row, period, multiplied, shrink=True)
@@ -93,7 +102,8 @@ def _usual(traits: Traits, window: Data) -> Recipe:
     arima = {"type": "arima", "period": _period(traits)}
     members: Recipe = {
         "theta": {"type": "theta", **season},
-        "damped trend": damped,
+        "damped trend": damped | _STEADY_TREND,
+        "slow trend": damped | _SLOW_TREND,
         "ets": searched if multiplied else searched | {"error": "additive"},
         "arima": arima,
     }
@@ -117,7 +127,7 @@ def _long_seasons(traits: Traits, data: Data) -> Recipe:
     members = {name: _scaled(spec, traits.log_ratio < _SOME_LOGS) for name, spec in members.items()}
     if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
         members["multiseasonal without logs"] = smoothing
-    if not any(periods[-1] % period for period in periods):
+    if periods[-1] <= _LONGEST_THETA_SEASON and not any(periods[-1] % period for period in periods):
         kind = "multiplicative" if traits.positive else "additive"
         members["theta"] = {"type": "theta", "seasonal": kind, "period": periods[-1]}
     return members
@@ -126,28 +136,29 @@ def _long_seasons(traits: Traits, data: Data) -> Recipe:
 def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...] = ()) -> Spec | None:
     """A level with drift, seasons and noise, in as many states as the budgets allow. None if they are too few."""
     # Only this member reads inputs together with long seasons, so it may then cost more.
-    most = math.sqrt(min(_FIT_WORK * (3 if inputs else 1) / len(window), _RUN_WORK / len(data))) - 3 - len(inputs)
+    work = min(_FIT_WORK / len(window), _RUN_WORK / len(data)) * (4 if inputs else 1)
+    room = int(math.sqrt(work)) - 3 - len(inputs)
     components: list[Spec] = [{"type": "trend", "kind": "drift"}]
     if traits.is_complex:
-        components += [*_harmonics(traits, int(most / 2)), {"type": "arma", "order": [1, 0]}]
-    elif traits.short_period > 1:
-        components.append({"type": "seasonal", "period": traits.short_period})
-    if most < (4 * len(traits.periods) if traits.is_complex else traits.short_period - 1):
-        return None
+        needed = 4 * len(traits.periods) if inputs else _STATES_TO_COMPETE
+        components += [*_harmonics(traits, room // 2), {"type": "arma", "order": [1, 0]}]
+    else:
+        needed = traits.short_period - 1
+        components += [*[{"type": "seasonal", "period": traits.short_period}] * (needed > 0), {"type": "noise"}]
     if inputs:
         components.append({"type": "regression", "inputs": list(inputs)})
     logs = traits.log_ratio < (_SOME_LOGS if traits.periods else _ALL_LOGS)
-    return _scaled({"type": "structural", "components": [*components, {"type": "noise"}]}, logs)
+    return _scaled({"type": "structural", "components": components}, logs) if room >= needed else None
 
 
 def _harmonics(traits: Traits, allowed: int) -> list[Spec]:
-    """A longer season takes only harmonics below the one before's, and is held fixed until it has repeated often."""
+    """A longer season takes only harmonics below the one before's, and is held fixed."""
     components: list[Spec] = []
     shorter = 2.0
     for left, period in zip(range(len(traits.periods), 0, -1), traits.periods, strict=True):
         below = math.ceil(period / shorter - 1e-6) - 1 if components else int(period / 2)
         count = max(min(below, _MOST_HARMONICS, allowed // left, int(traits.count / 16)), 1)
-        moving = {} if traits.count > 6 * period else {"variance": 0.0}
+        moving = {} if traits.count > 6 * period and not components else {"variance": 0.0}
         components.append({"type": "harmonic", "period": period, "harmonics": count, **moving})
         shorter, allowed = period, allowed - count
     return components

@@ -99,6 +99,8 @@ class Selection:
         else:
             self._fit(plain)
         self._settle_exact_fits()
+        if self.holdout is None and len(self.members) > 2:
+            self._drop_poor_fits()
 
     def _fit(self, members: list[Member]) -> None:
         for member in members:
@@ -152,6 +154,13 @@ class Selection:
             self.reasons.append(f"One model ({member.name}) fits the data exactly.")
             self.exact = True
             return
+
+    def _drop_poor_fits(self) -> None:
+        """One-step fit says little about far forecasts, unless the gap is gross. The best alone may be overfitted."""
+        losses = [member.loss for member in self.members]
+        for member, loss in zip(self.members, losses, strict=True):
+            if loss > sorted(losses)[1] + math.log(2):
+                member.rejected = "Its one-step errors are over twice those of the two best models."
 
     def _fall_back(self) -> None:
         last = Member("last value", recipes.LAST_VALUE)

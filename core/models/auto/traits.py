@@ -16,7 +16,7 @@ from core.statistics.seasons import confirm_periods, find_periods
 SHORT_SEASON = 24
 _MOST_SEASONS = 3
 _VALUES_TO_CONFIRM, _VALUES_TO_FIND, _VALUES_TO_OVERRULE_CALENDAR = 70_000, 25_000, 200
-_RECENT_VALUES, _OFTEN_ZERO, _SMALL_COUNT = 1000, 0.05, 5
+_RECENT_VALUES, _OFTEN_ZERO, _SMALL_COUNT, _VALUES_TO_TELL_COUNTS = 1000, 0.05, 5, 15
 
 
 @dataclass
@@ -77,7 +77,7 @@ def describe(spec: Spec, data: Data, burn: int) -> Traits:
     if traits.nonnegative:
         recent = seen[(seen > 0).argmax() :][-_RECENT_VALUES:]
         traits.zero_share = float(np.mean(recent == 0))
-        small = traits.often_zero or np.median(recent) <= _SMALL_COUNT
+        small = traits.often_zero or (np.median(recent) <= _SMALL_COUNT and len(recent) >= _VALUES_TO_TELL_COUNTS)
         traits.counts = bool(small and (recent == np.round(recent)).all() and recent.max() < 1e12)
     if traits.positive and not traits.counts:
         traits.log_ratio = _log_ratio(y[-_VALUES_TO_FIND:], round(min(traits.periods, default=0)))

@@ -10,7 +10,7 @@ import numpy as np
 from core.arrays import Array, Integers, Mask
 from core.data import Data
 from core.distributions import Distribution, Normal, Sampled
-from core.errors import LimitError, Notice, NumericalError
+from core.errors import LimitError, Notice, NumericalError, Path
 from core.model import Model, Spec
 from core.models.smoothing import kernels as k
 from core.models.smoothing import moments
@@ -200,7 +200,7 @@ class SmoothingModel(Model):
         else:
             with np.errstate(over="ignore", invalid="ignore"):
                 variances = self.variance * indices**2 * np.cumsum(self._responses(len(means))[0] ** 2)
-        _check_finite(means, variances)
+        _check_finite(means, variances, path=("horizon",))
         return Normal(means[gap:], np.sqrt(np.maximum(variances[gap:], 0.0)))
 
     def _simulated(self, state: State, future: Data) -> Distribution:
@@ -262,8 +262,8 @@ def _log_likelihood(errors: Array, sd: Array) -> float | None:
     return float(-np.log(sd).sum() - (len(sd) * math.log(2 * math.pi) + np.square(errors / sd).sum()) / 2)
 
 
-def _check_finite(*arrays: Array) -> None:
+def _check_finite(*arrays: Array, path: Path = ("model",)) -> None:
     if not all(np.isfinite(array).all() for array in arrays):
         raise NumericalError(
-            "The model's states or forecasts overflow. Check its parameters, or ask for a shorter horizon.", ("model",)
+            "The model's states or forecasts overflow. Check its parameters, or ask for a shorter horizon.", path
         )
