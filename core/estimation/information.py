@@ -53,5 +53,8 @@ class Information:
 def decompose(hessian: Array, free: Integers, units: Array) -> Information:
     diagonal = np.abs(np.diagonal(hessian))
     scales = np.where(diagonal > _NO_CURVATURE, np.sqrt(diagonal), 1.0)
-    eigenvalues, vectors = np.linalg.eigh(hessian / scales / scales[:, None])
+    scaled = hessian / scales / scales[:, None]
+    if not np.isfinite(scaled).all():  # overflow: nothing is known of the curvature
+        scaled, scales = np.zeros(scaled.shape), np.ones(len(scales))
+    eigenvalues, vectors = np.linalg.eigh(scaled)
     return Information(free, units.copy(), scales, eigenvalues, vectors)

@@ -136,7 +136,7 @@ class Tapes:
 
     def _per_row(self, k: int) -> int:
         width, u = padded(self._states), padded(k)
-        moments = width + self._states * (width + u) + k * (k + 1)
+        moments = 1 + width + self._states * (width + u) + k * (k + 1)
         return self.steps * self._series * (2 + width + u) + (self._predicted + self._filtered) * moments
 
     def _make(self, k: int) -> tuple[Tape, int]:

@@ -165,7 +165,7 @@ def _report(blueprint: Blueprint, slots: Slots, optimum: Optimum, options: FitOp
     symbols = list({id(s): s for s in (*symbols_in(slots.parameters), *symbols_in(blueprint.spec))}.values())
     values, jacobian = Program(symbols, len(optimum.point)).linearise(optimum.point)
     on_bound = [place in (c.lower, c.upper) for c, place in zip(slots.coordinates, optimum.point.tolist(), strict=True)]
-    at_bound = jacobian[:, on_bound].any(axis=1).tolist()
+    at_bound = (np.count_nonzero(jacobian[:, on_bound], axis=1) > 0).tolist()
     measured = optimum.information is not None and options.standard_errors
     errors = (
         optimum.information.standard_errors(jacobian)

@@ -1,6 +1,7 @@
 """A blueprint's likelihood on some data, and its gradient by the search coordinates."""
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from core.system import System
 
 # Noise below this share of the data's size is rounding error.
 _RESOLUTION = 3e-14
-# A diffuse state that shows this much less than at the start is slipping out of the model.
+# A diffuse state's loading, or the noise, has faded when it is this share of what it was at the start.
 _FADED = 1e-8
 
 
@@ -89,7 +90,10 @@ class Likelihood:
         self.diffuse = int(np.count_nonzero(seen))
         self._aliased = len(root) > self.diffuse and bool(root[:, :-1][:, ~seen].any())
         self.fused = not (self._burn or self._aliased) and self._tapes.hold_all_rows(len(seen))
-        self._noisy = [size > 0 for size in natural.tolist()]
+        self._vanished = [
+            min(least, _FADED * size) if size else -1.0
+            for least, size in zip(self._rounding, natural.tolist(), strict=True)
+        ]
         self._faint = (
             _FADED * reach[:, self.layout.diffuse].max(axis=0) if self._maps and self.layout.unchecked else None
         )
@@ -170,9 +174,8 @@ class Likelihood:
         return _Outcome(value, (sweep.state.tally - before).tolist(), sweep.reach, sweep.natural), sweep
 
     def _watch_for_poles(self, point: Array, outcome: _Outcome) -> None:
-        for noisy, natural, rounding in zip(self._noisy, outcome.natural.tolist(), self._rounding, strict=True):
-            if noisy and natural <= rounding:
-                raise NoiseVanished(point.copy())
+        if any(map(operator.le, outcome.natural.tolist(), self._vanished)):
+            raise NoiseVanished(point.copy())
         if self._faint is not None and outcome.value < self._best:
             shown = outcome.reach[:, self.layout.diffuse].max(axis=0)
             if ((shown > 0) & (shown < self._faint)).any():

@@ -79,7 +79,7 @@ class LinearModel(Model):
             errors,
             standardized,
             {name: self._section(done, name, options) for name in done.builders},
-            done.gains and done.gains.gain,
+            done.gains.gain if done.gains else None,
             () if options.outliers is None else _outliers(done.seen.marks, standardized),
             warnings,
         )
@@ -110,7 +110,7 @@ class LinearModel(Model):
     ) -> Paths:
         if state is not None and len(state.filtered.root):
             self._check_determined(rows, state)
-        framed, size, p = Rows(rows, state and state.inputs), self.layout.size, len(self.series_names)
+        framed, size, p = Rows(rows, state.inputs if state else None), self.layout.size, len(self.series_names)
         system = framed.system(self.layout, _NO_POINT, every_row=True)
         # Student's t is a normal with an uncertain scale, which is drawn once a path.
         scales = (
@@ -162,7 +162,7 @@ class LinearModel(Model):
         return prior.state
 
     def _pass(self, data: Data, options: RunOptions, state: LinearState | None, every_row: bool) -> Pass:
-        rows = Rows(data, state and state.inputs)
+        rows = Rows(data, state.inputs if state else None)
         system = rows.system(self.layout, _NO_POINT, every_row=every_row)
         start = self._prior(system) if state is None else state.filtered.copy()
         start.tally[:] = 0.0

@@ -39,7 +39,7 @@ class _Gathered:
         count, place = len(self.names), slice(start - first, stop - first)
         if self._table is None and self._full and belief.write_states(self.mean[place], self.spread[place]):
             return
-        mean, spread = belief.of(self._table and self._table.between(start, stop), self._full)
+        mean, spread = belief.of(self._table.between(start, stop) if self._table else None, self._full)
         self.mean[place] = mean[:, :count]
         if not self._full:
             self.spread[place] = spread[:, :count]

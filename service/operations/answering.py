@@ -39,8 +39,15 @@ def naming_times(prepared: Prepared) -> Iterator[None]:
         raise
 
 
-def answer(fit: Fit, prepared: Prepared, selection: Selection, burn: int = 0, state: Any = None) -> Reply:
-    """`state` is a checkpoint's. Only then may there be no rows."""
+def answer(
+    fit: Fit,
+    prepared: Prepared,
+    selection: Selection,
+    burn: int = 0,
+    state: Any = None,
+    inputs: list[str] | None = None,
+) -> Reply:
+    """`state` and `inputs` are a checkpoint's. Only then may there be no rows."""
     model, request = fit.model, selection.request
     include, omitted = selection.settle(model)
     data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate_of(request.outliers))
@@ -60,12 +67,13 @@ def answer(fit: Fit, prepared: Prepared, selection: Selection, burn: int = 0, st
         reply["outliers"] = []
     if prepared.future is not None:
         reply |= _future(model, state, prepared.future.select(model.series_names), prepared, options, request)
-    reply |= {name: extra for name, extra in ({"candidates": []} | fit.extras).items() if name in include}
+    extras: Reply = {"candidates": [], **fit.extras}
+    reply |= {name: extra for name, extra in extras.items() if name in include}
     if "checkpoint" in include:
         reply["checkpoint"] = {
             "version": VERSION,
             "model": model.spec,
-            "inputs": model.inputs,
+            "inputs": list(prepared.data.inputs) if inputs is None else inputs,
             "position": prepared.position(),
             "state": model.save_state(state),
         }

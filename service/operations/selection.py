@@ -69,9 +69,9 @@ class Selection:
             chosen = {name for name in chosen if name.startswith(_NEED_NO_ROWS)}
         shape, warnings = (len(model.series_names), len(model.state_names), len(model.component_names)), []
         if not named and self._size(chosen, *shape) > self.limit:
-            for name in [name for name in chosen if name.endswith("_covariance")]:
-                chosen.remove(name)
-                message = f"{name} is left out: the response would pass the limit of {self.limit:,} numbers."
+            for large in [name for name in chosen if name.endswith("_covariance")]:
+                chosen.remove(large)
+                message = f"{large} is left out: the response would pass the limit of {self.limit:,} numbers."
                 warnings.append(Notice("covariance_omitted", message))
         self._refuse_if_large(self._size(chosen, *shape))
         return frozenset(chosen), warnings

@@ -34,7 +34,7 @@ def update(request: UpdateRequest, settings: Settings) -> Reply:
     selection.check()
     with naming_times(prepared), relocated(("model",), ("checkpoint", "model")):
         model, state = _open(checkpoint, settings)
-        return answer(Fit(model), prepared, selection, state=state)
+        return answer(Fit(model), prepared, selection, state=state, inputs=checkpoint.inputs)
 
 
 def _build(spec: bytes, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:

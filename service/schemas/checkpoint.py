@@ -1,8 +1,8 @@
 """The document that carries a model and its state from one request to the next."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from service.schemas.base import Name, Schema
 from service.schemas.models import ModelSpec
@@ -18,8 +18,8 @@ class Checkpoint(Schema):
     """The format's version."""
     model: ModelSpec
     """The filled model."""
-    inputs: Annotated[list[Name], Field(max_length=10_000)] = []
-    """The inputs that the model reads."""
+    inputs: list[Name] = []
+    """The names of the inputs that the model may read."""
     position: Position
     """The series' names, the row count and the time axis."""
     state: dict[str, Any]

@@ -170,7 +170,7 @@ class _Definition:
                 raise ModelError(
                     "dt is the time to the next row, so only the state equation may use it.", ("model", field)
                 )
-        moving = (
+        moving: tuple[Mapping[Any, Value], ...] = (
             draft.transition,
             draft.state_intercept,
             draft.process_covariance,

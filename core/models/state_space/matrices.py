@@ -61,7 +61,7 @@ def _equal(first: Value, second: Value) -> bool:
         first, second = program.table(
             rng.uniform(0.2, 0.8, program.coordinates), rng.uniform(0.2, 0.8, (1, len(program.columns)))
         )[0]
-    return bool(np.isclose(first, second, rtol=1e-9, atol=0.0, equal_nan=True))  # type: ignore[arg-type]
+    return bool(np.isclose(first, second, rtol=1e-9, atol=0.0, equal_nan=True))
 
 
 def loaded(loading: Matrix, noise: Matrix) -> Matrix:
