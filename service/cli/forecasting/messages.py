@@ -8,7 +8,7 @@ from typing import Any
 
 _FLAGS = "horizon|model|levels|time|values|inputs|id|sheet|dayfirst|decimal|encoding|frequency|timezone|duplicates"
 _FIELD = re.compile(f"`({_FLAGS})`")
-_FLAG_POINTER = re.compile(f"(?:/defaults)?(?:/series(?=/(?:frequency|timezone)))?/({_FLAGS})(/.*)?")
+_FLAG_POINTER = re.compile(rf"(?:/defaults|/items/\d+)?(?:/series(?=/(?:frequency|timezone)))?/({_FLAGS})(/.*)?")
 
 
 class CommandError(Exception):

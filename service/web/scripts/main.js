@@ -24,22 +24,23 @@ function open(opened) {
   refresh();
 }
 
+/** Until a refresh succeeds, the last forecast stays in sight but is marked as out of date. */
 function invalidate(stage) {
   if (stage === "read") table = null;
   if (stage !== "forecast") selection = null;
   task.cancel();
+  byId("views").ariaBusy = true;
   return refresh;
 }
 
 function refresh() {
-  // Until this succeeds, the last forecast stays in sight but is marked as out of date.
-  byId("views").ariaBusy = true;
   task.run(async (signal, say) => {
     say("Reading the data");
     table ??= await readSource(signal);
     selection ??= await selectSeries(signal);
     say("Fitting the model");
     run = await forecast(selection, controls.chosenSettings(), signal);
+    run.group = table.groups?.[run.settings.context.group].id;
     run.notes.unshift(...table.warnings.map(({ message }) => message));
     const names = run.reply.series_names;
     setOptions(byId("shown"), names.map((name) => [name, name]), byId("shown").value);
@@ -69,10 +70,9 @@ async function selectSeries(signal) {
 
 function show() {
   const [name, { stamps, rows }] = [byId("shown").value, run.timeline];
-  const group = table.groups?.[run.settings.context.group].id;
   const span = run.request.series.time && `${stamp(stamps[0])} to ${stamp(stamps[rows - 1])}`;
   const facts = [source.name, count(rows, "row"), frequency(run.reply.frequency), span];
-  showHeading(group ? `${name}: ${group}` : name, facts.filter(Boolean).join(" · "));
+  showHeading(run.group ? `${name}: ${run.group}` : name, facts.filter(Boolean).join(" · "));
   byId("shown-field").hidden = run.reply.series_names.length < 2;
   showViews(run, name);
 }

@@ -1,0 +1,142 @@
+"""`statecast forecast`, in process and through a service."""
+
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import httpx
+import pytest
+
+from service.cli import main
+
+# Its forecast is the last value, with variance 4 a step.
+WALK = '{"type": "arima", "order": [0, 1, 0], "variance": 4}'
+WIDE = "month,north,south\n2024-01,1,10\n2024-02,3,30\n2024-03,2,20\n"
+LONG = "month,shop,sales\n2024-01,a,1\n2024-01,b,10\n2024-02,a,3\n2024-02,b,30\n"
+
+
+@pytest.fixture(params=["in process", "service"])
+def forecast(request, tmp_path, capsys, monkeypatch):
+    """`forecast(text, *flags)` gives (status, output, messages) for the file data.csv."""
+    monkeypatch.chdir(tmp_path)
+    where = ["--url", request.getfixturevalue("server").url] if request.param == "service" else []
+
+    def run(text, *flags):
+        (tmp_path / "data.csv").write_text(text)
+        return main(["forecast", "data.csv", "--horizon", "1", "--model", WALK, *where, *flags]), *capsys.readouterr()
+
+    return run
+
+
+def rows_of(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def test_the_table(forecast):
+    assert forecast(WIDE, "--levels", "95")[:2] == (
+        0,
+        "series  time     forecast  lower_95  upper_95\n"
+        "north   2024-04      2.00     -1.92      5.92\n"
+        "south   2024-04     20.00     16.08     23.92\n",
+    )
+
+
+def test_a_long_table_to_csv(forecast, tmp_path):
+    assert forecast(LONG, "--id", "shop", "--output", "out.csv")[:2] == (0, "")
+    found = [
+        (row["id"], row["series"], row["time"], float(row["mean"]))
+        for row in rows_of((tmp_path / "out.csv").read_text())
+    ]
+    assert found == [("a", "sales", "2024-03", 3), ("b", "sales", "2024-03", 30)]
+
+
+def test_json_with_a_model_from_a_file(forecast, tmp_path):
+    (tmp_path / "model.json").write_text(WALK.replace("4", "9"))
+    assert forecast(WIDE, "--values", "south", "--model", "model.json", "--output", "out.json")[0] == 0
+    (entry,) = json.loads((tmp_path / "out.json").read_text())["results"]
+    assert (entry["id"], entry["result"]["forecast"]["series"]["south"]["sd"]) == ("south", [pytest.approx(3)])
+
+
+def test_a_model_of_several_series_takes_them_together(forecast):
+    model = {"type": "varima", "series": ["north", "south"], "order": [0, 1, 0], "covariance": [[1, 0], [0, 1]]}
+    (entry,) = json.loads(forecast(WIDE, "--model", json.dumps(model), "--format", "json")[1])["results"]
+    assert entry["result"]["series_names"] == ["north", "south"]
+
+
+def test_inputs_take_their_future_from_the_last_rows(forecast):
+    text = "y,x\n3,1\n5,2\n11,5\n7,3\n9,4\n,10\n"
+    flags = "--inputs", "x", "--model", '{"type": "regression", "degree": 0, "inputs": ["x"]}'
+    assert float(rows_of(forecast(text, *flags, "--format", "csv")[1])[0]["mean"]) == pytest.approx(21)
+    assert "must end with 2 rows" in forecast(text, *flags, "--horizon", "2")[2]
+
+
+def test_names_neither_run_in_a_spreadsheet_nor_drive_the_terminal(forecast):
+    text = LONG.replace(",a,", ",=1+1,").replace(",b,", ",b\x1b[2J,").replace(",3\n", ",-3\n")
+    first, _ = rows_of(forecast(text, "--id", "shop", "--format", "csv")[1])
+    assert (first["id"], first["mean"]) == ("'=1+1", "-3.0")
+    assert "b\\x1b[2J" in forecast(text, "--id", "shop")[1]
+
+
+def test_one_failure_loses_no_other_series(forecast):
+    status, output, messages = forecast(LONG + "2024-02,b,31\n", "--id", "shop", "--format", "csv")
+    assert (status, [row["id"] for row in rows_of(output)]) == (1, ["a"])
+    assert "1 of 2 series failed. The first is b" in messages
+
+
+def test_a_warning_comes_once_for_all_series(forecast):
+    status, _, messages = forecast(WIDE + "2024-05,4,40\n")
+    assert (status, messages.count("missing row")) == (0, 1)
+    assert "north and 1 more" in messages
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        (WIDE, ["--values", "nort"], "Did you mean 'north'?"),
+        (WIDE, ["--horizon", "0"], "--horizon: "),
+        (WIDE, ["--horizon", "9" * 30], "too large"),
+        (WIDE, ["--model", "etz"], "Did you mean 'ets'?"),
+        (WIDE, ["--frequency", "often"], "--frequency"),
+        (WIDE, ["--output", "data.csv"], "the file to be read"),
+        (WIDE, ["--output", "absent/out.csv"], "folder that exists"),
+        (WIDE, ["--output", "out.xlsx"], ".csv or .json"),
+        (LONG, [], "--id"),
+        ("day,y\n01/02/2024,1\n01/03/2024,2\n", [], "--dayfirst or --no-dayfirst"),
+        ("", [], "empty"),
+    ],
+)
+def test_an_error_is_one_line(forecast, text, flags, message):
+    status, output, messages = forecast(text, *flags)
+    assert (status, output, messages.count("\n")) == (1, "", 1)
+    assert message in messages
+
+
+def test_a_service_that_is_down_or_wants_a_key(tmp_path, monkeypatch, capsys):
+    def send(_, request):
+        if request.headers.get("authorization") == "Bearer k":
+            raise httpx.ConnectTimeout("timed out")
+        return httpx.Response(401)
+
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", send)
+    (tmp_path / "a.csv").write_text(WIDE)
+    for key, message in [("", "Set STATECAST_API_KEY"), ("k", "No answer from 127.0.0.1")]:
+        monkeypatch.setenv("STATECAST_API_KEY", key)
+        assert main(["forecast", str(tmp_path / "a.csv"), "--horizon", "1", "--url", "127.0.0.1"]) == 1
+        assert message in capsys.readouterr().err
+
+
+def test_a_terminal_gets_a_progress_bar(forecast, monkeypatch):
+    assert "0/2" not in forecast(WIDE)[2]
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "0/2" in forecast(WIDE)[2]
+
+
+def test_standard_input_and_the_automatic_model():
+    command = [sys.executable, "-m", "service", "forecast", "-", "--horizon", "2", "--format", "csv"]
+    output = subprocess.check_output(command, input="7\n" * 12, text=True)
+    assert [(row["time"], float(row["mean"])) for row in rows_of(output)] == [
+        ("12", pytest.approx(7)),
+        ("13", pytest.approx(7)),
+    ]
