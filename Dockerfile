@@ -4,6 +4,7 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY core core
 COPY service service
+COPY statecast statecast
 RUN /opt/statecast/bin/pip install --no-cache-dir -c constraints.txt '.[dask,postgres]'
 
 FROM python:3.11-slim

@@ -34,6 +34,10 @@ def _kind(body: dict[str, Any]) -> str:
     return body.get("model", {}).get("type", "")
 
 
+def _summary(body: dict[str, Any]) -> str:
+    return ", ".join(f"{_kind(body)} model" if field == "model" else field for field in body)
+
+
 def document_of(app: FastAPI) -> dict[str, Any]:
     """FastAPI's document, with the problem schema, the key, and examples that keep their nulls."""
     for route in app.routes:
@@ -52,7 +56,7 @@ def document_of(app: FastAPI) -> dict[str, Any]:
             method["security"] = [{"key": []}, {}]
     for name, bodies in examples().items():
         content = document["paths"][f"/v1/{name}"]["post"]["requestBody"]["content"][JSON]
-        content["examples"] = {title: {"value": body} for title, body in bodies.items()}
+        content["examples"] = {title: {"summary": _summary(body), "value": body} for title, body in bodies.items()}
         components["schemas"][content["schema"]["$ref"].rpartition("/")[2]].pop("examples", None)
     return document
 

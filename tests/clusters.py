@@ -14,7 +14,7 @@ import pytest
 from tests.servers import free_port
 
 
-def _absent(what):
+def absent(what):
     """CI sets TESTS_NEED_SERVERS, so that a broken install cannot pass as a skip."""
     (pytest.fail if os.environ.get("TESTS_NEED_SERVERS") else pytest.skip)(f"{what} is not installed")
 
@@ -52,7 +52,7 @@ class Postgres:
 def running_postgres():
     initdb = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     if not (initdb and find_spec("psycopg")):
-        _absent("PostgreSQL, or the extra 'postgres',")
+        absent("PostgreSQL, or the extra 'postgres',")
     with tempfile.TemporaryDirectory() as folder:
         postgres = Postgres(Path(initdb).resolve().parent, Path(folder))
         postgres.start()
@@ -91,7 +91,7 @@ class Dask:
 def dask_cluster(folder, environment):
     """A cluster with nothing started yet."""
     if not find_spec("distributed"):
-        _absent("The extra 'dask'")
+        absent("The extra 'dask'")
     cluster = Dask(folder, environment)
     try:
         yield cluster
