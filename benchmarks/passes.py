@@ -8,6 +8,7 @@ from benchmarks import workloads as w
 from benchmarks.timing import milliseconds, print_table, turn_about
 from core import models
 from core.data import Data
+from core.linear.likelihood import Likelihood
 from core.options import RunOptions
 
 SMOOTHED = RunOptions(frozenset({"smoothed.states", "smoothed.state_covariance"}))
@@ -42,9 +43,12 @@ def _ten_series(rows=2000, size=10):
     return models.build(spec, names), Data(y, names), peer
 
 
-def _compare(model, data, peer):
-    return turn_about(
-        lambda: model.run(data, RunOptions()),
+def _works(model, data, peer):
+    """The likelihood is the one that a search calls. The peer runs bare kernels, with no results object."""
+    likelihood, point = Likelihood(model.blueprint, 0, data, 0), np.empty(0)
+    likelihood.anchor(point)
+    return (
+        lambda: likelihood(point, None),
         peer.loglike,
         lambda: model.run(data, SMOOTHED),
         lambda: peer.smooth(smoother_output=SMOOTHER_STATE | SMOOTHER_STATE_COV),
@@ -64,7 +68,7 @@ def run(folder):
     }
     rows = []
     for title, case in cases.items():
-        times = _compare(*case)
+        times = turn_about(*_works(*case))
         pairs = [
             (milliseconds(ours), milliseconds(peer), f"{peer / ours:.1f}") for ours, peer in (times[:2], times[2:])
         ]

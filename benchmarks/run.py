@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.servers import ROOT, serving
 
-PARTS = ("fits", "airline", "passes", "load", "scaling")
+PARTS = ("fits", "airline", "passes", "load", "scaling", "monte_carlo")
 
 
 def main():
@@ -25,7 +25,12 @@ def main():
     # The parts are imported late, because BLAS reads these when numpy loads.
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     with tempfile.TemporaryDirectory() as folder, serving(folder, workers=options.workers) as server:
-        arguments = {"fits": (server, options.data), "passes": (options.data,), "load": (server, options.workers)}
+        arguments = {
+            "fits": (server, options.data),
+            "passes": (options.data,),
+            "load": (server, options.workers),
+            "monte_carlo": (server, options.workers),
+        }
         for part in options.parts or PARTS:
             module = import_module(f"benchmarks.{part}")
             warnings.simplefilter("ignore")  # the peers warn at length

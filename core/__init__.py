@@ -1,0 +1,1 @@
+"""Statecast's numerics. docs/library.md lists the names that are public; all others may change."""

@@ -13,7 +13,7 @@ from core.errors import DataError, Path, quoted
 class Data:
     """Consecutive rows of a series. Rows to forecast or simulate are `Data` whose values are all NaN.
 
-    values     (rows, series), contiguous; NaN is a missing value
+    values     (rows, series); NaN is a missing value
     inputs     name to (rows,); NaN is a gap
     first_row  the `t` of the first row: above 0 after a checkpoint and in a forecast
     elapsed    (rows,) time since the row before, with irregular spacing; None when every step is 1
@@ -29,6 +29,19 @@ class Data:
     periods: tuple[float, ...] | None = None
     path: Path = ("series",)
 
+    def __post_init__(self) -> None:
+        # Kernels take contiguous doubles only. Lists, None for NaN, and one series as a vector are all welcome.
+        values = np.ascontiguousarray(self.values, dtype=np.float64)
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or values.shape[1] != len(self.names):
+            raise DataError(f"The values need one column for each of the {len(self.names)} names.", self.path)
+        inputs = {name: np.ascontiguousarray(column, dtype=np.float64) for name, column in self.inputs.items()}
+        for name, column in inputs.items():
+            if column.shape != (len(values),):
+                raise DataError(f"The input {quoted(name)} needs {len(values)} values.", (*self.path, "inputs", name))
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "inputs", inputs)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -43,7 +56,7 @@ class Data:
         )
 
     def with_values(self, values: Array) -> "Data":
-        return replace(self, values=np.ascontiguousarray(values, dtype=np.float64).reshape(self.values.shape))
+        return replace(self, values=np.reshape(values, self.values.shape))
 
     def blank(self) -> "Data":
         """The same rows with nothing observed."""
@@ -62,7 +75,7 @@ class Data:
             if name not in self.names:
                 raise DataError(f"The model needs the series {quoted(name)}, which the data lack.", self.path)
         columns = [self.names.index(name) for name in names]
-        return replace(self, values=np.ascontiguousarray(self.values[:, columns]), names=tuple(names))
+        return replace(self, values=self.values[:, columns], names=tuple(names))
 
     def input(self, name: str, needed: Mask | None = None) -> Array:
         """An input's column. A gap is refused on the `needed` rows (default: all) and stays NaN elsewhere."""

@@ -28,7 +28,7 @@ class Rows:
     def __init__(self, data: Data, before: Mapping[str, float] | None = None) -> None:
         self.data, self.before = data, before
         self.first = int(before is not None)
-        values = np.ascontiguousarray(data.values, dtype=np.float64)
+        values = np.require(data.values, requirements="W")  # kernels are typed for writable arrays
         self.y = np.concatenate([np.full((1, values.shape[1]), np.nan), values]) if self.first else values
 
     def columns(self, leaves: Sequence[Expr]) -> Array:
