@@ -126,8 +126,9 @@ def test_a_long_table_is_split_by_its_text_column(visit):
         ([f"2024-05-{max(day, 2):02}" for day in range(1, 13)], "averaged"),
         ([round(row**1.7 + 0.37 * row, 5) for row in range(12)], "evenly spaced"),
         ([f"03/{month:02}/2024" for month in (1, 2, 3, 4)], "month first"),
+        ([f"2024-05-01 {hour:02}:00" for hour in (1, 2, 3, 5, 6, 7)], "steps of 1 hour"),
     ],
-    ids=["repeated", "irregular", "ambiguous"],
+    ids=["repeated", "irregular", "ambiguous", "gap"],
 )
 def test_awkward_times_need_no_choice_and_the_repair_is_stated(visit, stamps, note):
     user = visit().settle().upload(table(["time", "y"], zip(stamps, VALUES, strict=False)))

@@ -63,6 +63,17 @@ def test_harmonic_regression_shows_its_spectrum_states_and_bands(visit):
     expect(view.locator("h3").first).to_have_text("trend.level")
 
 
+def test_a_member_of_a_blend_is_smoothed_on_the_scale_of_the_blend(visit):
+    user = visit().settle()
+    user.page.get_by_text("Edit the model as JSON").click()
+    member = {"type": "structural", "components": [{"type": "trend"}, {"type": "noise"}]}
+    user.page.fill("#spec", json.dumps({"type": "ensemble", "transform": "log", "members": [{"model": member}]}))
+    user.page.keyboard.press("Control+Enter")
+    with user.page.expect_response("**/v1/smooth") as smoothed:
+        expect(user.settle().open("Components")).to_contain_text("transformed scale")
+    assert 6 < smoothed.value.json()["smoothed"]["components"]["trend"]["mean"][0] < 8  # sales are about 1,000
+
+
 def test_inputs_take_their_future_from_the_last_rows(visit):
     user = visit().settle().choose("Or try an example", "Daily orders with promotions")
     request = json.loads(user.download("Request (JSON)"))

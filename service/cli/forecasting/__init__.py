@@ -1,1 +1,5 @@
 """The parts of `statecast forecast`."""
+
+from typing import Any
+
+Json = dict[str, Any]

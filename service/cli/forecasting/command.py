@@ -4,10 +4,10 @@ import argparse
 import sys
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
+from service.cli.forecasting import Json
 from service.cli.forecasting.engines import InProcess, Remote
 from service.cli.forecasting.items import items_of
 from service.cli.forecasting.messages import CommandError, explained, say, say_warnings
@@ -27,7 +27,7 @@ def forecast_file(arguments: argparse.Namespace) -> int:
 
 
 def _forecast(arguments: argparse.Namespace) -> None:
-    def given(*names: str) -> dict[str, Any]:
+    def given(*names: str) -> Json:
         return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
     form, body = _form(arguments), _contents(arguments.file)
@@ -59,7 +59,7 @@ def _form(arguments: argparse.Namespace) -> str:
     return arguments.format or output.suffix.lower()[1:]
 
 
-def _checked(request: dict[str, Any]) -> dict[str, Any]:
+def _checked(request: Json) -> Json:
     try:
         encode(request)
     except (TypeError, ValueError):
@@ -84,7 +84,7 @@ def _deliver(text: str, output: Path | None) -> None:
         raise CommandError(f"Cannot write {output}: {error.strerror}.") from None
 
 
-def _failure(failed: list[dict[str, Any]], total: int, warnings: list[dict[str, str]]) -> str:
+def _failure(failed: list[Json], total: int, warnings: list[dict[str, str]]) -> str:
     reasons = [explained(entry["error"]["errors"]) for entry in failed]
     if len(failed) == total and any(warning["code"] == "times_repeat" for warning in warnings):
         return f"{reasons[0]} If a column says which series a row belongs to, give it as --id."

@@ -8,12 +8,11 @@ from typing import Any
 import httpx
 import orjson
 
+from service.cli.forecasting import Json
 from service.cli.forecasting.messages import CommandError, explained, say
 from service.client import Client, ServiceError
 from service.problems import Problem
 from service.wire.encoding import encode
-
-Json = dict[str, Any]
 
 
 class Remote:

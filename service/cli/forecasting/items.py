@@ -1,11 +1,10 @@
 """A table, as the items of a batch."""
 
 from collections.abc import Iterator
-from typing import Any
 
+from service.cli.forecasting import Json
 from service.cli.forecasting.messages import CommandError
 
-Json = dict[str, Any]
 _LONGEST_ID = 1000
 
 

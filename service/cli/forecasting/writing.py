@@ -11,10 +11,10 @@ from typing import Any
 
 import orjson
 
+from service.cli.forecasting import Json
 from service.cli.forecasting.messages import printable
 from service.client.frames import rows_of
 
-Json = dict[str, Any]
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 
 

@@ -26,7 +26,7 @@ export const read = (file, options, signal) =>
   send(`v1/read?${new URLSearchParams(options)}`, file, "application/octet-stream", signal);
 
 async function send(route, body, type, signal) {
-  for (let retries = 0; ; ) {
+  for (let retries = 0; ;) {
     const key = storedKey();
     const headers = { "Content-Type": type, ...(key && { Authorization: `Bearer ${key}` }) };
     const response = await fetch(addressOf(route), { method: "POST", headers, body, signal }).catch(() => {

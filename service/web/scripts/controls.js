@@ -62,8 +62,15 @@ export function showTable(table, { companions = [], inputs = [] }) {
   const ofKind = (wanted) => table.columns.filter(({ kind }) => kind === wanted).map(({ name }) => name);
   const found = ofKind("time").join(", ") || "none";
   setOptions(byId("column"), named(names.filter((name) => Object.hasOwn(values, name))), byId("column").value);
-  setOptions(byId("group"), (table.groups ?? []).map(({ id }, place) => [place, id]));
-  setOptions(byId("read-time"), [["", byId("read-time").value ? "Find out" : `Found: ${found}`], ...named(names)], byId("read-time").value);
+  setOptions(
+    byId("group"),
+    (table.groups ?? []).map(({ id }, place) => [place, id]),
+  );
+  setOptions(
+    byId("read-time"),
+    [["", byId("read-time").value ? "Find out" : `Found: ${found}`], ...named(names)],
+    byId("read-time").value,
+  );
   setOptions(byId("read-id"), [["", "Nothing"], ...named(names)], ofKind("id")[0]);
   byId("group-field").hidden = !table.groups;
   byId("more-columns").hidden = numericColumns().length < 2;
@@ -73,8 +80,14 @@ export function showTable(table, { companions = [], inputs = [] }) {
 
 function showOtherColumns(companions, inputs) {
   const others = numericColumns().filter((name) => name !== byId("column").value);
-  fill(byId("companions"), others.map((name) => checkbox(name, name, companions.includes(name))));
-  fill(byId("inputs"), others.map((name) => checkbox(name, name, inputs.includes(name))));
+  fill(
+    byId("companions"),
+    others.map((name) => checkbox(name, name, companions.includes(name))),
+  );
+  fill(
+    byId("inputs"),
+    others.map((name) => checkbox(name, name, inputs.includes(name))),
+  );
 }
 
 export function showReadOptions() {
@@ -85,7 +98,8 @@ export function showReadOptions() {
 export function suggest(values) {
   for (const [id, value] of Object.entries(values)) {
     const input = byId(id);
-    if (input.value === "" || input.value === input.dataset.suggested) input.value = input.dataset.suggested = value ?? "";
+    if (input.value === "" || input.value === input.dataset.suggested)
+      input.value = input.dataset.suggested = value ?? "";
   }
 }
 
@@ -100,7 +114,10 @@ export function chosenColumns() {
 
 /** {horizon, outliers, model, label, context}, where `context` is what presets are made from. */
 export function chosenSettings() {
-  for (const [id, need] of [["horizon", "Steps ahead must be a whole number from 1."], ["period", "A season is at least 2 rows long. Leave it empty for none."]]) {
+  for (const [id, need] of [
+    ["horizon", "Steps ahead must be a whole number from 1."],
+    ["period", "A season is at least 2 rows long. Leave it empty for none."],
+  ]) {
     if (!byId(id).validity.valid) throw new Problem({ detail: need });
   }
   const { value, valueAsNumber, dataset } = byId("period");

@@ -21,7 +21,10 @@ export function fill(node, ...children) {
 
 /** `options` are [value, label] pairs. `chosen` is selected if it is among them. */
 export function setOptions(select, options, chosen) {
-  fill(select, options.map(([value, label]) => element("option", { value }, label)));
+  fill(
+    select,
+    options.map(([value, label]) => element("option", { value }, label)),
+  );
   if (options.some(([value]) => value === chosen)) select.value = chosen;
   return select;
 }

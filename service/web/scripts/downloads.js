@@ -17,7 +17,8 @@ function save(name, type, text) {
 }
 
 // The byte order mark tells Excel that the text is UTF-8.
-const saveCsv = (name, rows) => save(name, "text/csv", `\ufeff${rows.map((row) => `${row.map(cell).join(",")}\r\n`).join("")}`);
+const saveCsv = (name, rows) =>
+  save(name, "text/csv", `\ufeff${rows.map((row) => `${row.map(cell).join(",")}\r\n`).join("")}`);
 
 export const saveJson = (name, value) => save(name, "application/json", JSON.stringify(value));
 
@@ -37,9 +38,14 @@ export function saveFit({ request, reply, timeline, fitted }) {
     const { mean, median = mean } = reply[fitted].series[name];
     const outliers = new Set(reply.outliers?.filter(({ series }) => series === name).map(({ index }) => index));
     const scores = reply.residuals[name].standardized;
-    return onGrid(timeline, request.series, name).map(
-      (value, row) => [name, timeline.stamps[row], value, median[row], scores[row], Number(outliers.has(row))],
-    );
+    return onGrid(timeline, request.series, name).map((value, row) => [
+      name,
+      timeline.stamps[row],
+      value,
+      median[row],
+      scores[row],
+      Number(outliers.has(row)),
+    ]);
   });
   saveCsv("fit.csv", [["series", "time", "value", "fit", "standardized_residual", "outlier"], ...rows]);
 }

@@ -2,6 +2,7 @@
 
 import { Problem, post } from "./api.js";
 import { ownTimes, timelineOf } from "./data/timeline.js";
+import { withDurations } from "./format.js";
 
 const OUTLIER_SCORE = 5;
 // Past this a browser takes longer to parse a reply than anyone will wait.
@@ -31,7 +32,8 @@ export async function examine(selection, signal, notes = []) {
     const period = reply.series[Object.keys(series.values)[0]].periods?.[0];
     return { ...selection, notes, period: period ? Number(period.toFixed(2)) : null };
   } catch (error) {
-    const aboutTime = error instanceof Problem && (error.pointsAt("/series/time") || error.pointsAt("/series/frequency"));
+    const aboutTime =
+      error instanceof Problem && (error.pointsAt("/series/time") || error.pointsAt("/series/frequency"));
     const remedy = aboutTime && TIME_REPAIRS.find(({ applies }) => applies(series));
     if (!remedy) throw error;
     return examine({ ...selection, series: remedy.repair(series) }, signal, [remedy.note]);
@@ -53,7 +55,7 @@ export async function forecast(selection, settings, signal) {
   const full = size <= MOST_NUMBERS && (await ask([...brief, `${fitted}.series`, "residuals"]).catch(unlessTooLarge));
   const reply = full || (await ask(brief));
   const timeline = timelineOf(reply[fitted]?.time ?? ownTimes(request.series), reply.forecast.time);
-  const notes = [...selection.notes, ...reply.warnings.map(({ message }) => message)];
+  const notes = [...selection.notes, ...reply.warnings.map(({ message }) => withDurations(message))];
   if (!full) notes.push("The series is too long to send back its fit and residuals. The forecast uses every row.");
   return { request, reply, settings, timeline, fitted, notes };
 }

@@ -2,10 +2,19 @@
 
 const ABSENT = "–";
 const FREQUENCIES = {
-  P1Y: "yearly", P3M: "quarterly", P1M: "monthly", P1W: "weekly", P7D: "weekly", P1D: "daily", B: "working days",
-  PT1H: "hourly", PT30M: "half-hourly", PT1M: "every minute", PT1S: "every second",
+  P1Y: "yearly",
+  P3M: "quarterly",
+  P1M: "monthly",
+  P1W: "weekly",
+  P7D: "weekly",
+  P1D: "daily",
+  B: "working days",
+  PT1H: "hourly",
+  PT30M: "half-hourly",
+  PT1M: "every minute",
+  PT1S: "every second",
 };
-const UNITS = { Y: "years", M: "months", W: "weeks", D: "days", TH: "hours", TM: "minutes", TS: "seconds" };
+const UNITS = { Y: "year", M: "month", W: "week", D: "day", TH: "hour", TM: "minute", TS: "second" };
 
 export function number(value, digits = 4) {
   if (value == null) return ABSENT;
@@ -29,11 +38,13 @@ export const count = (amount, noun) => `${amount.toLocaleString("en-US")} ${noun
 
 export const stamp = (time) => String(time).replace(/(\d)T(\d\d:\d\d)(:00(?![.\d]))?/, "$1 $2");
 
-export function frequency(step) {
-  if (typeof step !== "string") return null;
-  const [, clock, amount, unit] = /^P(T?)([\d.]+)([A-Z])$/.exec(step) ?? [];
-  return FREQUENCIES[step] ?? (unit ? `every ${amount} ${UNITS[clock + unit]}` : `every ${step}`);
-}
+/** Spells out the simple ISO 8601 durations in a text: PT30M becomes 30 minutes. */
+export const withDurations = (text) =>
+  text.replace(/\bP(T?)(\d+)([YMWDHS])\b/g, (whole, clock, amount, unit) =>
+    UNITS[clock + unit] ? count(Number(amount), UNITS[clock + unit]) : whole,
+  );
+
+export const frequency = (step) => typeof step === "string" && (FREQUENCIES[step] ?? `every ${withDurations(step)}`);
 
 /** JSON with each part on one line if it fits `width`. `spell` writes a scalar, so that it can write Python too. */
 export function compact(value, { width = 100, spell = JSON.stringify, unit = "  " } = {}, indent = "") {

@@ -43,7 +43,11 @@ function refresh() {
     run.group = table.groups?.[run.settings.context.group].id;
     run.notes.unshift(...table.warnings.map(({ message }) => message));
     const names = run.reply.series_names;
-    setOptions(byId("shown"), names.map((name) => [name, name]), byId("shown").value);
+    setOptions(
+      byId("shown"),
+      names.map((name) => [name, name]),
+      byId("shown").value,
+    );
     byId("views").ariaBusy = false;
     show();
   }, refresh);

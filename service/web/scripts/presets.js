@@ -10,11 +10,15 @@ const wholePeriod = (period) => ({ period: Math.round(period ?? 1) });
 const withInputs = (inputs) => inputs.length > 0 && { inputs };
 
 function structural(kind, period, inputs) {
-  const season = Number.isInteger(period) && period <= 12
-    ? { type: "seasonal", period }
-    : { type: "harmonic", period, harmonics: harmonics(period) };
+  const season =
+    Number.isInteger(period) && period <= 12
+      ? { type: "seasonal", period }
+      : { type: "harmonic", period, harmonics: harmonics(period) };
   const regression = inputs.length > 0 && { type: "regression", inputs };
-  return { type: "structural", components: [{ type: "trend", kind }, period && season, regression, NOISE].filter(Boolean) };
+  return {
+    type: "structural",
+    components: [{ type: "trend", kind }, period && season, regression, NOISE].filter(Boolean),
+  };
 }
 
 export const PRESETS = {
@@ -42,7 +46,11 @@ export const PRESETS = {
   arima: {
     label: "ARIMA",
     hint: "Each value from the values and errors before it. The orders are searched.",
-    spec: ({ period, inputs }) => ({ type: "arima", ...wholePeriod(period > LONGEST_LAG ? 1 : period), ...withInputs(inputs) }),
+    spec: ({ period, inputs }) => ({
+      type: "arima",
+      ...wholePeriod(period > LONGEST_LAG ? 1 : period),
+      ...withInputs(inputs),
+    }),
   },
   theta: {
     label: "Theta",
@@ -80,11 +88,16 @@ export const PRESETS = {
   },
 };
 
-const FAMILIES = { structural: "Structural", state_space: "State space", multiseasonal: "Smoothing with several seasons" };
+const FAMILIES = {
+  structural: "Structural",
+  state_space: "State space",
+  multiseasonal: "Smoothing with several seasons",
+};
 
 /** A short name for a filled spec. */
 export function describe(spec) {
-  if (spec.type === "ensemble") return spec.members.length > 1 ? `Blend of ${spec.members.length} models` : describe(spec.members[0].model);
+  if (spec.type === "ensemble")
+    return spec.members.length > 1 ? `Blend of ${spec.members.length} models` : describe(spec.members[0].model);
   if (spec.type === "ets" && spec.trend === "damped") return "Damped smoothing";
   if (spec.type !== "arima") return FAMILIES[spec.type] ?? PRESETS[spec.type]?.label ?? spec.type;
   return `ARIMA(${spec.order})${spec.seasonal_order?.some(Boolean) ? `(${spec.seasonal_order})` : ""}`;

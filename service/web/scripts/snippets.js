@@ -6,7 +6,11 @@ import { compact } from "./format.js";
 import { storedKey } from "./key.js";
 
 const LONGEST_INLINE = 20_000;
-const PYTHON = new Map([[null, "None"], [true, "True"], [false, "False"]]);
+const PYTHON = new Map([
+  [null, "None"],
+  [true, "True"],
+  [false, "False"],
+]);
 
 const pythonScalar = (value) => PYTHON.get(value) ?? JSON.stringify(value);
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
@@ -15,7 +19,9 @@ const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 export function shortRequest({ request, reply: { frequency }, timeline }) {
   const { time, ...rest } = request.series;
   const onGrid = time?.length === timeline.rows && time.every((stamp, row) => stamp === timeline.stamps[row]);
-  return onGrid && followsFromStart(time, frequency) ? { ...request, series: { start: time[0], frequency, ...rest } } : request;
+  return onGrid && followsFromStart(time, frequency)
+    ? { ...request, series: { start: time[0], frequency, ...rest } }
+    : request;
 }
 
 /** Rounding, changes of offset and the day that a month's step lands on are learned from all the stamps. */
@@ -41,7 +47,8 @@ export function python(request, name) {
   const fromFile = needsFile(request);
   const imports = [fromFile && "import json\n", storedKey() && "import os\n"].filter(Boolean).join("");
   const key = storedKey() ? ', api_key=os.environ["STATECAST_API_KEY"]' : "";
-  const argument = ([field, value]) => `    ${field}=${compact(value, { spell: pythonScalar, unit: "    " }, "    ")},\n`;
+  const argument = ([field, value]) =>
+    `    ${field}=${compact(value, { spell: pythonScalar, unit: "    " }, "    ")},\n`;
   const call = fromFile
     ? 'with open("request.json", encoding="utf-8") as file:\n    reply = client.forecast(**json.load(file))'
     : `reply = client.forecast(\n${Object.entries(request).map(argument).join("")})`;

@@ -27,7 +27,8 @@ const tasks = [];
 let [current, shown] = [names[0], null];
 
 export function setUpTabs() {
-  const tab = (name) => element("button", { id: `tab-${name}`, role: "tab", "aria-controls": "panel", onclick: () => open(name) }, name);
+  const tab = (name) =>
+    element("button", { id: `tab-${name}`, role: "tab", "aria-controls": "panel", onclick: () => open(name) }, name);
   fill(byId("tabs"), names.map(tab)).addEventListener("keydown", (event) => {
     const place = names.indexOf(current);
     const next = { ArrowRight: (place + 1) % names.length, ArrowLeft: place - 1, Home: 0, End: -1 }[event.key];

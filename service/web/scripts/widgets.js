@@ -11,7 +11,12 @@ export const empty = (text) => element("p.empty", {}, text);
 
 /** A titled part of a view. `actions` stand beside the title. */
 export const block = (title, actions, ...content) =>
-  element("section.block", {}, element("div.bar", {}, element("h3", {}, title), element("div.row", {}, actions)), content);
+  element(
+    "section.block",
+    {},
+    element("div.bar", {}, element("h3", {}, title), element("div.row", {}, actions)),
+    content,
+  );
 
 /** Each tile is {label, figure, note, tone}. */
 export function tiles(...entries) {
@@ -20,7 +25,11 @@ export function tiles(...entries) {
     element(tone ? `dd.figure.${tone}` : "dd.figure", {}, figure),
     note && element("dd.hint", {}, note),
   ];
-  return element("dl.tiles", {}, entries.filter(Boolean).map((entry) => element("div", {}, tile(entry))));
+  return element(
+    "dl.tiles",
+    {},
+    entries.filter(Boolean).map((entry) => element("div", {}, tile(entry))),
+  );
 }
 
 /** The first cell of a row is its heading. `cellsOf` is called only for the rows that are shown. */
@@ -30,7 +39,15 @@ export function table(label, headings, rows, cellsOf = (row) => row) {
     const cells = rest.map((cell) => (cell instanceof HTMLTableCellElement ? cell : element("td", {}, cell)));
     return element("tr", {}, element("th", { scope: "row" }, first), cells);
   };
-  const head = element("thead", {}, element("tr", {}, headings.map((text) => element("th", { scope: "col" }, text))));
+  const head = element(
+    "thead",
+    {},
+    element(
+      "tr",
+      {},
+      headings.map((text) => element("th", { scope: "col" }, text)),
+    ),
+  );
   const body = element("tbody", {}, rows.slice(0, MOST_ROWS).map(line));
   return [
     element("div.scroller", { tabindex: 0, role: "group", "aria-label": label }, element("table", {}, head, body)),
@@ -39,6 +56,11 @@ export function table(label, headings, rows, cellsOf = (row) => row) {
 }
 
 export const notes = (messages) =>
-  messages.length > 0 && element("ul.notes", { "aria-label": "Warnings" }, messages.map((text) => element("li", {}, text)));
+  messages.length > 0 &&
+  element(
+    "ul.notes",
+    { "aria-label": "Warnings" },
+    messages.map((text) => element("li", {}, text)),
+  );
 
 export const code = (label, text) => element("pre", { tabindex: 0, role: "group", "aria-label": label }, text);

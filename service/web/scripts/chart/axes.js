@@ -16,7 +16,8 @@ const DATE_LABELS = [
 ].map((row) => [...row, ...new Array(8 - row.length).fill(null), 1]);
 const SHORT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 6 });
 
-const valueLabel = (value) => (Math.abs(value) >= 1e6 && Math.abs(value) < 1e15 ? SHORT.format(value) : number(value, 8));
+const valueLabel = (value) =>
+  Math.abs(value) >= 1e6 && Math.abs(value) < 1e15 ? SHORT.format(value) : number(value, 8);
 
 export function axes({ dated, log, xLabel, height }) {
   const font = `12px ${getComputedStyle(document.body).fontFamily}`;
@@ -26,11 +27,14 @@ export function axes({ dated, log, xLabel, height }) {
   // Years and row numbers take no thousands separator.
   const across = dated ? DATE_LABELS : labelled((tick) => String(Number(tick.toPrecision(12))));
   const up = log
-    ? { incrs: [1, 2, 5, 10, 20, 50], values: labelled((power) => (Math.abs(power) > 6 || power < -4 ? `1e${power}` : number(10 ** power))) }
+    ? {
+        incrs: [1, 2, 5, 10, 20, 50],
+        values: labelled((power) => (Math.abs(power) > 6 || power < -4 ? `1e${power}` : number(10 ** power))),
+      }
     : { values: labelled(valueLabel) };
-  const width = (_, labels) => Math.max(52, 12 + 7 * Math.max(...(labels ?? []).map((label) => label.length)));
+  const width = (_, labels) => Math.max(52, 14 + 7.5 * Math.max(...(labels ?? []).map((label) => label.length)));
   return [
-    { ...shared, grid, values: across, space: 70, size: dated ? 42 : 26, label: xLabel, labelSize: 18 },
+    { ...shared, grid, values: across, space: dated ? 60 : 50, size: dated ? 42 : 26, label: xLabel, labelSize: 18 },
     { ...shared, grid, ...up, space: height < 200 ? 22 : 34, size: width },
   ];
 }

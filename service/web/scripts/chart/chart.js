@@ -1,6 +1,7 @@
 // A chart with a legend, a tooltip and zoom. uPlot gives the scales, axes and cursor; painting.js draws the layers.
 
 import { element } from "../dom.js";
+import { hint } from "../widgets.js";
 import { axes, valueRange } from "./axes.js";
 import { navigate, zoomButtons } from "./navigation.js";
 import { paint } from "./painting.js";
@@ -19,15 +20,26 @@ const charts = new Set();
 export function chart(options) {
   const tooltip = element("div.tooltip", { "aria-live": "off" });
   const keys = "Arrow keys read the values, plus and minus zoom, and 0 shows everything.";
-  const area = element("div.plot", { tabindex: 0, role: "application", "aria-label": `${options.title}. ${keys}` }, tooltip);
+  const area = element(
+    "div.plot",
+    { tabindex: 0, role: "application", "aria-label": `${options.title}. ${keys}` },
+    tooltip,
+  );
   const entry = { height: 240, linked: [], ...options, area, tooltip, plot: null };
   area.style.height = `${entry.height}px`;
   entry.observer = new ResizeObserver(() => fitWidth(entry));
   entry.observer.observe(area);
   entry.linked.push(entry);
   charts.add(entry);
-  const bar = element("figcaption.bar", {}, element("h3", {}, entry.title), legend(entry.layers), entry.zoom && zoomButtons(entry));
-  return element("figure.block", {}, bar, area);
+  const bar = element(
+    "figcaption.bar",
+    {},
+    element("h3", {}, entry.title),
+    legend(entry.layers),
+    entry.zoom && zoomButtons(entry),
+  );
+  const partial = entry.zoom && entry.view && hint("This chart opens at the latest rows. Press All to see every row.");
+  return element("figure.block", {}, bar, area, partial);
 }
 
 function fitWidth(entry) {

@@ -6,8 +6,16 @@ const layer = (kind) => (label, values, colour, more) => ({ kind, label, values,
 
 export const [line, dots, rings, bars] = ["line", "dots", "rings", "bars"].map(layer);
 
-export const band = (label, { lower, upper }, colour, more) =>
-  ({ kind: "band", label, lower, upper, colour, from: 0, opacity: 0.18, ...more });
+export const band = (label, { lower, upper }, colour, more) => ({
+  kind: "band",
+  label,
+  lower,
+  upper,
+  colour,
+  from: 0,
+  opacity: 0.18,
+  ...more,
+});
 
 /** A horizontal line. */
 export const rule = (level) => ({ kind: "rule", values: [], from: 0, level, colour: "muted" });

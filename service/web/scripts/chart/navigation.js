@@ -16,7 +16,12 @@ const showAll = (entry) => setView(entry, entry.x[0], Infinity);
 
 /** Keeps `anchor` in place: by default the cursor, or else the right edge, where the forecast is. */
 function zoom(entry, factor, anchor) {
-  const { cursor, scales: { x: { min, max } } } = entry.plot;
+  const {
+    cursor,
+    scales: {
+      x: { min, max },
+    },
+  } = entry.plot;
   anchor ??= cursor.left >= 0 ? entry.plot.posToVal(cursor.left, "x") : max;
   setView(entry, anchor - (anchor - min) * factor, (max - min) * factor);
 }
@@ -51,21 +56,27 @@ const KEYS = {
 export function navigate(entry) {
   const { plot, area, tooltip } = entry;
   plot.cursor.drag.setScale = false;
-  plot.hooks.setSelect = [() => {
-    const { left, width } = plot.select;
-    if (width < 4) return;
-    const min = plot.posToVal(left, "x");
-    setView(entry, min, plot.posToVal(left + width, "x") - min);
-    plot.setSelect({ width: 0, height: 0 }, false);
-  }];
+  plot.hooks.setSelect = [
+    () => {
+      const { left, width } = plot.select;
+      if (width < 4) return;
+      const min = plot.posToVal(left, "x");
+      setView(entry, min, plot.posToVal(left + width, "x") - min);
+      plot.setSelect({ width: 0, height: 0 }, false);
+    },
+  ];
   plot.over.addEventListener("dblclick", () => showAll(entry));
   // The plain wheel is left to scroll the page. A pinch on a trackpad comes as Ctrl and the wheel.
-  plot.over.addEventListener("wheel", (event) => {
-    if (event.ctrlKey || event.metaKey) zoom(entry, Math.exp(Math.max(-0.4, Math.min(event.deltaY / 100, 0.4))));
-    else if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) pan(entry, event.deltaX / plot.over.clientWidth);
-    else return;
-    event.preventDefault();
-  }, { passive: false });
+  plot.over.addEventListener(
+    "wheel",
+    (event) => {
+      if (event.ctrlKey || event.metaKey) zoom(entry, Math.exp(Math.max(-0.4, Math.min(event.deltaY / 100, 0.4))));
+      else if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) pan(entry, event.deltaX / plot.over.clientWidth);
+      else return;
+      event.preventDefault();
+    },
+    { passive: false },
+  );
   area.addEventListener("keydown", (event) => {
     if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();

@@ -3,6 +3,8 @@
 import { colour } from "../theme.js";
 import { visible } from "./layers.js";
 
+const ROOM_FOR_A_DOT = 7; // A `marked` line shows its points once they are this many pixels apart.
+
 /** Runs of {at, low, high, first, last} in pixels: one entry a pixel column, and a new run after each visible gap. */
 function runsOf(layer, { x, range, across, up }) {
   const [lower, upper] = [layer.lower ?? layer.values, layer.upper ?? layer.values];
@@ -53,6 +55,11 @@ const PAINTERS = {
       }
     }
     pen.stroke();
+    const [start, end] = visible(layer, frame.x, frame.range);
+    const room = (frame.across(frame.range.max) - frame.across(frame.range.min)) / devicePixelRatio;
+    if (!layer.marked || end - start > room / ROOM_FOR_A_DOT) return;
+    pen.beginPath();
+    PAINTERS.dots(pen, layer, frame);
   },
   band(pen, layer, frame) {
     for (const run of runsOf(layer, frame)) {
@@ -104,7 +111,13 @@ export function paint({ ctx: pen, bbox: box, scales }, { x, layers, log, divider
   pen.clip();
   for (const layer of layers) {
     const [tone, lineWidth] = [colour(layer.colour), (layer.width ?? 1.5) * devicePixelRatio];
-    Object.assign(pen, { fillStyle: tone, strokeStyle: tone, lineWidth, lineJoin: "round", globalAlpha: layer.opacity ?? 1 });
+    Object.assign(pen, {
+      fillStyle: tone,
+      strokeStyle: tone,
+      lineWidth,
+      lineJoin: "round",
+      globalAlpha: layer.opacity ?? 1,
+    });
     pen.beginPath();
     PAINTERS[layer.kind](pen, layer, { x, range: scales.x, across, up });
   }

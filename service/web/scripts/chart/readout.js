@@ -15,7 +15,10 @@ function named(layer) {
 // Bands are painted first, to lie behind, but are read last.
 const inReadingOrder = (layers) => {
   const labelled = layers.filter(({ label }) => label);
-  return [...labelled.filter(({ kind }) => kind !== "band"), ...labelled.filter(({ kind }) => kind === "band").reverse()];
+  return [
+    ...labelled.filter(({ kind }) => kind !== "band"),
+    ...labelled.filter(({ kind }) => kind === "band").reverse(),
+  ];
 };
 
 export function legend(layers) {
@@ -33,5 +36,6 @@ export function showTooltip(plot, { area, tooltip, x, layers, heading, format = 
   });
   fill(tooltip, element("strong", {}, heading ? heading(index) : number(x[index])), rows);
   const [at, width] = [plot.over.offsetLeft + left, tooltip.offsetWidth];
-  tooltip.style.left = `${Math.max(0, at > area.clientWidth / 2 ? at - width - 14 : Math.min(at + 14, area.clientWidth - width))}px`;
+  const beside = at > area.clientWidth / 2 ? at - width - 14 : Math.min(at + 14, area.clientWidth - width);
+  tooltip.style.left = `${Math.max(0, beside)}px`;
 }

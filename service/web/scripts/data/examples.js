@@ -65,7 +65,10 @@ function load(normal) {
   return csv("Time,Load (MW)", 100_000, (row) => {
     weather = 0.995 * weather + 4 * normal();
     const day = 110 * wave(row, 24, 8) + 45 * wave(row, 12, 5);
-    return [clock(2014, 60 * row), (900 + row / 900 + 90 * wave(row, 8766, -2000) + day + weather + 9 * normal()).toFixed(1)];
+    return [
+      clock(2014, 60 * row),
+      (900 + row / 900 + 90 * wave(row, 8766, -2000) + day + weather + 9 * normal()).toFixed(1),
+    ];
   });
 }
 
@@ -73,9 +76,18 @@ const example = (name, simulate, seed, settings) => ({ name, text: () => simulat
 
 export const EXAMPLES = {
   sales: example("Monthly sales", sales, 20181, { horizon: 24 }),
-  sensor: example("A sensor with outliers and a gap", sensor, 771, { preset: "level", outliers: "skip", horizon: 48, period: null }),
+  sensor: example("A sensor with outliers and a gap", sensor, 771, {
+    preset: "level",
+    outliers: "skip",
+    horizon: 48,
+    period: null,
+  }),
   carbon: example("CO2 with a yearly cycle", carbon, 1996, { preset: "dhr", horizon: 60 }),
   shop: example("Daily orders with promotions", shop, 4242, { preset: "structural", inputs: ["Promotion"], period: 7 }),
-  hemispheres: example("Two related temperatures", hemispheres, 1876, { preset: "varima", companions: ["South"], horizon: 20 }),
+  hemispheres: example("Two related temperatures", hemispheres, 1876, {
+    preset: "varima",
+    companions: ["South"],
+    horizon: 20,
+  }),
   load: example("100,000 hours of load", load, 2014, { preset: "dhr", horizon: 72, period: 24 }),
 };

@@ -6,10 +6,14 @@ const repeatsTimes = (table) => table.warnings.some(({ code }) => code === "time
 
 /** What to assume where the file does not show it: the habit of the browser's language. */
 function localHabits() {
-  const dayfirst = new Intl.DateTimeFormat().formatToParts().find(({ type }) => type === "day" || type === "month").type === "day";
+  const dayfirst =
+    new Intl.DateTimeFormat().formatToParts().find(({ type }) => type === "day" || type === "month").type === "day";
   const decimal = (1.5).toLocaleString().includes(",") ? "comma" : "point";
   return {
-    dayfirst: [dayfirst, `The dates could be read two ways, and were read with the ${dayfirst ? "day" : "month"} first.`],
+    dayfirst: [
+      dayfirst,
+      `The dates could be read two ways, and were read with the ${dayfirst ? "day" : "month"} first.`,
+    ],
     decimal: [decimal, `The numbers could be read two ways, and were read with a decimal ${decimal}.`],
   };
 }
@@ -44,12 +48,16 @@ async function readAndSplit(body, options, split, signal) {
 export function select(table, { group, names, inputs }) {
   const { time, values } = table.series ?? table.groups[group].series;
   const length = values[names[0]].length;
-  const past = inputs.length ? 1 + values[names[0]].findLastIndex((_, row) => names.some((name) => values[name][row] !== null)) : length;
+  const past = inputs.length
+    ? 1 + values[names[0]].findLastIndex((_, row) => names.some((name) => values[name][row] !== null))
+    : length;
   const columns = (chosen, from, to) => Object.fromEntries(chosen.map((name) => [name, values[name].slice(from, to)]));
   const series = { ...(time && { time: time.slice(0, past) }), values: columns(names, 0, past) };
   if (!inputs.length) return { series, rows: past };
   if (past === length) {
-    const detail = "A forecast needs the inputs' future values. End the file with rows that have inputs but no values, or untick the inputs.";
+    const detail =
+      "A forecast needs the inputs' future values. " +
+      "End the file with rows that have inputs but no values, or untick the inputs.";
     throw new Problem({ detail });
   }
   return {

@@ -19,7 +19,7 @@ function offsetOf(stamp) {
   return sign ? Number(`${sign}1`) * (3600 * hours + 60 * minutes) : 0;
 }
 
-/** The rows and then the forecast steps: {stamps, x, dated, rows, rowOf}. Dates are seconds on the last stamp's clock. */
+/** The rows, then the forecast steps: {stamps, x, dated, rows, rowOf}. Dates are seconds on the last stamp's clock. */
 export function timelineOf(past, future) {
   const stamps = past.concat(future);
   const dated = !isNumeric(stamps[0]);
@@ -33,7 +33,10 @@ export function timelineOf(past, future) {
 export function ownTimes(series) {
   if (!series.time) return [...Object.values(series.values)[0].keys()];
   const place = isNumeric(series.time[0]) ? Number : secondsOf;
-  return [...new Set(series.time)].map((stamp) => [place(stamp), stamp]).sort((a, b) => a[0] - b[0]).map((pair) => pair[1]);
+  return [...new Set(series.time)]
+    .map((stamp) => [place(stamp), stamp])
+    .sort((a, b) => a[0] - b[0])
+    .map((pair) => pair[1]);
 }
 
 export function nearest(sorted, value, length = sorted.length) {

@@ -17,40 +17,56 @@ export function componentsView(run, name, newTask) {
   const models = modelsOf(modelOf(run.reply, name));
   const [status, charts] = [element("div"), element("div.stack")];
   const task = newTask(status);
-  const part = setOptions(element("select"), [["components", "Components"], ["states", "States"]]);
-  const member = setOptions(element("select"), models.map((model, place) => [place, describe(model)]));
+  const part = setOptions(element("select"), [
+    ["components", "Components"],
+    ["states", "States"],
+  ]);
+  const member = setOptions(
+    element("select"),
+    models.map((model, place) => [place, describe(model)]),
+  );
 
   /** Shows the first of the [model's place, part] pairs that exists. */
-  const show = (choices) => task.run(async (signal, say) => {
-    say("Smoothing");
-    fill(charts);
-    discardDetachedCharts();
-    for (const [place, kind] of choices) {
-      const section = await smoothed(run, name, models[place], kind, signal);
-      if (!section) continue;
-      [member.value, part.value] = [place, kind];
-      return fill(charts, chartsOf(section, kind, models[place]));
-    }
-    fill(charts, empty(`This model has no ${part.value} to show. The model “Trend and season” has.`));
-  });
+  const show = (choices) =>
+    task.run(async (signal, say) => {
+      say("Smoothing");
+      fill(charts);
+      discardDetachedCharts();
+      for (const [place, kind] of choices) {
+        const section = await smoothed(run, name, models[place], kind, signal);
+        if (!section) continue;
+        [member.value, part.value] = [place, kind];
+        return fill(charts, chartsOf(section, kind, models[place]));
+      }
+      fill(charts, empty(`This model has no ${part.value} to show. The model “Trend and season” has.`));
+    });
   const onchange = () => show([[member.value, part.value]]);
   show(["components", "states"].flatMap((kind) => models.map((_, place) => [place, kind])));
-  const choices = [element("label.inline", {}, "Show", part), models.length > 1 && element("label.inline", {}, "of", member)];
-  const about = models.length > 1
-    ? "The forecast blends several models, and each has its own parts."
-    : "Each part as estimated from all the data.";
-  return [element("div.bar", {}, hint(about), element("div.row", { onchange }, choices)), element("div.block", {}, status, charts)];
+  const choices = [
+    element("label.inline", {}, "Show", part),
+    models.length > 1 && element("label.inline", {}, "of", member),
+  ];
+  const about =
+    models.length > 1
+      ? "The forecast blends several models, and each has its own parts."
+      : "Each part as estimated from all the data.";
+  return [
+    element("div.bar", {}, hint(about), element("div.row", { onchange }, choices)),
+    element("div.block", {}, status, charts),
+  ];
 }
 
-/** A blend has no states of its own, so its members stand for it. Structural ones come first, as their parts have bands. */
+/** A blend has no states of its own, so its members stand for it. A structural one has bands, and comes first. */
 function modelsOf(model) {
-  const models = model.members?.map((member) => member.model) ?? [model];
+  const models = model.members?.map((member) => ({ transform: model.transform, ...member.model })) ?? [model];
   return models.sort((a, b) => (b.type === "structural") - (a.type === "structural"));
 }
 
 /** The section, or null if the model lacks that part. */
 async function smoothed({ request, reply, timeline }, name, model, kind, signal) {
-  const tooMany = new Problem({ detail: `There are too many ${kind} and rows to draw. Use a shorter series or a smaller model.` });
+  const tooMany = new Problem({
+    detail: `There are too many ${kind} and rows to draw. Use a shorter series or a smaller model.`,
+  });
   if (timeline.rows * 2 * (kind === "states" ? Math.max(reply.state_names.length, 2) : 2) > MOST_NUMBERS) throw tooMany;
   // A long series gets its bands from the standard deviations, which halves the reply.
   const levels = timeline.rows > LONG_SERIES ? [] : [95];
@@ -67,7 +83,8 @@ async function smoothed({ request, reply, timeline }, name, model, kind, signal)
 }
 
 function intervalOf({ mean, sd, intervals }) {
-  const end = (score) => mean.map((value, row) => (value === null || sd[row] === null ? null : value + score * sd[row]));
+  const end = (score) =>
+    mean.map((value, row) => (value === null || sd[row] === null ? null : value + score * sd[row]));
   return intervals[95] ?? { lower: end(-1.96), upper: end(1.96) };
 }
 

@@ -8,9 +8,7 @@ import { saveForecast } from "../downloads.js";
 import { count, number, numbersWithin, stamp } from "../format.js";
 import { describe } from "../presets.js";
 import { block, notes, table, tiles } from "../widgets.js";
-import { centre, modelOf, overTime, present } from "./shared.js";
-
-const MOST_ROWS_AT_FIRST = 1000;
+import { centre, modelOf, overTime } from "./shared.js";
 
 export function forecastView(run, name) {
   const estimate = run.reply.forecast.series[name];
@@ -21,7 +19,11 @@ export function forecastView(run, name) {
     summary(run, name, estimate, outliers, format),
     forecastChart(run, name, outliers ?? [], format),
     notes(run.notes),
-    block("Forecast values", button("Download CSV", () => saveForecast(run)), forecastTable(run, estimate, format)),
+    block(
+      "Forecast values",
+      button("Download CSV", () => saveForecast(run)),
+      forecastTable(run, estimate, format),
+    ),
     outliers?.length > 0 && block("Outliers", null, outlierTable(outliers, format)),
   ];
 }
@@ -38,8 +40,16 @@ function summary({ reply, request, settings }, name, estimate, outliers, format)
   return tiles(
     at("Next", 0),
     request.horizon > 1 && at(`In ${request.horizon} steps`, request.horizon - 1),
-    { label: "Model", figure: settings.label, note: fitted !== settings.label ? fitted : count(reply.fit.free_parameters, "parameter") },
-    outliers && { label: "Outliers", figure: number(outliers.length), note: outliers.length ? treatment : "None found" },
+    {
+      label: "Model",
+      figure: settings.label,
+      note: fitted !== settings.label ? fitted : count(reply.fit.free_parameters, "parameter"),
+    },
+    outliers && {
+      label: "Outliers",
+      figure: number(outliers.length),
+      note: outliers.length ? treatment : "None found",
+    },
   );
 }
 
@@ -50,21 +60,24 @@ function forecastChart({ request, reply, timeline, fitted }, name, outliers, for
   const marked = new Array(rows).fill(null);
   for (const { time, value } of outliers) marked[timeline.rowOf(time)] = value;
   // An unlabelled stroke joins the forecast to the last row.
-  const join = [present([fitted === "smoothed" && fit ? centre(fit).at(-1) : null, data.at(-1)])[0], centre(estimate)[0]];
-  const shownRows = Math.max(6 * request.horizon, 200);
+  const join = [fitted === "smoothed" && fit ? centre(fit).at(-1) : data.at(-1), centre(estimate)[0]];
   return chart({
     ...overTime(timeline, request.horizon),
     title: "Data and forecast",
     height: innerWidth < 600 ? 280 : 380,
-    view: rows > Math.max(MOST_ROWS_AT_FIRST, shownRows) ? [x[rows - shownRows], x.at(-1)] : null,
     divider: x[rows - 1],
     zoom: true,
     format,
     layers: [
       band("95%", estimate.intervals[95], "accent", { from: rows, opacity: 0.14 }),
       band("80%", estimate.intervals[80], "accent", { from: rows, opacity: 0.22 }),
-      line("Data", data, "data"),
-      fit && line(fitted === "smoothed" ? "Fit" : "One-step fit", centre(fit), "fit", { width: 1.25, opacity: fitted === "smoothed" ? 0.95 : 0.7, loose: true }),
+      line("Data", data, "data", { marked: true }),
+      fit &&
+        line(fitted === "smoothed" ? "Fit" : "One-step fit", centre(fit), "fit", {
+          width: 1.25,
+          opacity: 0.85,
+          loose: true,
+        }),
       line(null, join, "accent", { from: rows - 1, width: 2 }),
       line("Forecast", centre(estimate), "accent", { from: rows, width: 2 }),
       outliers.length > 0 && rings("Outlier", marked, "bad"),
@@ -75,12 +88,24 @@ function forecastChart({ request, reply, timeline, fitted }, name, outliers, for
 function forecastTable({ reply }, estimate, format) {
   const { 80: inner, 95: outer } = estimate.intervals;
   const columns = [centre(estimate), inner.lower, inner.upper, outer.lower, outer.upper];
-  const headings = ["Time", estimate.median ? "Forecast (median)" : "Forecast", "80% from", "80% to", "95% from", "95% to"];
+  const headings = [
+    "Time",
+    estimate.median ? "Forecast (median)" : "Forecast",
+    "80% from",
+    "80% to",
+    "95% from",
+    "95% to",
+  ];
   const cellsOf = ([step, time]) => [stamp(time), ...columns.map((values) => format(values[step]))];
   return table("Forecast values", headings, [...reply.forecast.time.entries()], cellsOf);
 }
 
 function outlierTable(outliers, format) {
-  const cellsOf = ({ time, value, score, skipped }) => [stamp(time), format(value), number(score, 3), skipped ? "Left out" : "Kept"];
+  const cellsOf = ({ time, value, score, skipped }) => [
+    stamp(time),
+    format(value),
+    number(score, 3),
+    skipped ? "Left out" : "Kept",
+  ];
   return table("Outliers", ["Time", "Value", "Standard deviations off", "In the fit"], outliers, cellsOf);
 }

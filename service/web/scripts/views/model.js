@@ -12,11 +12,20 @@ export function modelView({ reply, notes: messages }, name) {
   const spec = compact(model);
   const { members, reasons } = modelOf(reply, name);
   const total = members?.reduce((sum, { weight }) => sum + weight, 0);
-  const shares = members?.map(({ model, weight }, place) => [`${place + 1}. ${describe(model)}`, percent(weight / total)]);
+  const shares = members?.map(({ model, weight }, place) => [
+    `${place + 1}. ${describe(model)}`,
+    percent(weight / total),
+  ]);
   return [
     criteria(reply),
     notes(messages),
-    shares && block("Models in the blend", null, reasons && hint(reasons.join(" ")), table("Models in the blend", ["Model", "Weight"], shares)),
+    shares &&
+      block(
+        "Models in the blend",
+        null,
+        reasons && hint(reasons.join(" ")),
+        table("Models in the blend", ["Model", "Weight"], shares),
+      ),
     Object.keys(parameters).length > 0 && block("Parameters", null, parameterTable(parameters)),
     block(
       "The fitted model",

@@ -11,14 +11,19 @@ const MOST_DOTS = 600;
 
 export function residualsView({ reply, timeline }, name) {
   const diagnostics = reply.diagnostics[name];
-  const scores = reply.residuals?.[name].standardized;
+  // The tests leave out the outliers that the fit skipped, so the charts do too.
+  const skipped = new Set(
+    reply.outliers?.filter((each) => each.skipped && each.series === name).map(({ index }) => index),
+  );
+  const scores = reply.residuals?.[name].standardized.map((score, row) => (skipped.has(row) ? null : score));
   const sorted = scores && Float64Array.from(present(scores)).sort();
   const values = sorted?.length ?? reply.fit.observations / reply.series_names.length;
   if (values < 3) return empty("There are too few residuals to check.");
   const layers = [rule(-2), rule(2), line("Residual", scores, "data", { width: 1.25 })];
   return [
     verdicts(diagnostics),
-    scores && chart({ ...overTime(timeline), title: "Standardized residuals", layers, leastRange: [-3, 3], zoom: true }),
+    scores &&
+      chart({ ...overTime(timeline), title: "Standardized residuals", layers, leastRange: [-3, 3], zoom: true }),
     element(
       "div.columns",
       {},
@@ -33,7 +38,7 @@ function verdicts({ ljung_box, jarque_bera, heteroskedasticity }) {
   const verdict = (label, testName, test, passed, failed) => {
     const p = test?.p_value;
     if (p == null) return { label, figure: "Not tested", note: "Too few residuals" };
-    const note = `${testName}, ${p < 0.001 ? "p < 0.001" : `p = ${number(p, 2)}`}`;
+    const note = `${testName}, ${p < 0.001 ? "p\xa0<\xa00.001" : `p\xa0=\xa0${number(p, 2)}`}`;
     return p < 0.05 ? { label, note, figure: failed, tone: "caution" } : { label, note, figure: passed, tone: "good" };
   };
   const last = ljung_box.at(-1);
@@ -51,7 +56,14 @@ function correlogram(title, fromLagZero, values) {
   const noise = { lower: heights.map(() => -limit), upper: heights.map(() => limit) };
   const layers = [band(null, noise, "accent", { opacity: 0.12 }), bars("Correlation", heights, "accent")];
   const leastRange = [-2 * limit, 2 * limit];
-  return chart({ title, x: [...heights.keys()], layers, leastRange, xLabel: "Lag (noise stays in the band)", heading: (lag) => `Lag ${lag}` });
+  return chart({
+    title,
+    x: [...heights.keys()],
+    layers,
+    leastRange,
+    xLabel: "Lag (noise stays in the band)",
+    heading: (lag) => `Lag ${lag}`,
+  });
 }
 
 /** Abramowitz and Stegun's formula 26.2.23, good to 0.0005. */
@@ -66,6 +78,20 @@ function quantilePlot(sorted) {
   const stride = Math.ceil(sorted.length / MOST_DOTS);
   const ranks = [...sorted.keys()].filter((rank) => rank % stride === 0 || Math.min(rank, sorted.length - rank) < 100);
   const x = ranks.map((rank) => normalQuantile((rank + 0.5) / sorted.length));
-  const layers = [line(null, x, "muted", { width: 1 }), dots("Residual", ranks.map((rank) => sorted[rank]), "accent", { opacity: 0.75 })];
-  return chart({ title: "Q-Q plot", x, layers, xLabel: "Normal quantile", heading: (index) => `Expected ${number(x[index], 3)}` });
+  const layers = [
+    line(null, x, "muted", { width: 1 }),
+    dots(
+      "Residual",
+      ranks.map((rank) => sorted[rank]),
+      "accent",
+      { opacity: 0.75 },
+    ),
+  ];
+  return chart({
+    title: "Q-Q plot",
+    x,
+    layers,
+    xLabel: "Normal quantile",
+    heading: (index) => `Expected ${number(x[index], 3)}`,
+  });
 }

@@ -2,9 +2,13 @@
 
 import { stamp } from "../format.js";
 
-/** The chart options that put a run's rows, and with `steps` its forecast too, along the x axis. */
+const MOST_ROWS_AT_FIRST = 1000;
+
+/** Chart options that put the rows, and `steps` of the forecast, along x. A long series opens at its end. */
 export function overTime({ stamps, x, dated, rows }, steps = 0) {
-  return { x: x.slice(0, rows + steps), dated, heading: (row) => stamp(stamps[row]) };
+  const recent = Math.max(6 * steps, 400);
+  const view = rows > Math.max(MOST_ROWS_AT_FIRST, recent) ? [x[rows - recent], x[rows + steps - 1]] : null;
+  return { x: x.slice(0, rows + steps), dated, view, heading: (row) => stamp(stamps[row]) };
 }
 
 /** Under a transform, the median is what lies midway in the bands, and the mean may not exist. */

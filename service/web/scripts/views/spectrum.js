@@ -45,6 +45,11 @@ function dataSpectrum({ periodogram, ar, periods }) {
     const smooth = periodogram.frequency.map((frequency) => powerAt(ar.spectrum, frequency));
     layers.push(line(`AR(${ar.order}) spectrum`, smooth, "accent", { width: 2 }));
   }
-  const found = periods?.length ? `Seasons found, in steps: ${periods.map((period) => number(period)).join(", ")}.` : "No season was found.";
-  return [spectrumChart("The data's spectrum", periodogram.frequency, layers), hint(`A peak is a cycle that repeats. ${found}`)];
+  const found = periods?.length
+    ? `Seasons found, in steps: ${periods.map((period) => number(period)).join(", ")}.`
+    : "No season was found.";
+  return [
+    spectrumChart("The data's spectrum", periodogram.frequency, layers),
+    hint(`A peak is a cycle that repeats. ${found}`),
+  ];
 }
