@@ -38,7 +38,7 @@ Frequency = Annotated[
     str | int | float, _text_or_number("A frequency is an ISO 8601 duration, such as 'P1D', or a number")
 ]
 Spacing = Literal["regular", "irregular"]
-NumberUnit = Literal["s", "ms", "us", "ns", "digits"]
+NumberUnit = Literal["s", "ms", "us", "ns", "digits", "years"]
 ZoneName = Annotated[str, Field(max_length=64)]
 
 
@@ -105,7 +105,8 @@ class TimePosition(Schema):
     working: bool | None = None
     """Whether that day moves off a weekend."""
     unit: NumberUnit | None = None
-    """What numeric times stand for: epoch time in this unit, or dates in `digits` such as 20240331."""
+    """What numeric times stand for: epoch time in this unit, dates in `digits` such as 20240331, or days as
+    decimal `years`."""
     decimals: Annotated[int, Field(ge=0, le=200)] | None = None
     """The decimals that numeric times are rounded to."""
 

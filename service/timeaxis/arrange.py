@@ -124,7 +124,7 @@ def _zone(series: Series, before: Axis | None) -> Zone | None:
     if before is None or isinstance(before, IndexAxis):
         return zone
     notation = before.notation if isinstance(before, GridAxis) else before.last.notation
-    if zone and zone != notation.zone and notation.calendar and notation.unit != "digits":
+    if zone and zone != notation.zone and notation.calendar and notation.unit not in ("digits", "years"):
         kept = f"the time zone {notation.zone.name}" if notation.zone else "no time zone"
         raise DataError(f"The checkpoint has {kept}, and that cannot change. Leave this out.", ("series", "timezone"))
     return notation.zone

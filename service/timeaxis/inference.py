@@ -73,6 +73,8 @@ class Stamps:
     def resolution(self) -> int:
         """The smallest unit that calendar stamps were written to."""
         style = self.reading.notation.style
+        if self.reading.notation.unit == "years":
+            return DAY
         return style.resolution if style else max(civil.SECOND // (self.reading.notation.per_second or 1), 1)
 
     def place(self, grid: Grid) -> Placement:

@@ -1,5 +1,6 @@
 """Stamps of any kind to numbers on one scale, and those numbers back to stamps of the same kind."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 from core.arrays import Integers
 from core.errors import DataError, quoted
 from service.schemas.series import NumberUnit
-from service.timeaxis import iso
+from service.timeaxis import decimal_years, iso, steps
 from service.timeaxis.civil import DAY, EARLIEST, HOUR, LATEST, SECOND
 from service.timeaxis.frequency import PATH, Frequency, whole
 from service.timeaxis.grids import Times
@@ -28,8 +29,8 @@ class Notation:
     """How an axis writes time.
 
     style     that of ISO text, or of numbers such as 20240331; None for other numbers
-    unit      what numbers stand for when they are calendar time: an epoch unit, or "digits"
-    decimals  what plain numbers are rounded to, when they were sent rounded
+    unit      what numbers stand for when they are calendar time: an epoch unit, "digits" or "years"
+    decimals  what plain numbers and years are rounded to, when they were sent rounded
     """
 
     style: Style | None = None
@@ -67,7 +68,8 @@ class Notation:
             return Frequency("number", whole(frequency.count / 12))
         elif self.calendar != (frequency.unit == "number"):
             return frequency
-        wanted = "an ISO 8601 duration such as P1D" if self.style else "the step as a number, in the unit of the times"
+        dated = self.style or self.unit == "years"
+        wanted = "an ISO 8601 duration such as P1D" if dated else "the step as a number, in the unit of the times"
         raise DataError(f"The frequency {quoted(frequency.label)} does not suit these times. Give {wanted}.", PATH)
 
     def as_number(self, frequency: Frequency) -> float:
@@ -81,6 +83,8 @@ class Notation:
                 return instants * (self.per_second // SECOND)
             ticks, rest = np.divmod(instants, SECOND // self.per_second)
             return instants / (SECOND // self.per_second) if rest.any() else ticks
+        if self.unit == "years":
+            return self._rounded(decimal_years.write(instants))
         if self.style is None:
             return instants if instants.dtype.kind == "i" else self._rounded(instants)
         wall = instants if offsets is None or self.style.offset == "Z" else instants + offsets
@@ -131,10 +135,9 @@ def read(stamps: Sequence[Any], zone: Zone | None, unit: NumberUnit | None, afte
         return _read_text(stamps, zone, after)
     numbers = _numbers(stamps, kinds)
     if unit == "digits":
-        if not _like_dates(numbers, 1000, 10_000):
-            raise StampError(0, "and the other times must be dates in digits, such as 20240331 or 202403")
-        reading = _read_text([str(number) for number in numbers.tolist()], None, None)
-        return replace(reading, notation=replace(reading.notation, unit=unit))
+        return _read_digits(numbers)
+    if unit == "years":
+        return Reading(decimal_years.read(numbers), None, Notation(unit=unit, decimals=steps.decimals_of(numbers)))
     if unit is None:
         return Reading(numbers, None, Notation())
     return _read_epoch(numbers, Notation(unit=unit, zone=zone))
@@ -147,12 +150,14 @@ def guess_unit(stamps: Sequence[Any], frequency: Frequency | None) -> NumberUnit
         return None
     numbers = _numbers(stamps, kinds)
     numeric_step = frequency is not None and frequency.unit == "number"
-    if not numeric_step and _like_dates(numbers, 1800, 2200):
-        try:
-            iso.parse([str(number) for number in numbers.tolist()])
-        except StampError:
-            return None
-        return "digits"
+    # Ten digits from 1800 or 2100 on are epoch seconds of 2027 to 2029, or of 2036.
+    years = (1900, 2100) if 10**9 <= numbers.max() < 10**10 else (1800, 2200)
+    if not numeric_step and _like_dates(numbers, *years):
+        with contextlib.suppress(StampError):
+            _read_digits(numbers[:100])  # Epoch stamps fail here, before all are written out.
+            return _read_digits(numbers).notation.unit
+    if not numeric_step and decimal_years.are_days(numbers, asked=frequency is not None and frequency.fixed):
+        return "years"
     low, high = numbers.min().item(), numbers.max().item()
     step = frequency.count if frequency and numeric_step else (high - low) / max(len(numbers) - 1, 1) or math.inf
     for unit, ticks in _PER_SECOND.items():
@@ -166,8 +171,15 @@ def guess_unit(stamps: Sequence[Any], frequency: Frequency | None) -> NumberUnit
 def _like_dates(numbers: Times, first_year: int, end_year: int) -> bool:
     low, high = numbers.min(), numbers.max()
     return numbers.dtype.kind == "i" and any(
-        low >= first_year * scale and high < end_year * scale for scale in (100, 10_000)
+        low >= first_year * scale and high < end_year * scale for scale in (10**2, 10**4, 10**6, 10**8, 10**10)
     )
+
+
+def _read_digits(numbers: Times) -> Reading:
+    if not _like_dates(numbers, 1000, 10_000):
+        raise StampError(0, "and the other times must be dates in digits, such as 20240331 or 202403")
+    parsed = iso.parse([f"{text[:8]}T{text[8:]}".removesuffix("T") for text in map(str, numbers.tolist())])
+    return Reading(parsed.wall, None, Notation(replace(parsed.style, separator=""), "digits"))
 
 
 def _numbers(stamps: Sequence[Any], kinds: set[type]) -> Times:

@@ -122,7 +122,9 @@ def _fine_enough(notation: Notation, grid: Grid) -> Notation:
     if notation.style is None:
         return notation
     style = _style_for(notation.style, grid)
-    return notation if style == notation.style else replace(notation, style=style, unit=None)
+    if style == notation.style:
+        return notation
+    return replace(notation, style=replace(style, separator=style.separator or "T"), unit=None)
 
 
 def _style_for(style: Style, grid: Grid) -> Style:

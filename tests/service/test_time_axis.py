@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from core.errors import LimitError, StatecastError
@@ -306,6 +307,29 @@ def test_rows_after_a_checkpoint_step_over_gaps_and_keep_its_series():
     assert refusal(values={"c": [1]}, after=position).path == ("series", "values", "c")
     assert refusal(values=[1], after=position).path == ("series", "values")
     assert refusal(values={"a": [1]}, frequency="P1D", after=position).path == ("series", "frequency")
+
+
+@pytest.mark.parametrize(("decimals", "into_day"), [(3, 0.5), (4, 0), (4, 0.5), (9, 0)])
+def test_daily_decimal_years_follow_leap_years(decimals, into_day):
+    days = pd.date_range("2023-01-01", periods=1000)
+    years = np.round(days.year + (days.day_of_year - 1 + into_day) / (365 + days.is_leap_year), decimals).tolist()
+    first = prepared(years[:700], horizon=300)
+    assert (first.frequency, codes(first), plain(first.future_times())) == ("P1D", [], years[700:])
+    later = prepared(years[702:800], horizon=200, after=stored(first))
+    assert (len(later.data), plain(later.future_times())) == (100, years[800:])
+
+
+@pytest.mark.parametrize("days", [365, 365.25])
+def test_evenly_spaced_decimal_years_stay_plain_numbers(days):
+    assert prepared(np.round(2023 + np.arange(900) / days, 4).tolist()).frequency == pytest.approx(1 / days)
+
+
+@pytest.mark.parametrize("form", ["%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"])
+def test_hours_in_digits_follow_the_calendar(form):
+    hours = [int(hour.strftime(form)) for hour in pd.date_range("2024-02-29 21:00", periods=8, freq="h")]
+    first = prepared(hours[:2], horizon=6)
+    assert (first.frequency, plain(first.future_times())) == ("PT1H", hours[2:])
+    assert plain(prepared(hours[4:6], horizon=2, after=stored(first)).future_times()) == hours[6:]
 
 
 def test_a_checkpoint_of_one_row_learns_its_step_later():
