@@ -7,20 +7,19 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-from service.tables.spelling import CLOCK, MISSING, NUMBER, date_layout, plain
+from service.tables.spelling import CLOCK, LONGEST_CELL, MISSING, NUMBER, dash_as_zero, date_layout, plain
 
 Kind = Literal["empty", "number", "date", "clock", "boolean", "text"]
 TYPED = ("number", "date", "clock")
 BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 _DIGIT = re.compile(r"[1-9]")
-_LONGEST = 64
 
 
 def kind_of(cell: str) -> Kind:
-    if len(cell) > _LONGEST:
+    if len(cell) > LONGEST_CELL:
         return "text"
-    return "empty" if cell.lower() in MISSING else _kind_of_shape(_DIGIT.sub("0", plain(cell)))
+    return "empty" if cell.lower() in MISSING else _kind_of_shape(_DIGIT.sub("0", plain(dash_as_zero(cell))))
 
 
 def usual_kind(cells: Sequence[str]) -> Kind:

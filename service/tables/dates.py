@@ -19,9 +19,9 @@ _LATEST_SHORT_YEAR = 2049
 
 def read_dates(column: Column, sheet: Sheet, dayfirst: bool | None) -> list[str | None]:
     """A stamp a cell, or None for an empty one."""
-    rows = [row for row, cell in enumerate(column.cells) if cell.lower() not in MISSING]
-    if len(rows) == len(column.cells):
+    if MISSING.isdisjoint(map(str.lower, column.cells)):
         return list(_Dates(column, sheet).stamps(dayfirst))
+    rows = [row for row, cell in enumerate(column.cells) if cell.lower() not in MISSING]
     stamps: list[str | None] = [None] * len(column.cells)
     if rows:
         dated = Column(column.name, [column.cells[row] for row in rows], [column.lines[row] for row in rows])
@@ -129,9 +129,18 @@ class _Dates:
                 second,
                 f"has day and month in the other order than row {self.column.lines[first]}. Write all dates alike",
             )
+        self._check_not_half_converted(only_day | only_month)
         differ = (by_day != by_month) & day_valid
         if only_day.any() or only_month.any() or not differ.any():
             return not only_month.any()
+        if (monthly := self._dayfirst_if_monthly()) is not None:
+            order = "day" if monthly else "month"
+            self.sheet.warn(
+                "dayfirst_assumed",
+                f"Dates were read {order} first, which makes them the first of evenly spaced months. "
+                "If they are not, give `dayfirst`.",
+            )
+            return monthly
         if self.dotted:
             self.sheet.warn(
                 "dayfirst_assumed", "Dates with dots were read day first. If they are not, give `dayfirst`."
@@ -140,6 +149,26 @@ class _Dates:
         raise self.column.fault(
             int(differ.argmax()), "may have the day or the month first. Give `dayfirst`: true or false", _OPTION
         )
+
+    def _dayfirst_if_monthly(self) -> bool | None:
+        """1/1/2023 to 12/1/2023 and on to 1/1/2024 are months: nobody measures just the first days of each January."""
+        for day, month in (("first", "second"), ("second", "first")):
+            months = np.unique(self.parts["year"] * 12 + self.parts[month])
+            even = len(months) > 4 and not np.diff(months, 2).any() and np.ptp(self.parts["year"])
+            if even and self.either_order.all() and (self.parts[day] == 1).all():
+                return day == "first"
+        return None
+
+    def _check_not_half_converted(self, one_order: Mask) -> None:
+        """A spreadsheet set to the other order swaps day and month where it can, and leaves the rest as text."""
+        day, month = self.parts["day"][~self.either_order], self.parts["month"][~self.either_order]
+        if (one_order == self.either_order).all() and (day <= 12).all() and len(np.unique(month)) > len(np.unique(day)):
+            raise self.column.fault(
+                int(self.either_order.argmax()),
+                "was left as text, while a spreadsheet seems to have swapped day and month in the other dates. "
+                "Import the original again, or give `dayfirst` if they are right",
+                _OPTION,
+            )
 
     def _add_centuries(self, style: Style, dayfirst: bool | None) -> None:
         """Two-digit years take the centuries that keep them closest together."""

@@ -1,5 +1,6 @@
 """Finding the table in a sheet: its header and its rows, without titles, comments, units and totals."""
 
+import bisect
 import itertools
 import re
 from collections import Counter
@@ -10,11 +11,12 @@ from service.settings import Settings
 from service.tables import names
 from service.tables.cells import count_up
 from service.tables.profile import PROFILED_COLUMNS, Profile
-from service.tables.sheet import MOST_COLUMNS, SPARE_ROWS, WHITESPACE, Column, FileError, Sheet, check_size
+from service.tables.sheet import MOST_COLUMNS, SPARE_ROWS, WHITESPACE, Bulk, Column, FileError, Sheet, check_size
 from service.tables.spelling import MISSING
 from service.tables.wide import turn_if_wide
 
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}|units?|.*[/%°$€£].*|y{2,4}[-./].*|dd[-./].*|count|text", re.I)
+_EXPONENT = re.compile(r"(?<=\d)e0$")  # As a workbook's fractions are given
 _COMMENT = re.compile(r"(?!#\d+$|#{3,}$)#|//")
 
 
@@ -22,6 +24,10 @@ def frame(sheet: Sheet, settings: Settings) -> list[Column]:
     """The table's columns. Every cell between its first and last row is kept, for the column to accept or refuse."""
     comments = _take_comments(sheet)
     turn_if_wide(sheet, settings)
+    return _table(sheet, comments, settings)
+
+
+def _table(sheet: Sheet, comments: list[tuple[int, list[str]]], settings: Settings) -> list[Column]:
     filled = [index for index, row in enumerate(sheet.rows) if any(row)]
     if not filled:
         raise FileError("The file is empty. Send a CSV, TSV, text table or xlsx file as the request's body.")
@@ -35,6 +41,10 @@ def frame(sheet: Sheet, settings: Settings) -> list[Column]:
     stop = profile.end_of_data(rows, start)
     above = _header_row(rows, start, profile)
     header = rows[above] if above is not None else _commented_header(comments, sheet.lines[filled[start]], profile)
+    span = range(sheet.lines[filled[start]], sheet.lines[filled[stop - 1]])
+    if sheet.bulk and not _is_plain_data(sheet.bulk, span, header, profile):
+        sheet.unpack_bulk()
+        return _table(sheet, comments, settings)
     skipped = [index for index in [*range(start), *range(stop, len(rows))] if index != above]
     notes = [(sheet.lines[filled[index]], rows[index]) for index in skipped]
     _report_skipped(sheet, notes + [note for note in comments if note[0] > sheet.lines[filled[start]]])
@@ -44,6 +54,17 @@ def frame(sheet: Sheet, settings: Settings) -> list[Column]:
     if len(body) > stop - start or header in rows[start:stop]:
         body = [index for index in body if _is_row(sheet, index, header, profile)]
     return _columns(sheet, header, body, profile, settings)
+
+
+def _is_plain_data(bulk: Bulk, span: range, header: list[str] | None, profile: Profile) -> bool:
+    """Whether the bulk lies inside the table, has its width and does not repeat its header."""
+    if bulk.lines[0] not in span or len(bulk.columns) != profile.width:
+        return False
+    if header is None:
+        return True
+    if len(header) == profile.width - 1:  # R's row names have no name; a last cell with none would be refused.
+        return all(bulk.columns[-1]) or not any(bulk.columns[-1])
+    return len(header) == profile.width and not all(map(list.__contains__, bulk.columns, header))
 
 
 def _take_comments(sheet: Sheet) -> list[tuple[int, list[str]]]:
@@ -113,13 +134,17 @@ def _columns(
         _check_widths(sheet, rows, lines, width, profile.width)
     else:
         width = max(width, *map(len, rows))
-    check_size(len(rows) + SPARE_ROWS, len(rows) * width, settings)
+    bulk = sheet.bulk or Bulk([], range(0))
+    at = bisect.bisect(lines, bulk.lines.start)
+    lines[at:at] = bulk.lines
+    check_size(len(lines) + SPARE_ROWS, len(lines) * width, settings)
     rows = [row if len(row) == width else row[:width] + [""] * (width - len(row)) for row in rows]
-    given = [names.tidy(name) for name in header or ()] + [""] * width
+    given = [names.tidy(_EXPONENT.sub("", name)) for name in header or ()] + [""] * width
     columns: list[Column] = []
     seen: Counter[str] = Counter()
     for place in range(width):
         cells = [row[place] for row in rows]
+        cells[at:at] = bulk.columns[place] if bulk.columns else ()
         if given[place] or any(cells):
             name = _unique(given[place] or f"column_{len(columns) + 1}", seen, sheet)
             columns.append(Column(name, cells, lines, named=bool(given[place]) or header is None))

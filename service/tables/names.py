@@ -9,15 +9,17 @@ from core.errors import quoted
 from service.tables.sheet import Column, FileError, listed
 
 _ROLES = {
-    "year": "year yr yyyy jahr année annee año ano anno jaar år",
+    "year": "year yr yy yyyy jahr année annee año ano anno jaar år",
     "quarter": "quarter qtr quartal trimestre kvartal",
     "month": "month mon mo mm monat mois mes mês mese maand måned månad",
-    "week": "week wk kw woche semaine semana uge",
+    "week": "week wk kw woche semaine semana uge yearweek isoweek yyyyww",
     "day": "day dd dy tag jour día dia giorno dag",
+    "day_of_year": "doy dayofyear yday",
     "hour": "hour hr hh stunde heure hora",
     "minute": "minute",
-    "date": "date datum fecha dato datetime timestamp ds epoch unixtime zeitstempel yearmonth yyyymm yyyymmdd",
-    "time": "time t ts zeit tid tijd tiempo period periode step",
+    "date": "date datum fecha dato datetime timestamp ds epoch unixtime zeitstempel yearmonth yyyymm yyyymmdd "
+    "timeperiod",
+    "time": "time t ts timeofday localtime hhmm zeit uhrzeit tid tijd tiempo ora period periode step",
     "index": "index idx id row rownames no nr #",
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}

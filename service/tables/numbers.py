@@ -10,13 +10,14 @@ from core.arrays import Array, Integers
 from core.errors import quoted
 from service.tables.cells import BOOLEANS
 from service.tables.sheet import Column, Sheet
-from service.tables.spelling import MISSING, NUMBER, all_plain
+from service.tables.spelling import MISSING, NUMBER, all_plain, dash_as_zero
 from service.timeaxis.shapes import Shape, by_shape
 
 _OTHER = {".": ",", ",": "."}
 _NAME = {".": "point", ",": "comma"}
 _OPTION = ("decimal",)
 _GROUPED = re.compile(r"0+|0{1,3}(?:_000)+|00?(?:_00)+_000")
+_EXACT_DIGITS = 15  # Such a whole number and a power of ten are exact, so their quotient is correctly rounded.
 _MISSING_CODES = (-999, -9999, -99999, -99.99, -999.9, -999.99, -9999.9)
 
 
@@ -24,9 +25,13 @@ _MISSING_CODES = (-999, -9999, -99999, -99.99, -999.9, -999.99, -9999.9)
 class _Spelling:
     """The cells of one shape. `marks` are the decimal marks with which they can be read."""
 
-    rows: Integers
+    shape: Shape
     match: re.Match[str]
     marks: frozenset[str]
+
+    @property
+    def rows(self) -> Integers:
+        return self.shape.rows
 
     @property
     def affix(self) -> str:
@@ -69,10 +74,10 @@ class Numbers:
         if np.isinf(values).any():
             raise self.column.fault(int(np.isinf(values).argmax()), "is too large a number. Correct it")
         self._warn_of_codes(values, sheet)
-        return values
+        return values + 0.0
 
     def _spelling(self, shape: Shape) -> _Spelling:
-        text = shape.text.decode()
+        text = dash_as_zero(shape.text.decode())
         match = NUMBER.fullmatch(text) if len(text) < 400 else None
         marks = {mark for mark in _OTHER if match and _readable(match, mark)}
         if match is None or not marks:
@@ -81,10 +86,10 @@ class Numbers:
                 "is not a finite number. Correct it, leave the cell empty, or choose columns with `values`",
             )
         if len(marks) == 2 and match["digits"][-4:-3] in (".", ",") and not match["exponent"]:
-            start = match.start("digits")
-            if any(self.cells[row][start] == "0" for row in shape.rows.tolist()):
+            start = shape.text.index(b"0")
+            if not shape.digits(start, start + 1).all():
                 marks = {match["digits"][-4]}  # 0.123 has no thousands.
-        return _Spelling(shape.rows, match, frozenset(marks))
+        return _Spelling(shape, match, frozenset(marks))
 
     def _mark(self, sheet: Sheet, elsewhere: set[str]) -> str:
         shown = self.shown_marks
@@ -129,18 +134,27 @@ class Numbers:
 
     def _read(self, spelling: _Spelling, mark: str) -> Array:
         match = spelling.match
-        texts = (
-            self.cells if len(spelling.rows) == len(self.cells) else [self.cells[row] for row in spelling.rows.tolist()]
-        )
+        if match["exponent"] or match["digits"].count("0") > _EXACT_DIGITS:
+            values = self._parsed(spelling, mark)
+        else:
+            whole = np.zeros(len(spelling.rows), np.int64)
+            for run in re.finditer(b"0+", spelling.shape.text):
+                whole = whole * 10 ** len(run[0]) + spelling.shape.digits(*run.span())
+            values = whole / 10 ** len(match["digits"].partition(mark)[2])
+        negative = match["open"] or match["late_open"] or "-" in match.group("sign", "late_sign", "trailing_sign")
+        return -values if negative else values
+
+    def _parsed(self, spelling: _Spelling, mark: str) -> Array:
+        """Without their signs."""
+        match = spelling.match
+        start, stop = match.start("digits"), max(match.end("digits"), match.end("exponent"))
+        texts = [self.cells[row][start:stop] for row in spelling.rows.tolist()]
         if match["exponent"]:
             mark = "," if "," in match["digits"] else "."
-        if mark == "." and re.fullmatch(r"[-+]?[0.]+(?:[eE][-+]?0+)?", match[0]):
-            return np.array(texts, np.float64)
-        start, stop = match.start("digits"), max(match.end("digits"), match.end("exponent"))
-        table = str.maketrans(mark, ".", f"{_OTHER[mark]}' ")
-        values = np.array([text[start:stop].translate(table) for text in texts], np.float64)
-        negative = match["open"] or match["late_open"] or "-" in match.group("sign", "late_sign", "trailing_sign")
-        return 0.0 - values if negative else values
+        if mark == "," or match["digits"].replace(".", "").strip("0"):
+            table = str.maketrans(mark, ".", f"{_OTHER[mark]}' ")
+            texts = [text.translate(table) for text in texts]
+        return np.array(texts, np.float64)
 
     def _warn_of_codes(self, values: Array, sheet: Sheet) -> None:
         coded = np.isin(values, _MISSING_CODES)

@@ -11,6 +11,8 @@ PROFILED_COLUMNS = 40
 _TOTAL = re.compile(
     r"(?:grand |sub)?(?:totals?|totale|totaal|sum|summe|gesamt\w*|insgesamt|average|mean|i alt|合計|合计)\b", re.I
 )
+_SUMMARIES = ("min", "max", "minimum", "maximum", "avg", "median", "std", "count")
+_ROW_COUNT = re.compile(r"\(\d+ rows?(?: affected)?\)")
 _LOOSE_DIGIT = re.compile(r"(?<![\w^/-])\d")  # As in "about 12", but not in "CO2" or "m s-1"
 
 Row = list[str]
@@ -114,6 +116,8 @@ class Profile:
         if _TOTAL.match(row[place]) and "date" not in map(kind_of, row[:PROFILED_COLUMNS]):
             # In a long table, a total can be one of the series.
             return not any(other[place : place + 1] == [row[place]] for other in rows[max(start, index - 200) : index])
+        if _ROW_COUNT.fullmatch(row[0]) or (self.kinds[0] == "date" and row[0].lower() in _SUMMARIES):
+            return True
         if self.width == 1 and re.search(r"\d", row[0]) and len(row[0].split()) < 3:
             return False
         return self.compare(row)[0] == 0 and kind_of(row[place]) == "text" and not self._is_labelled_gap(row)

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import itertools
+import operator
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -19,9 +20,9 @@ from service.tables import names, timing
 from service.tables.cells import kind_of, sample, usual_kind
 from service.tables.framing import frame
 from service.tables.numbers import Numbers, booleans, integers
+from service.tables.parts import Kinds, part_of_date
 from service.tables.sheet import Column, FileError, Sheet, listed
 from service.tables.text import read_text
-from service.tables.timing import Kinds
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 
@@ -41,7 +42,7 @@ def read_table(body: bytes, settings: Settings, options: ReadOptions) -> dict[st
     with _collector_paused():
         sheet = _open(body, settings, options)
         columns = frame(sheet, settings)
-        sheet.rows.clear()
+        sheet.rows, sheet.bulk = [], None
     kinds: Kinds = {column.name: usual_kind(column.cells) for column in columns}
     uses = _choose(columns, kinds, options, sheet)
     numeric = {column.name: Numbers(column) for column in uses.values + uses.inputs if kinds[column.name] != "boolean"}
@@ -111,7 +112,7 @@ def _choose(columns: list[Column], kinds: Kinds, options: ReadOptions, sheet: Sh
     kinds.update({column.name: "id" for column in chosen["id"]})
     numeric = [column for column in others if kinds[column.name] == "number"]
     for column in numeric if len(numeric) > 1 or options.values else ():
-        if time and timing.part_of_date(column):
+        if time and part_of_date(column):
             kinds[column.name] = "calendar"
         elif _is_index(column, column is columns[0]):
             kinds[column.name] = "index"
@@ -183,7 +184,12 @@ def _rows_to_keep(series: dict[str, Any], uses: _Uses, columns: list[Column], sh
             "empty_rows",
             f"Row {lines[blank[0]]} is empty ({len(blank):,} such in all), and was read as missing values.",
         )
-    untimed = np.array([stamp is None for stamp in series["time"]]) & keep if uses.time else ~np.ones_like(keep)
+    untimed = np.zeros_like(keep)
+    if None in series.get("time", ()):
+        untimed = np.array([stamp is None for stamp in series["time"]]) & keep
+    if untimed[-1] and _ends_in_sums(series):
+        keep[-1] = untimed[-1] = False
+        sheet.warn("rows_skipped", f"Skipped row {lines[-1]}, which has no time and holds the sums of the rows above.")
     if (untimed & ~empty).any():
         raise uses.time[0].fault(
             int((untimed & ~empty).argmax()), "gives no time for the row's values. Add it, or remove the row"
@@ -198,12 +204,21 @@ def _rows_to_keep(series: dict[str, Any], uses: _Uses, columns: list[Column], sh
     return np.flatnonzero(keep & ~untimed)
 
 
+def _ends_in_sums(series: dict[str, Any]) -> bool:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return any(
+            np.count_nonzero(values[:-1] > 0) > 1 and np.isclose(np.nansum(values[:-1]), values[-1], 1e-9, 0)
+            for values in series["values"].values()
+        )
+
+
 def _taken(series: dict[str, Any], rows: Integers) -> dict[str, Any]:
     taken: dict[str, Any] = {
         part: {name: column[rows] for name, column in series[part].items()} for part in series if part != "time"
     }
     if "time" in series:
-        taken["time"] = [series["time"][row] for row in rows.tolist()]
+        time = series["time"]
+        taken["time"] = time if len(rows) == len(time) else [time[row] for row in rows.tolist()]
     return taken
 
 
@@ -221,8 +236,9 @@ def _groups(series: dict[str, Any], rows: Integers, ids: Column, settings: Setti
 
 
 def _warn_of_repeats(series: Any, sheet: Sheet) -> None:
-    repeats = len(series["time"]) - len(set(series["time"]))
-    if 2 * repeats >= len(series["time"]):
+    time = series["time"]
+    rising = all(map(operator.lt, time, time[1:]))
+    if not rising and 2 * len(set(time)) <= len(time):
         sheet.warn(
             "times_repeat",
             "Most times occur more than once. If a column says which series a row belongs to, give it as `id`.",

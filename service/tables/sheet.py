@@ -1,5 +1,6 @@
 """Cells as text, before and after the table among them is found."""
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -17,14 +18,32 @@ class FileError(DataError):
     code = "unreadable_file"
 
 
+@dataclass(frozen=True)
+class Bulk:
+    """Consecutive rows of one width, held as columns: a list a row is slow to make and to walk."""
+
+    columns: list[list[str]]
+    lines: range
+
+
 @dataclass
 class Sheet:
-    """Rows of trimmed cells, and the number that an editor shows for each. A workbook has no `delimiter`."""
+    """Rows of trimmed cells, and the number that an editor shows for each. A workbook has no `delimiter`.
+
+    The rows of `bulk` are not among `rows`.
+    """
 
     rows: list[list[str]]
     lines: list[int]
     delimiter: str | None = None
     warnings: list[Notice] = field(default_factory=list)
+    bulk: Bulk | None = None
+
+    def unpack_bulk(self) -> None:
+        if self.bulk:
+            at = bisect.bisect(self.lines, self.bulk.lines[0])
+            self.rows[at:at] = map(list, zip(*self.bulk.columns, strict=True))
+            self.lines[at:at], self.bulk = self.bulk.lines, None
 
     def warn(self, code: str, message: str) -> None:
         """A warning about a column could come once for each of thousands: the first few are kept."""

@@ -5,9 +5,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+LONGEST_CELL = 80  # Of a number or a date
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "(null)", "none", "nil", "missing", "<na>", "\\n"}
     | {"-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "\N{HORIZONTAL ELLIPSIS}", "?", ":", "k.a."}
+    | {"nd", "n.d.", "***", "****", "*****", "#missing"}
     | {"#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#name?", "#null!"}
 )
 
@@ -36,17 +38,28 @@ _CURRENCY = (
 NUMBER = re.compile(
     rf"""(?P<open>\()?(?P<sign>[-+])?\ ?(?:(?P<currency>{_CURRENCY})\ *(?P<late_open>\()?(?P<late_sign>[-+])?)?
     (?P<digits>(?:0+|0{{1,3}}(?P<group>[.,'\ ])(?:000?(?P=group))*000)(?:(?!(?P=group))[.,]0*)?|[.,]0+)
-    (?P<exponent>[eE][-+]?0+)?(?P<trailing_sign>-)?
+    (?P<exponent>[eE][-+]?0+)?(?P<trailing_sign>-(?![^\W\d]))?
     (?:\ ?(?:(?P<late_currency>{_CURRENCY})|(?P<unit>%|‰|°?[^\W\d_¹²³¼½¾]{{1,8}}(?:/[^\W\d_]{{1,3}})?[²³]?|°)))?
     (?(open)\)|(?(late_open)\)))""",
     re.VERBOSE,
 )
 
+_ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
+
+
+def dash_as_zero(cell: str) -> str:
+    """A spreadsheet's accounting format shows zero as a dash beside the currency."""
+    return cell.replace("-", "0") if _ACCOUNTING_ZERO.fullmatch(cell) else cell
+
+
 _CLOCK = rb"""(?P<hour>00?)(?::(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,9}))?)?|(?=\ ?[ap]\.?m))
     (?:\ ?(?P<half>[ap])\.?m\.?)?
-    (?:\ ?(?P<utc>z|utc|gmt))?(?:\ ?(?P<sign>[+-])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?(?:\ utc)?"""
+    (?:\ ?(?P<utc>z|utc|gmt))?(?:\ ?(?P<sign>[+-])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?(?:\ utc)?
+    (?(sign)(?:\ \([a-z ]+\))?)"""
 CLOCK = re.compile(_CLOCK, re.VERBOSE | re.IGNORECASE)
-_ENDING_CLOCK = re.compile(rb"(?:,?\ +(?:at\ |-\ )?|(?<=0)[T_])" + _CLOCK + rb"$", re.VERBOSE | re.IGNORECASE)
+_ENDING_CLOCK = re.compile(
+    rb"(?:,?\ +(?:at\ |-\ )?|(?<=0)[T_]|(?<=0000):)" + _CLOCK + rb"$", re.VERBOSE | re.IGNORECASE
+)
 _COMPACT = re.compile(
     rb"""0{8}T(?P<hour>00)(?P<minute>00)(?P<second>00)?(?:\.(?P<fraction>0{1,9}))?(?P<half>)
     (?:(?P<utc>Z)|(?P<sign>[+-])(?P<offset_hour>00)(?P<offset_minute>00)?)?""",
@@ -73,7 +86,8 @@ _FILLERS = {*_WEEKDAYS.split(), *(day[:3] for day in _WEEKDAYS.split()), "tues",
 _FILLERS |= {"mo", "di", "mi", "do", "fr", "sa", "so", "st", "nd", "rd", "th", "of", "de", "er", *"年月日년월일"}
 _TOKEN = re.compile(rb"0+|[A-Za-z\x80-\xff]+")
 
-_LETTERS = {"0000": "Y", "00": "n", "0": "n", "m": "m", "q": "q", "w": "w", "kw": "w"}
+_LETTERS = {"0000": "Y", "00": "n", "0": "n", "m": "m", "mm": "m", "w": "w", "kw": "w"}
+_LETTERS |= dict.fromkeys(("q", "k", "kv", "t", "qtr"), "q")
 # The order of a date's parts: Y is four digits, n one or two, and M a month's name. m, q and w are those letters.
 _ORDERS = {
     "Ynn": ("year", "month", "day"),
@@ -116,7 +130,7 @@ class DateLayout:
 
 @functools.lru_cache(maxsize=4096)
 def date_layout(shape: bytes) -> DateLayout | None:
-    if len(shape) > 64:
+    if len(shape) > LONGEST_CELL:
         return None
     if compact := _COMPACT.fullmatch(shape):
         return DateLayout({"year": (0, 4), "month": (4, 6), "day": (6, 8)}, None, compact, False)

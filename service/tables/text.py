@@ -1,6 +1,7 @@
 """Text files to rows: the encoding, the delimiter and the quoting."""
 
 import codecs
+import contextlib
 import csv
 import itertools
 import re
@@ -12,6 +13,7 @@ import numpy as np
 from core.errors import Notice, quoted
 from service.schemas.read import ReadOptions
 from service.settings import Settings
+from service.tables.bulk import cut_middle
 from service.tables.cells import TYPED, kind_of
 from service.tables.sheet import WHITESPACE, FileError, Sheet, check_size
 
@@ -31,8 +33,9 @@ _OTHER_FORMATS = {
     rb"\s*<(?:!doctype|html|\?xml|table)": "HTML or XML. Save the table as CSV or xlsx",
     rb'\s*(?:\{\s*"|\[\s*[{\[])': "JSON. Send that to another route as it is, or save the table as CSV",
 }
-_INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]")
+_INVISIBLE = "\0\x1a\ufeff\u200b\u200e\u200f"
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
+_FENCE = re.compile(r"^```.*", re.MULTILINE)
 _NO_DELIMITER = "\0"
 _SAMPLE_LINES = 200
 
@@ -42,19 +45,33 @@ def read_text(body: bytes, settings: Settings, options: ReadOptions) -> Sheet:
         if re.match(start, body[:200], re.IGNORECASE):
             raise FileError(f"The file is {what}.")
     text, warnings = _decode(body, options.encoding)
-    text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for invisible in _INVISIBLE:
+        text = text.replace(invisible, "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     check_size(text.count("\n"), 0, settings)
-    lines = ["" if line.startswith("```") else line for line in text.split("\n")]
+    lines = (_FENCE.sub("", text) if "`" in text else text).split("\n")
     if declared := re.fullmatch(r'"?sep=([,;|\t ])"?[,;]*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = declared[1], ""
     else:
         delimiter = _delimiter(lines, options.decimal in (",", "comma"))
     check_size(0, _count_cells(text, lines, delimiter), settings)
     sheet = Sheet([], [], delimiter, warnings)
-    for number, row in _rows(lines, delimiter):
-        sheet.lines.append(number)
-        sheet.rows.append(row)
+    if bulk := cut_middle(lines, delimiter):
+        with contextlib.suppress(FileError):  # A quoted cell may reach across the middle.
+            _add_rows(sheet, lines[: bulk.lines[0] - 1], delimiter, 0)
+            _add_rows(sheet, lines[bulk.lines[-1] :], delimiter, bulk.lines[-1])
+            sheet.bulk = bulk
+            return sheet
+    sheet.rows, sheet.lines = [], []
+    _add_rows(sheet, lines, delimiter, 0)
     return sheet
+
+
+def _add_rows(sheet: Sheet, lines: list[str], delimiter: str, lines_above: int) -> None:
+    for number, row in _rows(lines, delimiter):
+        sheet.lines.append(lines_above + number)
+        sheet.rows.append(row)
 
 
 def _decode(body: bytes, encoding: str | None) -> tuple[str, list[Notice]]:

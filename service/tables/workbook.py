@@ -71,6 +71,9 @@ def _text(value: Any) -> str:
     if isinstance(value, datetime.datetime | datetime.time):
         text = value.isoformat(timespec="milliseconds" if value.microsecond else "seconds")
         return text.removesuffix("T00:00:00")
+    if isinstance(value, datetime.timedelta) and value >= datetime.timedelta(0):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return "" if value is None else str(value).strip()
 
 

@@ -238,7 +238,7 @@ def test_a_long_table_is_grouped_by_id():
         (dated("<0.5", "2", "3", "4"), {}, ["Row 2", "not a finite number"]),
         (dated("1", "2", "3", "four"), {}, ["Row 5", "not a finite number"]),
         ("site,v\nx,about 1\nx,2\nx,3\nx,4\n", {}, ["Row 2", "not a finite number"]),
-        ("year,month,v\n2020,May,1\n,June,2\n,July,3\n", {}, ["Row 3", "not a date"]),
+        ("year,month,v\n2020,December,1\n,January,2\n,February,3\n", {}, ["Row 3", "not a date"]),
         ("year,v\n2020,\n2021,\n", {}, ["No column of numbers"]),
         ("v\n1\nx\n3\n4\n5\n", {}, ["Row 3", "not a finite number"]),
         ("1\n2\nx\n3\n4\n5\n", {}, ["Row 3", "not a finite number"]),

@@ -1,0 +1,182 @@
+"""Times that are spread over several columns: a date and a time of day, or a year with its parts."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Sequence
+
+from service.schemas.read import ColumnKind
+from service.tables.cells import sample
+from service.tables.digits import in_digits, with_marks
+from service.tables.names import role
+from service.tables.numbers import integers
+from service.tables.sheet import Column, FileError, listed
+from service.tables.spelling import MISSING, MONTHS
+
+Kinds = dict[str, ColumnKind]
+Parts = dict[str, Column]
+
+RANGES = {
+    "year": (1000, 9999),
+    "quarter": (1, 4),
+    "month": (1, 12),
+    "week": (1, 53),
+    "day": (1, 31),
+    "day_of_year": (1, 366),
+    "hour": (0, 24),
+    "minute": (0, 59),
+    "second": (0, 59),
+}
+_DAYS = {("date",): "{}", ("year", "month", "day"): "{}-{}-{}", ("year", "day_of_year"): "{}-{}"}
+_CLOCKS = {
+    ("clock",): " {}",
+    ("hour", "minute", "second"): " {}:{:0>2}:{:0>2}",
+    ("hour", "minute"): " {}:{:0>2}",
+    ("hour",): " {}:00",
+    (): "",
+}
+_PERIODS: dict[tuple[str, ...], str] = {
+    ("year", "week"): "{}-W{}",
+    ("year", "month"): "{}-{}",
+    ("year", "quarter"): "{}-Q{}",
+}
+_TEMPLATES: dict[tuple[str, ...], str] = {
+    **{day + clock: _DAYS[day] + _CLOCKS[clock] for day in _DAYS for clock in _CLOCKS},
+    **_PERIODS,
+}
+# Elsewhere "min" is a minimum and "mm" a length.
+_FOLLOWERS = {"hour": ("minute", ("min", "mins", "mi", "mn", "mm")), "minute": ("second", ("sec", "secs", "ss", "s"))}
+_LABELS = {"month": re.compile(r"m\d\d"), "quarter": re.compile(r"q[1-4]")}
+_DOTTED_CLOCK = re.compile(r"[012]?\d\.[0-5]\d\.[0-5]\d")
+_MILITARY_CLOCK = re.compile(r"(?:[01]?\d|2[0-4])?[0-5]\d|0")
+_MIDNIGHT = re.compile(r"[ T](?:00?:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
+
+
+def part_of_date(column: Column) -> str | None:
+    """The calendar part that a column holds, if its name and its cells agree on one."""
+    part = role(column.name)
+    return part if part in RANGES and _holds(column, part) else None
+
+
+def find_parts(columns: list[Column], kinds: Kinds) -> Parts:
+    """The first column that holds each part, known by its name, its cells or its neighbour."""
+    parts: Parts = {}
+    for column in sorted(columns, key=lambda column: role(column.name) is None):
+        if part := "clock" if _is_clock(column, kinds) else part_of_date(column) or _labelled_part(column):
+            parts.setdefault(part, column)
+    for left, right in itertools.pairwise(columns):
+        if any(right is parts.get(part) for part in _LABELS) and _labelled_part(right) and _holds(left, "year"):
+            parts.setdefault("year", left)
+        for earlier, (part, spellings) in _FOLLOWERS.items():
+            if left is parts.get(earlier) and right.name.lower() in (part, *spellings) and _holds(right, part):
+                parts.setdefault(part, right)
+    return parts
+
+
+def time_columns(parts: Parts, grouped: bool) -> list[Column]:
+    """Those of the parts that make a time, if any do."""
+    day = next(([parts[part] for part in form] for form in _DAYS if set(form) <= set(parts)), None)
+    if day is None:
+        return next(([parts[part] for part in form] for form in _PERIODS if set(form) <= set(parts)), [])
+    clock = next(form for form in _CLOCKS if set(form) <= set(parts))
+    if not clock or any(":" in _MIDNIGHT.sub("", cell) for cell in sample(day[0].cells)):
+        return day
+    first = parts[clock[0]]
+    repeats = len(set(zip(*(column.cells for column in day), strict=True))) < len(first.cells)
+    if clock != ("clock",):
+        wanted = repeats or len(day) > 1
+    elif any(cell.isdigit() for cell in sample(first.cells)):
+        wanted = repeats
+    else:
+        # Beside one row a day, a column such as "Sunrise" or "Duration" is a measurement.
+        wanted = (repeats and not grouped) or role(first.name) is not None or first.name.startswith("column_")
+    return day + [parts[part] for part in clock if wanted]
+
+
+def joined(columns: list[Column], kinds: Kinds) -> Column:
+    """Several columns as one of dates."""
+    found = {column.name: part for part, column in find_parts(columns, kinds).items()}
+    parts = {
+        found.get(column.name)
+        or ("date" if kinds[column.name] == "date" or in_digits(column, column) else role(column.name)): column
+        for column in columns
+    }
+    form = next((form for form in _TEMPLATES if set(form) == set(parts) and len(form) == len(columns)), None)
+    if form is None:
+        raise FileError(
+            f"The columns {listed([column.name for column in columns])} do not make a time. Give a date and a time "
+            "of day, or columns named year, month, day, hour and minute.",
+            ("time",),
+        )
+    texts = {part: _as_written_in_dates(parts[part], part) for part in form}
+    empty = [all(cell.lower() in MISSING for cell in row) for row in zip(*texts.values(), strict=True)]
+    if "year" in texts and all(texts[form[1]]):
+        texts["year"] = _filled_down(texts["year"], texts[form[1]])
+    if "day_of_year" in texts:
+        texts["day_of_year"] = list(map(_month_and_day, texts["year"], texts["day_of_year"]))
+    rows = zip(empty, *texts.values(), strict=True)
+    cells = ["" if blank else _TEMPLATES[form].format(*row) for blank, *row in rows]
+    return Column(" + ".join(parts[part].name for part in form), cells, columns[0].lines)
+
+
+def _holds(column: Column, part: str) -> bool:
+    low, high = RANGES[part]
+    numbers = [number for number in integers(_as_digits(sample(column.cells), part)) or () if number is not None]
+    return bool(numbers) and low <= min(numbers) and max(numbers) <= high
+
+
+def _labelled_part(column: Column) -> str | None:
+    """January, M01 and Q1 say what they are, whatever their column is called."""
+    cells = {cell.lower().rstrip(".") for cell in sample(column.cells)} - {""}
+    if len(cells) < 2:
+        return None
+    if cells <= MONTHS.keys():
+        return "month"
+    return next((part for part, label in _LABELS.items() if all(map(label.fullmatch, cells))), None)
+
+
+def _is_clock(column: Column, kinds: Kinds) -> bool:
+    if kinds[column.name] == "clock" or role(column.name) not in ("time", "hour"):
+        return kinds[column.name] == "clock"
+    cells = [cell for cell in sample(column.cells) if cell]
+    military = all(map(_MILITARY_CLOCK.fullmatch, cells)) and any(len(cell) > 2 for cell in cells)
+    return military or (bool(cells) and all(map(_DOTTED_CLOCK.fullmatch, cells)))
+
+
+def _as_digits(cells: Sequence[str], part: str) -> Sequence[str]:
+    """Months by name, and months, quarters and weeks with their letter, as plain numbers."""
+    if part == "month":
+        return [str(MONTHS.get(cell.lower().rstrip("."), cell)).removeprefix("M") for cell in cells]
+    return [cell.lstrip("QqWw") for cell in cells] if part in ("quarter", "week") else cells
+
+
+def _as_written_in_dates(column: Column, part: str) -> list[str]:
+    if part == "date":
+        return [_MIDNIGHT.sub("", cell) if ":" in cell else cell for cell in with_marks(column)]
+    if part == "clock":
+        return [cell if ":" in cell else _with_colons(cell) for cell in column.cells]
+    return [cell.removesuffix(".0") for cell in _as_digits(column.cells, part)]
+
+
+def _with_colons(clock: str) -> str:
+    if clock.isdigit():
+        return f"{clock[:-2] or 0}:{clock[-2:]:0>2}"
+    return clock.replace(".", ":") if _DOTTED_CLOCK.fullmatch(clock) else clock
+
+
+def _filled_down(years: list[str], periods: list[str]) -> list[str]:
+    """A year that is written once, or in a merged cell, holds below it for as long as its periods rise."""
+    filled = years.copy()
+    for row in range(1, len(years)):
+        earlier, later = periods[row - 1], periods[row]
+        if not years[row] and (len(earlier), earlier) < (len(later), later):
+            filled[row] = filled[row - 1]
+    return filled
+
+
+def _month_and_day(year: str, day_of_year: str) -> str:
+    try:
+        date = datetime.date(int(year), 1, 1) + datetime.timedelta(int(day_of_year) - 1)
+    except (ValueError, OverflowError):
+        date = None
+    return f"{date:%m-%d}" if date and date.year == int(year) else f"day {day_of_year}"
