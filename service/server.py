@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from service.logs import configure_logging, log
-from service.settings import Settings
+from service.settings import Settings, misspelt_variables
 from service.workers.pool import Pool
 
 if TYPE_CHECKING:
@@ -26,6 +26,8 @@ _KEEP_ALIVE_SECONDS = 75  # longer than the 60 s for which load balancers common
 def serve(settings: Settings) -> int:
     """Serve until SIGTERM or Ctrl+C. Returns the exit code."""
     configure_logging(settings)
+    for name, nearest in misspelt_variables().items():
+        log(logging.WARNING, f"{name} is not a setting of the service. Did you mean {nearest}?")
     if missing := _missing_extra(settings):
         return _fail(f"these settings need an extra: in the checkout, run pip install '.[{missing}]'")
     try:

@@ -1,6 +1,8 @@
 """Every setting, read from STATECAST_* environment variables. docs/deployment.md lists them."""
 
+import os
 import re
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
@@ -58,6 +60,12 @@ class Settings(BaseSettings):
             raise ValueError("give one or more entries with commas between them, or leave it unset")
         return entries
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_link(cls, value: Any) -> Any:
+        # Kubernetes sets STATECAST_PORT=tcp://ADDRESS in every pod, once a Service is named statecast.
+        return cls.model_fields["port"].default if str(value).startswith("tcp://") else value
+
     @field_validator("database_url")
     @classmethod
     def _supported(cls, url: str | None) -> str | None:
@@ -78,3 +86,11 @@ class Settings(BaseSettings):
             free_parameters=self.max_free_parameters,
             expression_length=self.max_expression_length,
         )
+
+
+def misspelt_variables() -> dict[str, str]:
+    """STATECAST_* variables that are no setting, each with the unset one that it resembles."""
+    given = {name.upper().removeprefix("STATECAST_") for name in os.environ if name.upper().startswith("STATECAST_")}
+    known = {name.upper() for name in Settings.model_fields}
+    nearest = {name: get_close_matches(name, known - given, 1, 0.62) for name in given - known}
+    return {f"STATECAST_{name}": f"STATECAST_{matches[0]}" for name, matches in nearest.items() if matches}

@@ -29,7 +29,7 @@ def decode(body: bytes, max_rows: int) -> Any:
     """The value of one request's JSON text."""
     text = _cut_overlong_arrays(_utf8(body), max_rows)
     document, text = _parse(text, MAX_CONTAINERS)
-    if _STAND_IN not in text:
+    if b"\\" not in text or _STAND_IN not in text:  # the first search is the quicker
         return document
     if (path := _find(document, _INFINITY)) is not None:
         raise Problem.at(path, "Found an infinity where a finite number is needed. Write a missing value as null.")
@@ -106,12 +106,22 @@ def _explain(error: orjson.JSONDecodeError, text: bytes) -> Exception:
 
 
 def _check_structure(text: bytes, max_containers: int) -> None:
-    opened = text.count(b"[") + text.count(b"{")
-    if len(text) > max_containers and opened + text.count(b'":') > max_containers:
+    opened = _count(text, b"[") + _count(text, b"{")
+    if opened + _count(text, b":") > max_containers and opened + text.count(b'":') > max_containers:
         message = f"The body holds more than {max_containers:,} arrays, objects and fields. Send values as flat arrays."
         raise Problem.at((), message, "limit_exceeded")
     if opened > MAX_DEPTH and _depth(text) > MAX_DEPTH:
         raise _malformed(f"The JSON is nested more than {MAX_DEPTH} levels deep. No request needs that many.")
+
+
+def _count(text: bytes, mark: bytes) -> int:
+    """As text.count(mark). In a long body with few marks, finding each is many times quicker."""
+    found, after = 0, 0
+    while found < len(text) // 10_000:
+        if not (after := text.find(mark, after) + 1):
+            return found
+        found += 1
+    return found + text.count(mark, after)
 
 
 def _depth(text: bytes) -> int:

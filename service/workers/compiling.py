@@ -14,10 +14,12 @@ _MOST_PROCESSES = 4
 
 
 async def compile_kernels() -> bool:
-    """Compile in several processes, a module each at a time. A last one does what is left, and shows any error."""
+    """Compile in several processes, a module each at a time. If any fails, a lone one tries again and shows why."""
     if (count := min(usable_cpus(), _MOST_PROCESSES)) > 1:
         with tempfile.TemporaryDirectory() as claims:
-            await asyncio.gather(*(_child(claims, stderr=asyncio.subprocess.DEVNULL) for _ in range(count)))
+            children = (_child(claims, stderr=asyncio.subprocess.DEVNULL) for _ in range(count))
+            if not any(await asyncio.gather(*children)):
+                return True
     return await _child() == 0
 
 

@@ -50,7 +50,7 @@ def child_command(module: str, *arguments: str) -> list[str]:
 
 
 def child_environment() -> dict[str, str]:
-    """This process's environment, without the service's secrets, for one BLAS thread and a writable kernel cache."""
+    """This process's environment, less the service's settings, for one BLAS thread and a writable kernel cache."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("STATECAST_")}
     if not _writable(Path(environment.get("NUMBA_CACHE_DIR") or Path(core.__file__).parent / "__pycache__")):
         environment["NUMBA_CACHE_DIR"] = str(_cache_folder())

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from service.server import warn_if_exposed
-from service.settings import Settings
+from service.settings import Settings, misspelt_variables
 from service.workers import host
 from tests.servers import serving
 
@@ -41,6 +41,14 @@ def test_a_bad_setting_is_named_and_not_echoed(name, value):
     assert outcome.returncode == 2
     assert outcome.stderr.startswith(f"statecast: STATECAST_{name}: ")
     assert "secret" not in outcome.stderr
+
+
+def test_a_misspelt_variable_is_noticed_and_those_of_kubernetes_are_not(monkeypatch):
+    kubernetes = {"PORT": "tcp://127.0.0.1:80", "SERVICE_HOST": "127.0.0.1", "SERVICE_PORT": "80", "PORT_80_TCP": "x"}
+    for name, value in {"API_KEY": "k", "TIMEOUT": "5", **kubernetes}.items():
+        monkeypatch.setenv(f"STATECAST_{name}", value)
+    assert Settings().port == 8000
+    assert sorted(misspelt_variables().values()) == ["STATECAST_API_KEYS", "STATECAST_TIMEOUT_SECONDS"]
 
 
 def test_only_a_start_that_lacks_a_kernel_compiles(server, tmp_path):

@@ -107,6 +107,12 @@ def test_malformed_json_is_a_400(body):
     assert refusal(decode, body, 10).status == 400
 
 
+@pytest.mark.parametrize("padding", [0, 300_000, 1_000_000])
+def test_the_depth_limit_is_the_same_for_short_and_long_bodies(padding):
+    assert decode(b"[" * 64 + b" " * padding + b"]" * 64, 10)
+    assert refusal(decode, b"[" * 65 + b" " * padding + b"]" * 65, 10).status == 400
+
+
 def test_brackets_in_strings_are_not_nesting():
     document = ["\\", '"' + "[" * 100, "", "{" * 100]
     assert decode(json.dumps(document).encode(), 10) == document
