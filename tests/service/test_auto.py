@@ -90,6 +90,21 @@ def test_a_day_and_a_week_are_found_and_weighed_on_held_out_rows(frequency):
     assert again["forecast"] == reply["forecast"]
 
 
+def test_a_weak_quarterly_season_is_found_with_no_time_axis():
+    rng = np.random.default_rng(0)
+    replies = [ask(50 + np.resize([1.0, 0, -1, 0], 32) + rng.normal(size=32), 1) for _ in range(10)]
+    assert sum("season: 4 " in reply["model"]["reasons"][0] for reply in replies) >= 5
+
+
+def test_a_long_series_is_fitted_at_its_end_and_filtered_from_its_start():
+    rng = np.random.default_rng(0)
+    y = np.cumsum(rng.normal(size=8000)) - np.linspace(500, 0, 8000)
+    reply = ask(y, 1, model={"type": "auto", "periods": []}, include=["forecast.series", "residuals"])
+    assert any("last 3,000 values" in reason for reason in reply["model"]["reasons"])
+    assert np.abs(reply["residuals"]["y"]["raw"][5:]).max() < 6
+    assert abs(part(reply)[0] - y[-1]) < 0.5
+
+
 def test_useful_inputs_are_used_and_useless_ones_named():
     rng = np.random.default_rng(0)
     price = rng.normal(size=65)

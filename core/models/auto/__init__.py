@@ -76,11 +76,11 @@ def _estimate_one(spec: Spec, data: Data, options: FitOptions) -> Fit:
     intervals = {} if selection.exact else _intervals(selection)
     ensemble = {
         "type": "ensemble",
+        "reasons": selection.reasons,
         "members": [{"weight": member.weight} for member in members],
         "combination": selection.combination,
         "nonnegative": traits.nonnegative,
         **(_as_normal(intervals) if intervals and spec.get("transformed") else intervals),
-        "reasons": selection.reasons,
     }
     fit = assembled(ensemble, [member.fitted[0] for member in members])
     total = sum(member.weight for member in members)

@@ -33,7 +33,6 @@ class Holdout:
     def of(traits: Traits, rows: Data) -> "Holdout | None":
         """None if too few values can be spared."""
         seen = np.flatnonzero(~np.isnan(rows.values[:, 0]))
-        rows = rows.rows(0, int(seen[-1]) + 1)
         horizon = max(_LEAST_HORIZON, round(2 * min(traits.periods, default=1)))
         wanted = max(_HORIZONS_HELD * horizon, round(max(traits.periods, default=1)))
         values = min(wanted, len(seen) // 4)

@@ -16,9 +16,9 @@ Recipe = dict[str, Spec]
 SIMPLE: dict[str, Any] = {"type": "ets", "error": "additive", "trend": "none", "seasonal": "none"}
 LAST_VALUE = SIMPLE | {"alpha": 1.0}
 LINE = SIMPLE | {"trend": "additive", "alpha": 1.0, "beta": 0.0}
-FEWEST_FOR_ALL = 8
+FEWEST_FOR_ALL, FEWEST_FOR_HOLDOUT = 8, 150
 _FEWEST_FOR_SMOOTHING = 4
-_INTERMITTENT = 0.3
+_SLOW_LEVEL = "multiseasonal with a slow level"
 _LONGEST_THETA_SEASON, _WELL_REPEATED = 400, 30
 # Under these ratios of step sizes, every member works on logs, or some do. Growth seldom stays exponential, so
 # it takes overwhelming evidence to leave no member that extrapolates in a line.
@@ -33,13 +33,13 @@ _MOST_HARMONICS, _STATES_TO_COMPETE = 12, 18
 
 
 def recipe(traits: Traits, data: Data, window: Data) -> Recipe:
-    """Named specs for the rows in `window`, which end `data`. Adds its reasons to the traits."""
+    """Named specs for the rows in `window`, the last of `data`. Adds its reasons to the traits."""
     if traits.count < _FEWEST_FOR_SMOOTHING:
         return {"last value": LAST_VALUE}
     if data.elapsed is not None:
         traits.reasons.append("Rows are unevenly spaced, so the level moves in continuous time.")
         return _in_continuous_time(traits, window)
-    if traits.zero_share >= _INTERMITTENT and not traits.periods:
+    if traits.intermittent and not traits.periods:
         traits.reasons.append(f"{traits.zero_share:.0%} of values are zero, so their mean is smoothed with no trend.")
         return _intermittent()
     if traits.count < FEWEST_FOR_ALL:
@@ -55,7 +55,11 @@ def recipe(traits: Traits, data: Data, window: Data) -> Recipe:
             if traits.count < _WELL_REPEATED * traits.periods[0] or traits.short_period > 1
             else ()
         )
-        members = _long_seasons(traits, data) | {name: members[name] for name in plain}
+        members = _long_seasons(traits) | {name: members[name] for name in plain}
+    elif traits.periods and traits.count >= FEWEST_FOR_HOLDOUT:
+        members[_SLOW_LEVEL] = _long_seasons(traits)[_SLOW_LEVEL]
+    if traits.intermittent:
+        members["slow smoothing"] = _intermittent()["slow smoothing"]
     if (components := _structural(traits, data, window)) is not None:
         members["structural"] = components
     return members
@@ -112,14 +116,14 @@ def _usual(traits: Traits, window: Data) -> Recipe:
     return {name: _scaled(spec, logs) for name, spec in members.items()}
 
 
-def _long_seasons(traits: Traits, data: Data) -> Recipe:
+def _long_seasons(traits: Traits) -> Recipe:
     periods = sorted({round(period) for period in traits.periods})
     periods = periods if sum(periods) <= MOST_SEASONAL_STATES else periods[:-1]
     smoothing = {"type": "multiseasonal", "periods": periods, "alpha": {"lower": min(1e-2, 1 / periods[-1])}}
     members: Recipe = {
         "multiseasonal": smoothing,
         # One-step errors favour a quick level, which can be wrong for a whole season ahead.
-        "multiseasonal with a slow level": smoothing | {"alpha": min(0.1, 1 / periods[0])},
+        _SLOW_LEVEL: smoothing | {"alpha": min(0.1, 1 / periods[0])},
         "multiseasonal with a trend": smoothing | {"trend": "damped", "phi": {"lower": 0.9}},
     }
     if len(periods) > 1:

@@ -17,7 +17,6 @@ from core.options import FitOptions
 
 # Members are fitted to the last values of a long series: this many, or some cycles of its longest season.
 _WINDOW, _WINDOW_CYCLES, _LONGEST_WINDOW = 3000, 10, 70_000
-_VALUES_FOR_HOLDOUT = 500
 _SPARE_VALUES_FOR_EXACT = 3
 _CLEAR_EFFECT = 2.5
 _WILD_SCORE = 8.0
@@ -30,8 +29,8 @@ class Selection:
     def __init__(self, spec: Spec, data: Data, options: FitOptions) -> None:
         self.data, self.traits = data, describe(spec, data, options.burn)
         self.reasons, self.warnings = self.traits.reasons, self.traits.warnings
-        self.window = self._window()
-        burn = max(options.burn - (len(data) - len(self.window)), 0)
+        self.window, shortened = self._window()
+        burn = max(options.burn - (self.window.first_row - data.first_row), 0)
         # The ensemble shows none of its members' states, so their number does not bear on the response's size.
         limits = replace(options.limits, output_states=math.inf)
         self.options = replace(options, burn=burn, outliers=None, include=frozenset(), limits=limits)
@@ -41,7 +40,7 @@ class Selection:
         self.exact = self._fit_exactly()
         if not self.exact:
             self._choose()
-        for member in self.members if self.window is not data else ():
+        for member in self.members if shortened else ():
             member.restart(data, self.options)
         if not self.members:
             self._fall_back()
@@ -60,12 +59,16 @@ class Selection:
     def ran_out_of_time(self) -> bool:
         return any(member.rejected == _OUT_OF_TIME for member in self.tried)
 
-    def _window(self) -> Data:
+    def _window(self) -> tuple[Data, bool]:
+        """The rows to fit to, and whether earlier values were left out."""
         size = min(max(_WINDOW, round(_WINDOW_CYCLES * max(self.traits.periods, default=1))), _LONGEST_WINDOW)
-        if self.traits.count <= size:
-            return self.data
-        self.reasons.append(f"Parameters come from the last {size:,} values; the models then run over all of them.")
-        return self.data.rows(int(np.flatnonzero(~np.isnan(self.data.values[:, 0]))[-size]), len(self.data))
+        rows = np.flatnonzero(~np.isnan(self.data.values[:, 0]))
+        # Missing rows cost as much as values, so a sparse series gives up some of its values.
+        first = max(rows[-size:][0], min(rows[-1] - _LONGEST_WINDOW, rows[-recipes.FEWEST_FOR_HOLDOUT :][0]))
+        if first > rows[0]:
+            kept = np.count_nonzero(rows >= first)
+            self.reasons.append(f"Parameters come from the last {kept:,} values; the models then run over them all.")
+        return self.data.rows(int(first), int(rows[-1]) + 1), bool(first > rows[0])
 
     def _fit_exactly(self) -> bool:
         """A constant or a straight line needs no ensemble."""
@@ -91,7 +94,7 @@ class Selection:
         plain, informed = [Member(*entry) for entry in recipe.items()], []
         if traits.inputs:
             informed = [Member(*entry) for entry in recipes.with_inputs(traits, self.data, self.window).items()]
-        if traits.is_complex or (traits.count >= _VALUES_FOR_HOLDOUT and not informed):
+        if traits.is_complex or (traits.count >= recipes.FEWEST_FOR_HOLDOUT and not informed):
             self._validate(plain[:1] + informed + plain[1:])
         self._fit(informed)
         if self.holdout is None and any(member.rejected is None and _has_clear_effect(member) for member in informed):

@@ -9,12 +9,14 @@ from core.data import Data
 from core.errors import DataError, ModelError, Notice, quoted
 from core.model import Spec
 from core.models.multiseasonal import MOST_SEASONAL_STATES
-from core.models.smoothing.patterns import is_seasonal
+from core.models.smoothing.patterns import is_seasonal, season_p_value
 from core.statistics.seasons import confirm_periods, find_periods
 
 # Up to this length, a season gets a state for each of its rows in every kind of model.
 SHORT_SEASON = 24
 _MOST_SEASONS = 3
+_INTERMITTENT = 0.3
+_USUAL_PERIODS, _USUAL_PERIOD_LEVEL = (4, 7, 12), 0.01
 _VALUES_TO_CONFIRM, _VALUES_TO_FIND, _VALUES_TO_OVERRULE_CALENDAR = 70_000, 25_000, 200
 _RECENT_VALUES, _OFTEN_ZERO, _SMALL_COUNT, _VALUES_TO_TELL_COUNTS = 1000, 0.05, 5, 15
 
@@ -53,6 +55,10 @@ class Traits:
         return any(self.short_period % period for period in self.periods)
 
     @property
+    def intermittent(self) -> bool:
+        return self.zero_share >= _INTERMITTENT
+
+    @property
     def often_zero(self) -> bool:
         return self.zero_share >= _OFTEN_ZERO
 
@@ -70,15 +76,15 @@ def describe(spec: Spec, data: Data, burn: int) -> Traits:
     # The signs of a series that is already transformed say nothing of the data's.
     least = -np.inf if spec.get("transformed") else np.nanmin(values)
     traits = Traits(y, len(rows), bool(least >= 0), bool(least > 0))
-    if data.elapsed is None:
-        _find_seasons(traits, spec.get("periods"), data.periods)
-    elif spec.get("periods"):
-        raise ModelError("Seasons need regular spacing. Leave out periods, or the spacing.", ("model", "periods"))
     if traits.nonnegative:
         recent = seen[(seen > 0).argmax() :][-_RECENT_VALUES:]
         traits.zero_share = float(np.mean(recent == 0))
         small = traits.often_zero or (np.median(recent) <= _SMALL_COUNT and len(recent) >= _VALUES_TO_TELL_COUNTS)
         traits.counts = bool(small and (recent == np.round(recent)).all() and recent.max() < 1e12)
+    if data.elapsed is None:
+        _find_seasons(traits, spec.get("periods"), data.periods)
+    elif spec.get("periods"):
+        raise ModelError("Seasons need regular spacing. Leave out periods, or the spacing.", ("model", "periods"))
     if traits.positive and not traits.counts:
         traits.log_ratio = _log_ratio(y[-_VALUES_TO_FIND:], round(min(traits.periods, default=0)))
     _find_inputs(traits, spec.get("inputs"), data)
@@ -98,12 +104,7 @@ def _find_seasons(traits: Traits, given: list[float] | None, calendar: tuple[flo
             f"and it may have {MOST_SEASONAL_STATES:,} rows at most."
         )
         traits.warnings.append(Notice("season_left_out", message))
-    if given is not None:
-        found, source = possible, "as given"
-    else:
-        found, source = _confirmed(_last(traits.y, _VALUES_TO_CONFIRM), possible), "from the frequency, and confirmed"
-        if not found and (calendar is None or traits.count >= _VALUES_TO_OVERRULE_CALENDAR):
-            found, source = find_periods(_last(traits.y, _VALUES_TO_FIND)), "found in the data"
+    found, source = (possible, "as given") if given is not None else _detected(traits, possible, calendar is not None)
     traits.periods = tuple(sorted(found[:_MOST_SEASONS]))
     if not found and possible and _is_short(possible[0]):
         traits.suggested = int(possible[0])
@@ -112,12 +113,19 @@ def _find_seasons(traits: Traits, given: list[float] | None, calendar: tuple[flo
         traits.reasons.append(f"Rows in a season: {listed} ({source})." if found else "The data show no clear season.")
 
 
-def _confirmed(y: Array, periods: list[float]) -> list[float]:
-    """The calendar's shortest season gets the benefit of the doubt: leaving out a true one is the greater loss."""
-    confirmed = confirm_periods(y, periods) if periods else []
-    if not confirmed and periods and _is_short(periods[0]) and is_seasonal(y, int(periods[0])):
-        return periods[:1]
-    return confirmed
+def _detected(traits: Traits, offered: list[float], has_calendar: bool) -> tuple[list[float], str]:
+    if offered and (found := confirm_periods(_last(traits.y, _VALUES_TO_CONFIRM), offered)):
+        return found, "from the frequency, and confirmed"
+    y = _last(traits.y, _VALUES_TO_FIND)
+    # Leaving out a true season is the greater loss, so likely ones get a milder test. Sparse data would fool it.
+    mild = not traits.intermittent
+    if mild and offered and _is_short(offered[0]) and is_seasonal(y, int(offered[0])):
+        return offered[:1], "from the frequency, and likely"
+    if (not has_calendar or traits.count >= _VALUES_TO_OVERRULE_CALENDAR) and (found := find_periods(y)):
+        return found, "found in the data"
+    usual = [period for period in _USUAL_PERIODS if mild and not has_calendar and traits.count >= 3 * period]
+    chance, period = min(((season_p_value(y, period), period) for period in usual), default=(1.0, 1))
+    return [float(period)] if chance < _USUAL_PERIOD_LEVEL else [], "a common one that the data favour"
 
 
 def _log_ratio(y: Array, period: int) -> float:

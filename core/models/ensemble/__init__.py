@@ -30,6 +30,9 @@ def _by_series(spec: Spec, names: tuple[str, ...]) -> dict[str, Spec] | None:
         raise ModelError("An ensemble needs either members or by_series.", ("model", "members"))
     if spec.get("by_series") is None:
         return dict.fromkeys(names, spec) if len(names) > 1 else None
+    for name, value in spec.items():
+        if name not in ("type", "by_series") and value is not None:
+            raise ModelError(f"With by_series, {name} belongs in each series' own ensemble.", ("model", name))
     return dict(spec["by_series"])
 
 

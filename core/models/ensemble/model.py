@@ -9,7 +9,7 @@ import numpy as np
 from core.arrays import Array, Mask
 from core.data import Data
 from core.distributions import Distribution, Normal
-from core.errors import Notice, NumericalError, relocated
+from core.errors import ModelError, Notice, NumericalError, relocated
 from core.model import Model, Spec
 from core.models.ensemble.blend import ONE_SD_BELOW, Blend, centre_and_width, pool
 from core.options import RunOptions
@@ -50,6 +50,9 @@ class Ensemble(Model):
         ]
         self.spec = {**spec, "members": entries, "combination": self.blend.combination}
         self.series_names = members[0].series_names
+        for i, member in enumerate(members):
+            if member.series_names != self.series_names[:1]:
+                raise ModelError("Every member must be a model of the same one series.", member_path(i))
         self.inputs = tuple(dict.fromkeys(name for member in members for name in member.inputs))
         signals = {f"{section}.series" for section in _SIGNALS}
         offered = {name for member in members for name in member.outputs & signals}

@@ -10,6 +10,8 @@ from scipy import special
 from core.arrays import Array
 from core.distributions import Distribution, Normal
 
+_COUNTS_LISTED = 12
+
 
 class Shape(Distribution):
     @abstractmethod
@@ -86,21 +88,33 @@ class NegativeBinomial(Shape):
         self.size = known * self.success / (1 - self.success)
         self.median = self.quantile(0.5)
 
-    def quantile(self, probability: float | Array) -> Array:
-        """The least count whose cumulative chance reaches the probability, by bisection under Cantelli's bound."""
-        reach = np.ceil(self.mean + self.sd * np.sqrt(probability / (1 - probability)))
-        high = np.minimum(np.nan_to_num(reach), 2.0**52)
-        chance, size, success = np.broadcast_arrays(probability, self.size, self.success)
-        high[success**size >= chance] = 0.0
-        low = np.zeros(high.shape)
+    def quantile(self, probability: float) -> Array:
+        return self._least_count(np.full(len(self.mean), probability), 1)
+
+    def draws(self, scores: Array, rng: np.random.Generator) -> Array:
+        return self._least_count(special.ndtr(np.minimum(scores, 7.0)), _COUNTS_LISTED)
+
+    def _least_count(self, chance: Array, listed: int) -> Array:
+        """The least count whose cumulative chance reaches `chance`.
+
+        The first `listed` counts are tried in turn, once for all paths. The rest is bisection under Cantelli's bound.
+        """
+        passed = np.zeros(chance.shape, dtype=np.int8)
+        for count in range(listed):
+            passed += special.betainc(self.size, count + 1, self.success) < chance
+        counts, beyond = np.where(np.isnan(self.sd), np.nan, passed), passed == listed
+        mean, sd, size, success, chance = (
+            np.broadcast_to(part, beyond.shape)[beyond]
+            for part in (self.mean, self.sd, self.size, self.success, chance)
+        )
+        low = np.full(len(chance), listed - 1.0)
+        high = np.clip(np.ceil(mean + sd * np.sqrt(chance / np.maximum(1 - chance, 1e-17))), listed, 2.0**52)
         while (unsettled := high - low > 1).any():
             middle = np.floor((low[unsettled] + high[unsettled]) / 2)
             enough = special.betainc(size[unsettled], middle + 1, success[unsettled]) >= chance[unsettled]
             low[unsettled], high[unsettled] = np.where(enough, [low[unsettled], middle], [middle, high[unsettled]])
-        return np.where(np.isnan(reach), np.nan, high)
-
-    def draws(self, scores: Array, rng: np.random.Generator) -> Array:
-        return self.quantile(special.ndtr(np.minimum(scores, 7.0)))
+        counts[beyond] = high
+        return counts
 
     def log_density(self, values: Array) -> Array:
         ways = -special.betaln(self.size, values + 1) - np.log(self.size + values)
