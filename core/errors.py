@@ -67,3 +67,7 @@ def quoted(text: object, most: int = 40) -> str:
     """A user's text for a message, cut short so that no error echoes a large input."""
     whole = str(text)
     return repr(whole if len(whole) <= most else whole[:most] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -36,4 +36,7 @@ class Coordinate:
 
 
 class Diverged(Exception):
-    """Raised by an objective when a search is falling into a pole of the likelihood: that start is given up."""
+    """Raised by an objective when a search is falling into a pole of the likelihood: that start is given up.
+
+    Its text says what is happening, and what the user can do.
+    """

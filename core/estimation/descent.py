@@ -17,7 +17,8 @@ TOLERANCE = 1e-6
 # Where rounding stops the line search, this much is still taken for converged.
 _STALLED_TOLERANCE = 1e-3
 _HALVINGS = 25
-_EARLY_MEASUREMENT = 4
+# With few coordinates whose widths are guesses, the Hessian is worth measuring after the first few steps.
+_EARLY_MEASUREMENT, _FEW = 4, 30
 
 
 def box_of(coordinates: Sequence[Coordinate], observations: int) -> Array:
@@ -37,7 +38,7 @@ class Descent:
         self.value = self._evaluate(self._table)
         self._metric = np.diag(self._table[CURVATURE])
         self._period = max(15, 2 * k)
-        self._next_measurement = _EARLY_MEASUREMENT if guessed else self._period
+        self._next_measurement = _EARLY_MEASUREMENT if guessed and k <= _FEW else self._period
         self.iterations = 0
         self.converged = False
         self.information: Information | None = None

@@ -40,12 +40,14 @@ def minimise(
     """
     box, guessed = box_of(coordinates, observations), any(c.guessed for c in coordinates)
     first = np.array([c.start for c in coordinates])
-    best, iterations = None, 0
-    with suppress(Diverged):
+    best, iterations, pole = None, 0, Diverged()
+    try:
         descent = Descent(objective, box, first, options, guessed)
         if descent.value < math.inf:
             descent.finish()
         best, iterations = descent, descent.iterations
+    except Diverged as error:
+        pole = error
     if best is None or (not best.spent() and _in_doubt(best, coordinates)):
         for start in itertools.islice(_other_starts(coordinates, first), restarts):
             if options.out_of_time():
@@ -55,7 +57,7 @@ def minimise(
                 best = _better(best, descent)
                 iterations += descent.iterations
     if best is None:
-        raise Diverged
+        raise pole
     return Optimum(best.point, best.value, best.converged, iterations, best.information)
 
 

@@ -37,7 +37,7 @@ def localise(box: Array, slopes: Array, table: Array) -> bool:
     return True
 
 
-@kernel(F2, F2, F2, F1)
+@kernel(F2, F2, F2, F1, reorder=True)
 def direction(box: Array, table: Array, metric: Array, step: Array) -> tuple[float, float, bool]:
     """Fill `step` by minimising the quadratic model within the box, holding each bound that it meets.
 
@@ -52,7 +52,14 @@ def direction(box: Array, table: Array, metric: Array, step: Array) -> tuple[flo
             gap = (box[side, i] - table[PLACE, i]) / table[UNIT, i]
             room[side, i] = math.log1p(gap) if box[IS_VARIANCE, i] else gap
         held[i] = (room[LOWER, i] == 0 and table[SLOPE, i] >= 0) or (room[UPPER, i] == 0 and table[SLOPE, i] <= 0)
-    for _ in range(k + 1):
+    # Far from the optimum the metric is diagonal, and each coordinate can be bounded and cut on its own.
+    separable = True
+    for i in range(k):
+        for j in range(i):
+            separable = separable and metric[i, j] == 0
+    for i in range(k if separable else 0):
+        step[i] = min(max(-table[SLOPE, i] / metric[i, i], room[LOWER, i]), room[UPPER, i])
+    for _ in range(0 if separable else k + 1):
         for i in range(k):
             trial[i] = step[i] if held[i] else -table[SLOPE, i]
             for j in range(k):
@@ -89,11 +96,6 @@ def direction(box: Array, table: Array, metric: Array, step: Array) -> tuple[flo
         trial[i] = min(max(step[i], -longest), longest)
         clipped_slope += table[SLOPE, i] * trial[i]
         excess = max(excess, abs(step[i]) / longest)
-    # Far from the optimum the metric is diagonal, and each coordinate can be cut on its own.
-    separable = True
-    for i in range(k):
-        for j in range(i):
-            separable = separable and metric[i, j] == 0
     for i in range(k):
         step[i] = trial[i] if separable else step[i] / excess
     return gain - slope, clipped_slope if separable else slope / excess, excess > 1

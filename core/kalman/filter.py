@@ -49,6 +49,8 @@ _KNOWN = 1e-13
 _AGREEMENT = 1e-8
 _ROUNDING = 1e-15
 _CHECK_EVERY = 8
+# Two jumps in a row are a burst and its end. A third means that a slope or a season has changed, not the level.
+_JUMPS = 3
 
 
 class _Work(NamedTuple):
@@ -152,6 +154,8 @@ def _widen(state: State, pattern: Pattern, work: _Work, gate: Gate, series: int,
             break
     for i in range(width):
         add_scaled(state.covariance, i * width, work.vector[i] * (error * size) ** 2, work.vector, 0, width)
+        if state.runs[series] // (gate.max_run + 1) % _JUMPS == 0:
+            state.covariance[i, i] += gate.restarts[series, i] * error**2
 
 
 @step
@@ -190,9 +194,9 @@ def _screen(y: Array, t: int, state: State, pattern: Pattern, work: _Work, gate:
         if (y[t, i] - mean) ** 2 > gate.threshold**2 * variance and not (
             variance == 0 and _agrees(state, pattern, work.values, i, y[t, i], y[t, i] - mean)
         ):
-            skipped = gate.skip and state.runs[i] < gate.max_run
+            state.runs[i] = state.runs[i] + 1 if gate.skip else 0
+            skipped = state.runs[i] % (gate.max_run + 1) != 0
             seen.marks[t, i] = SKIPPED if skipped else FLAGGED
-            state.runs[i] = state.runs[i] + 1 if skipped else 0
             acted = acted or gate.skip
         elif y[t, i] == y[t, i]:
             state.runs[i] = 0

@@ -53,7 +53,7 @@ def likelihood(
     _measure(system, reach, natural)
     _cushion(reach, natural, state, True, floors)
     width, u = state.loadings.shape
-    gate, unseen = Gate(np.inf, False, 0, np.zeros((0, 0))), new_observed(0, 0)
+    gate, unseen = Gate(np.inf, False, 0, np.zeros((0, 0)), np.zeros((0, 0))), new_observed(0, 0)
     factor, delta, whitened = np.zeros((u, u)), np.zeros(u), np.zeros((width, u))
 
     early, turn = new_tape(n if k else 0, m, k, p, scoring, False, scoring and maps), 0

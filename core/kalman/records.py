@@ -29,7 +29,7 @@ class State(NamedTuple):
             A zero row is a direction not yet seen
     sizes   (2, k): each diffuse column's sum of squares so far, and its natural variance (0 until known)
     tally   running sums for the likelihood
-    runs    (p,) outliers skipped in a row
+    runs    (p,) outliers in a row
     """
 
     mean: Array
@@ -81,12 +81,17 @@ class Observed(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """The outlier rule. `shifts` (p, w) is the state change that moves one series for good; zero if there is none."""
+    """The outlier rule.
+
+    shifts    (p, w) the state change that moves one series for good; zero if there is none
+    restarts  (p, w) the variance, for each squared unit of error, that makes the diffuse states unknown again
+    """
 
     threshold: float
     skip: bool
     max_run: int
     shifts: Array
+    restarts: Array
 
 
 class Adjoint(NamedTuple):
@@ -184,7 +189,7 @@ def collapsed(state: State) -> State:
 _00, _000 = np.empty((0, 0)), np.empty((0, 0, 0))
 NO_TAPE = new_tape(0, 0, 0, 0, False, False, False)
 NOT_OBSERVED = new_observed(0, 0)
-NO_GATE = Gate(np.inf, False, 0, _00)
+NO_GATE = Gate(np.inf, False, 0, _00, _00)
 NO_WEIGHTS = Weights(_00, _000, _000)
 NO_SCORE = Score(_00, _000)
 

@@ -36,6 +36,8 @@ class _Work(NamedTuple):
     turned: Array
     moved: Array  # T'G
     before: Array  # N at the last check
+    undone: Array  # what the row's later values took from P
+    undone_loadings: Array  # and from A
     cross: Array  # minus the covariance of the smoothed error with delta
 
 
@@ -99,12 +101,14 @@ def _score_observation(pattern: Pattern, work: _Work, tape: Tape, at: int, serie
             - dot(tape.filtered.loadings, row * u, work.cross, 0, u)
             - tape.gains[at, series, pattern.columns[e]]
         )
-    for later in range(series + 1, p):
-        if tape.variances[at, later] > 0:
-            undone = tape.variances[at, later] * dot(tape.gains, (at * p + later) * width, work.vector, 0, width)
-            undone -= dot(tape.effects, (at * p + later) * u, work.cross, 0, u)
-            for e in range(first, last):
-                work.latest[e] += undone * tape.gains[at, later, pattern.columns[e]]
+    if p > 1:
+        for e in range(first, last):
+            work.latest[e] += dot(work.undone, pattern.columns[e] * width, work.vector, 0, width)
+            work.latest[e] -= dot(work.undone_loadings, pattern.columns[e] * u, work.cross, 0, u)
+        for i in range(m):
+            gain, value = tape.gains[at, series, i], at * p + series
+            add_scaled(work.undone, i * width, gain * tape.variances[at, series], tape.gains, value * width, width)
+            add_scaled(work.undone_loadings, i * u, gain, tape.effects, value * u, u)
 
 
 @step
@@ -187,6 +191,8 @@ def backward(
         np.zeros((width, width)),
         np.zeros((width, u)),
         np.zeros((width, width)),
+        np.zeros((width, width)),
+        np.zeros((width, u)),
         np.zeros(u),
     )
     values, latest, starts = work.values, work.latest, pattern.starts
@@ -221,6 +227,9 @@ def backward(
             copy(weights.N, at * m * width, N, 0, m * width)
             copy(weights.G, at * m * u, adjoint.G, 0, m * u)
 
+        if maps and p > 1 and not steady:
+            clear(work.undone, 0, m * width)
+            clear(work.undone_loadings, 0, m * u)
         for i in range(p - 1, -1, -1):
             if tape.variances[at, i] == 0:
                 continue

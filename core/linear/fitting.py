@@ -8,26 +8,24 @@ import numpy as np
 
 from core.arrays import Array
 from core.data import Data
-from core.errors import DataError, ModelError, Notice, quoted
+from core.errors import DataError, ModelError, Notice, counted, quoted
 from core.estimation.coordinates import Coordinate, Diverged
 from core.estimation.information import decompose
 from core.estimation.search import Optimum, minimise, not_converged
 from core.linear.blueprint import Blueprint
 from core.linear.identification import unscaled_state
-from core.linear.likelihood import Likelihood, NoiseVanished
+from core.linear.likelihood import SCALE_ADVICE, Likelihood, NoiseVanished
+from core.linear.rows import prior_of
 from core.linear.slots import Slots, fill, inside, symbols_in
 from core.options import FitOptions
 from core.results import Parameter
 from core.symbolic import Expr
+from core.symbolic.graph import is_free
 from core.symbolic.program import Program
 
-# Restarts are rationed by the work in a pass, about rows * (states^2 + 20), so that long fits stay quick.
+# Restarts are rationed by the work in a search, so that large fits stay quick.
 _RESTART_WORK, _MOST_RESTARTS = 2e6, 8
 _START_TRIALS = 20
-_UNBOUNDED_ADVICE = (
-    "Fix one of its loadings at a number such as 1, bound that loading away from zero, "
-    'or give the state a known or "stationary" start in `initial`.'
-)
 
 
 @dataclass(frozen=True)
@@ -52,12 +50,8 @@ def estimate_slots(blueprint: Blueprint, slots: Slots, data: Data, options: FitO
     _rescale_variances(likelihood, coordinates)
     try:
         optimum = _search(likelihood, coordinates, data, options)
-    except Diverged:
-        raise ModelError(
-            "The likelihood grows without bound as a diffuse state's effect on the series shrinks to nothing. "
-            + _UNBOUNDED_ADVICE,
-            ("model", "initial"),
-        ) from None
+    except Diverged as pole:
+        raise ModelError(f"The likelihood has no maximum: it grows without bound as {pole}", ("model",)) from None
     return _report(blueprint, slots, optimum, options)
 
 
@@ -106,6 +100,8 @@ def _solve_linear(likelihood: Likelihood, coordinates: list[Coordinate]) -> None
 
 def _check_start(likelihood: Likelihood, blueprint: Blueprint, coordinates: list[Coordinate], data: Data) -> None:
     if not _anchor_somewhere(likelihood, coordinates):
+        if not any(map(is_free, blueprint.transition.values())):
+            prior_of(likelihood.layout, likelihood.rows.system(likelihood.layout, _starts(coordinates)))
         raise ModelError(
             "The likelihood cannot be computed at the start values: states declared stationary are not stable there, "
             "the model leaves no noise to explain the data, or a state overflows. Give other starts.",
@@ -115,15 +111,15 @@ def _check_start(likelihood: Likelihood, blueprint: Blueprint, coordinates: list
         lacking += len(blueprint.diffuse) - likelihood.diffuse
         present = int(np.count_nonzero(~np.isnan(data.values)))
         raise DataError(
-            f"The series is too short for this model: it has {present:,} values and needs at least "
-            f"{present + lacking:,}, for {len(blueprint.diffuse)} diffuse states and {len(coordinates)} free "
-            "parameters. Send more, or use a simpler model.",
+            f"The series is too short for this model: it has {counted(present, 'value')} and needs at least "
+            f"{present + lacking:,}, for {counted(len(blueprint.diffuse), 'diffuse state')} and "
+            f"{counted(len(coordinates), 'free parameter')}. Send more, or use a simpler model.",
             data.path,
         )
     if blueprint.unchecked and (state := unscaled_state(likelihood.layout, coordinates, likelihood.rows)) is not None:
         raise ModelError(
             f"The scale of the diffuse state {quoted(blueprint.states[state])} is not identified, "
-            f"so the likelihood has no maximum. {_UNBOUNDED_ADVICE}",
+            f"so the likelihood has no maximum. {SCALE_ADVICE}",
             ("model", "observation"),
         )
 
@@ -139,8 +135,8 @@ def _rescale_variances(likelihood: Likelihood, coordinates: list[Coordinate]) ->
 
 
 def _search(likelihood: Likelihood, coordinates: list[Coordinate], data: Data, options: FitOptions) -> Optimum:
-    work = data.values.size * (likelihood.layout.size**2 + 20)
-    restarts = int(np.clip(_RESTART_WORK / work, 1, _MOST_RESTARTS))
+    work = data.values.size * (likelihood.layout.size**2 + 20) * max(1, len(coordinates) / 5) ** 2
+    restarts = int(np.clip(_RESTART_WORK / work, work < 1000 * _RESTART_WORK, _MOST_RESTARTS))
     try:
         return minimise(likelihood, coordinates, options, likelihood.used, restarts)
     except NoiseVanished as vanished:

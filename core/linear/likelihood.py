@@ -28,6 +28,10 @@ from core.system import System
 _RESOLUTION = 3e-14
 # A diffuse state's loading, or the noise, has faded when it is this share of what it was at the start.
 _FADED = 1e-8
+SCALE_ADVICE = (
+    "Fix one of its loadings at a number such as 1, bound that loading away from zero, "
+    'or give the state a known or "stationary" start in `initial`.'
+)
 
 
 class NoiseVanished(Exception):
@@ -72,6 +76,7 @@ class Likelihood:
         self._maps = any(map(is_free, layout.maps()))
         self._varying_is_free = any(is_free(layout.entries[entry]) for entry in layout.program.targets)
         self._to_check = layout.free_covariances() if layout.unchecked else []
+        self._watches_noise = parts.VARIANCE in self._to_check and not self._varying_is_free
         self._positive = layout.span(parts.POSITIVE) if blueprint.positive else None
         self._tapes = Tapes(self._y.shape, layout.size, steps=True, predicted=False, filtered=self._maps)
         self._no_tapes = Tapes(self._y.shape, layout.size, steps=False, predicted=False, filtered=False)
@@ -108,7 +113,7 @@ class Likelihood:
         if outcome is None:
             return math.inf
         if outcome.value < self._best or outcome.tally[EXACT] > self.exact:
-            self._watch_for_poles(point, outcome)
+            self._watch_for_poles(point, system, outcome)
         if outcome.tally[USED] != self.used:
             return math.inf
         self._best = min(self._best, outcome.value)
@@ -173,13 +178,20 @@ class Likelihood:
             prior.score(system, adjoint, score)
         return _Outcome(value, (sweep.state.tally - before).tolist(), sweep.reach, sweep.natural), sweep
 
-    def _watch_for_poles(self, point: Array, outcome: _Outcome) -> None:
+    def _watch_for_poles(self, point: Array, system: System, outcome: _Outcome) -> None:
         if any(map(operator.le, outcome.natural.tolist(), self._vanished)):
             raise NoiseVanished(point.copy())
+        if self._watches_noise:
+            noises = zip(system.values[self.layout.span(parts.VARIANCE)], self._vanished, outcome.natural, strict=True)
+            if any(0 < noise <= least < _FADED * natural for noise, least, natural in noises):
+                raise Diverged(
+                    "the observation noise shrinks around a value that the model hits exactly. "
+                    "Give the initial state some variance, bound the noise above zero, or set burn to 1."
+                )
         if self._faint is not None and outcome.value < self._best:
             shown = outcome.reach[:, self.layout.diffuse].max(axis=0)
             if ((shown > 0) & (shown < self._faint)).any():
-                raise Diverged
+                raise Diverged(f"a diffuse state's effect on the series shrinks to nothing. {SCALE_ADVICE}")
 
     def _aliasing_gradient(self, point: Array) -> Array:
         """The backward pass holds aliased diffuse states at zero. This differences the term that it leaves out."""

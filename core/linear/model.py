@@ -9,7 +9,7 @@ import numpy as np
 from core.arrays import Array
 from core.data import Data
 from core.distributions import Distribution, Normal, StudentT
-from core.errors import DataError, ModelError, Notice, NumericalError
+from core.errors import DataError, Notice, NumericalError, quoted
 from core.kalman import records
 from core.kalman import sweep as sweeps
 from core.kalman.noise import draw
@@ -20,7 +20,7 @@ from core.linear.beliefs import Belief, readout_table
 from core.linear.blueprint import Blueprint
 from core.linear.layout import Layout
 from core.linear.passes import SECTIONS, Pass
-from core.linear.rows import Rows
+from core.linear.rows import Rows, prior_of
 from core.linear.sections import distributions
 from core.linear.state import LinearState
 from core.model import Model
@@ -28,7 +28,6 @@ from core.options import RunOptions
 from core.results import Outlier, Parameter, Paths, Run, Section
 from core.symbolic import Expr
 from core.symbolic.graph import TIME_STEP
-from core.system import System
 
 _NO_POINT = np.empty(0)
 _SHOCKS_AT_ONCE = 1_000_000
@@ -43,11 +42,6 @@ EXACT_FIT = Notice(
     "exact_fit", "The model fits the data exactly, so the likelihood is unbounded and the intervals have no width."
 )
 _REDUNDANT = Notice("redundant_values", "Some values follow exactly from others, and add nothing to the likelihood.")
-_UNRESOLVED = Notice(
-    "diffuse_unresolved",
-    "The data do not determine every diffuse state: there are too few values, or some states cannot be told apart. "
-    "What depends on those states is null.",
-)
 
 
 class LinearModel(Model):
@@ -118,7 +112,7 @@ class LinearModel(Model):
             if self.freedom is None or state is None
             else np.sqrt(self.freedom / rng.chisquare(self.freedom, paths))
         )
-        current = _draw_state(self._prior(system) if state is None else state.filtered, size, rng, scales)
+        current = _draw_state(prior_of(self.layout, system) if state is None else state.filtered, size, rng, scales)
         series, drawn = np.empty((paths, len(rows), p)), np.empty((paths * latent, len(rows), size))
         noisy = min(
             size, len({i for i, j in self.blueprint.process_covariance if i == j}) + size - len(self.state_names)
@@ -152,19 +146,10 @@ class LinearModel(Model):
     def distribution(self, mean: Array, sd: Array) -> Distribution:
         return Normal(mean, sd) if self.freedom is None else StudentT(mean, sd, self.freedom)
 
-    def _prior(self, system: System) -> State:
-        prior = sweeps.prior(system, self.layout.diffuse)
-        if prior is None:
-            raise ModelError(
-                "A stationary start needs stable dynamics, and these have a root on or outside the unit circle.",
-                ("model", "initial") if self.blueprint.unchecked else ("model",),
-            )
-        return prior.state
-
     def _pass(self, data: Data, options: RunOptions, state: LinearState | None, every_row: bool) -> Pass:
         rows = Rows(data, state.inputs if state else None)
         system = rows.system(self.layout, _NO_POINT, every_row=every_row)
-        start = self._prior(system) if state is None else state.filtered.copy()
+        start = prior_of(self.layout, system) if state is None else state.filtered.copy()
         start.tally[:] = 0.0
         return Pass(self.blueprint, self.layout, system, rows, start, options)
 
@@ -184,7 +169,12 @@ class LinearModel(Model):
         ):
             warnings.append(EXACT_FIT if (done.sweep.natural[redundant] == 0).any() else _REDUNDANT)
         if len(state.root) and not np.diagonal(state.root).all():
-            warnings.append(_UNRESOLVED)
+            unseen = [quoted(self.state_names[i]) for i in self.layout.diffuse[np.diagonal(state.root) == 0]]
+            message = (
+                f"The data do not determine {', '.join(unseen[:5])}{', ...' * (len(unseen) > 5)}: there are too few "
+                "values, or other states or inputs have the same effect. What depends on that is null."
+            )
+            warnings.append(Notice("diffuse_unresolved", message))
         return tuple(warnings)
 
     def _check_determined(self, future: Data, state: LinearState) -> None:

@@ -59,8 +59,11 @@ def _level_shifts(layout: Layout, system: System, series: int) -> Array:
 def _gate(rule: Outliers | None, layout: Layout, system: System, series: int) -> Gate:
     if rule is None:
         return NO_GATE
-    max_run = np.iinfo(np.int64).max if rule.max_run is None else rule.max_run
-    return Gate(float(rule.threshold), bool(rule.skip), int(max_run), _level_shifts(layout, system, series))
+    max_run = 2**62 if rule.max_run is None else rule.max_run
+    reach = sweeps.measure(System(system.pattern, system.values, np.empty((0, 0))))[0][:, layout.diffuse]
+    restarts = np.zeros((series, padded(layout.size)))
+    restarts[:, layout.diffuse] = np.where(reach > 1e-100, reach, np.inf) ** -2.0
+    return Gate(float(rule.threshold), bool(rule.skip), int(max_run), _level_shifts(layout, system, series), restarts)
 
 
 def _between(moments: Moments, start: int, stop: int) -> Moments:

@@ -8,6 +8,8 @@ from core import system as parts
 from core.arrays import Array, Mask
 from core.data import Data
 from core.errors import DataError, LimitError, ModelError, Path, quoted
+from core.kalman.records import State
+from core.kalman.sweep import prior
 from core.linear.layout import FIELDS, Layout
 from core.symbolic.graph import INPUT, ROW_INDEX, Expr, leaves_under
 from core.symbolic.program import NO_COLUMNS
@@ -106,6 +108,16 @@ class Rows:
                     self.data.input(name, faults[self.first :])
             row = self._row(int(faults.argmax()))
             raise ModelError(f"An entry has no finite value at row {row}.", _field(layout, layout.part_of(entry)), row)
+
+
+def prior_of(layout: Layout, system: System) -> State:
+    found = prior(system, layout.diffuse)
+    if found is None:
+        raise ModelError(
+            "A stationary start needs stable dynamics, and these have a root on or outside the unit circle.",
+            _field(layout, parts.INITIAL_MEAN),
+        )
+    return found.state
 
 
 def _field(layout: Layout, part: int) -> Path:

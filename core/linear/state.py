@@ -31,7 +31,7 @@ def save(state: LinearState, size: int) -> dict[str, Any]:
         "mean": filtered.mean[:size].tolist(),
         "covariance": covariance.tolist(),
         "inputs": {name: None if math.isnan(value) else value for name, value in state.inputs.items()},
-        "skipped_in_a_row": filtered.runs.tolist(),
+        "outliers_in_a_row": filtered.runs.tolist(),
     }
     if k:
         saved["diffuse"] = {
@@ -49,7 +49,7 @@ def load(saved: Mapping[str, Any], size: int, diffuse_states: int, series: int) 
     state = new_state(size, k, series)
     state.mean[:size] = _numbers(saved, "mean", (size,))
     state.covariance[:size, :size] = _covariance(_numbers(saved, "covariance", (size, size)))
-    state.runs[:] = np.clip(_numbers(saved, "skipped_in_a_row", (series,), least=0), 0, 2**53)
+    state.runs[:] = np.clip(_numbers(saved, "outliers_in_a_row", (series,), least=0), 0, 2**53)
     if diffuse is not None:
         state.loadings[:size, :k] = _numbers(diffuse, "loadings", (size, k))
         state.root[:] = _numbers(diffuse, "information_root", (k, k + 1))

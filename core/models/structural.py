@@ -47,6 +47,11 @@ class _Component:
         self.filled[field] = value
         return value
 
+    def damping(self, default: Coordinate, undamped: str) -> Value:
+        if self.spec.get("damping") == 1:
+            raise ModelError(f"The damping must be below 1. For none, use {undamped}.", (*self.path, "damping"))
+        return self.number("damping", default)
+
     def number(self, field: str, default: Coordinate) -> Value:
         value = self.slots.number(
             f"{self.name}.{field}", self.spec.get(field), (*self.path, field), default, margin=_EDGE
@@ -82,7 +87,7 @@ def _trend(component: _Component) -> Vector:
     if kind != "level":
         variance = 0.0 if kind == "drift" else component.variance("slope_variance", 1e-3 if kind == "linear" else 0.02)
         damping = (
-            component.number("damping", Coordinate(0.85, 0.15, 0, 1, alternatives=(0.4, 0.98)))
+            component.damping(Coordinate(0.85, 0.15, 0, 1, alternatives=(0.4, 0.98)), "kind linear")
             if kind == "damped"
             else 1.0
         )
@@ -113,7 +118,7 @@ def _cycle(component: _Component) -> Vector:
     slot, data = component.spec.get("period"), component.slots.data
     first, *others = [10.0] if is_fixed(slot) or data is None else structural_starts.cycle_periods(data, slot or {})
     period = component.number("period", Coordinate(first, 0.2 * first, 2, alternatives=tuple(others), guessed=True))
-    damping = component.number("damping", Coordinate(0.9, 0.1, 0, 1, guessed=True))
+    damping = component.damping(Coordinate(0.9, 0.1, 0, 1, guessed=True), "a harmonic with harmonics 1")
     names = f"{component.name}.cos", f"{component.name}.sin"
     return blocks.rotation(
         component.blueprint, names, 2 * math.pi / period, component.variance("variance", 0.15), damping

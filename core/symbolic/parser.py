@@ -61,8 +61,8 @@ class Scope:
     def look_up(self, name: str, path: Path) -> Value:
         meanings = self._meanings.get(name)
         if meanings is None:
-            near = difflib.get_close_matches(name, list(self._meanings)[:1000], 1)
-            hint = f" Did you mean {quoted(near[0])}?" if near else ""
+            near = difflib.get_close_matches(name, list(self._meanings)[3:1000], 1)
+            hint = f" Did you mean {quoted(near[0])}?" if near else " To estimate it, list it in `parameters`."
             raise ModelError(
                 f"The name {quoted(name)} is unknown: it is no parameter, no input, and not t, dt or pi.{hint}", path
             )

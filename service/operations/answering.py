@@ -8,6 +8,7 @@ import numpy as np
 
 from core.data import Data
 from core.errors import Notice, StatecastError, quoted
+from core.estimation.screening import run_from_start
 from core.model import Fit, Model
 from core.options import Outliers, RunOptions
 from core.results import Run
@@ -51,7 +52,13 @@ def answer(
     model, request = fit.model, selection.request
     include, omitted = selection.settle(model)
     data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate_of(request.outliers))
-    run = model.run(data, options, state) if len(data) else None
+    run = (
+        run_from_start(model, data, options)
+        if state is None
+        else model.run(data, options, state)
+        if len(data)
+        else None
+    )
     state = state if run is None else run.state
     reply: Reply = {
         "model": model.spec,

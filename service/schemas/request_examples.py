@@ -64,7 +64,7 @@ UPDATE: list[Any] = [
             "version": 1,
             "model": _KNOWN_LEVEL,
             "position": {"names": ["y"], "rows": 12},
-            "state": {"mean": [21.81], "covariance": [[0.022]], "inputs": {}, "skipped_in_a_row": [0]},
+            "state": {"mean": [21.81], "covariance": [[0.022]], "inputs": {}, "outliers_in_a_row": [0]},
         },
         "series": [22.1],
         "horizon": 2,

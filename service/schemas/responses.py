@@ -115,7 +115,7 @@ class OutlierFound(Schema):
     value: float
     """The value as sent."""
     score: float | None
-    """Its one-step error over the standard deviation. Null where the model allowed no error at all."""
+    """Its one-step error over the standard deviation. Null in the diffuse start, and where no error was possible."""
     skipped: bool
     """Whether it was treated as missing."""
 

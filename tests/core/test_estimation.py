@@ -228,3 +228,21 @@ def test_too_short_a_series_is_refused_with_the_length_needed():
     with pytest.raises(DataError, match="needs at least 15"):
         fitted(spec, walk(7))
     assert fitted(spec, walk(15))[1].diffuse == 12
+
+
+def test_many_loadings_on_one_walk_are_recovered():
+    rng, names = np.random.default_rng(0), tuple(f"y{i}" for i in range(40))
+    loadings = np.r_[1, rng.normal(size=39)]
+    y = np.outer(np.cumsum(rng.normal(size=300)), loadings) + rng.normal(size=(300, 40))
+    spec = one_state(series=names, observation=[[1], *([f"l{i}"] for i in range(1, 40))])
+    fit, _ = fitted(spec | {"parameters": {f"l{i}": None for i in range(1, 40)}}, y, names=names)
+    assert fit.converged
+    assert_allclose([fit.parameters[f"l{i}"].value for i in range(1, 40)], loadings[1:], atol=0.06)
+
+
+def test_a_pole_at_the_first_value_is_not_taken_for_the_optimum():
+    """With a free, exactly known first state, the noise can shrink to nothing around the first value."""
+    spec = one_state(initial={"mean": ["m"], "covariance": 0}, parameters={"m": None})
+    assert fitted(spec, walk())[0].parameters["observation_covariance.1"].value == pytest.approx(1, abs=0.3)
+    with pytest.raises(ModelError, match="no maximum"):
+        fitted(spec, np.cumsum(walk(40)))

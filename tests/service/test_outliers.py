@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from service.operations import execute
-from tests.families import EXAMPLES, ahead, local_level, numbers, sample, series_field
+from tests.families import EXAMPLES, ahead, local_level, numbers, sample, series_field, structural
 
 ROWS = 120
 
@@ -79,3 +79,23 @@ def test_a_wild_first_value_does_not_inflate_the_fit():
     expected = execute("fit", {"series": clean, "model": local_level()})["parameters"]["noise.variance"]["value"]
     gated = execute("fit", {"series": np.r_[1e5, clean[1:]], "model": local_level(), "outliers": {}})
     assert gated["parameters"]["noise.variance"]["value"] == pytest.approx(expected, rel=0.15)
+
+
+@pytest.mark.parametrize("family", ["structural", "arima", "dhr", "local_trend", "regression", "ets", "auto"])
+@pytest.mark.parametrize("row", [0, 1])
+def test_a_wild_value_in_the_start_does_not_lock_the_good_ones_out(family, row):
+    clean, u = sample(family, ROWS + 3)
+    wild, holed = clean.copy(), clean.copy()
+    wild[row], holed[row] = 9999, np.nan
+    gated, expected = forecast(family, wild, u, outliers={}), forecast(family, holed, u)
+    assert marks(gated) == [(row, True)]
+    assert_allclose(numbers(gated["forecast"]), numbers(expected["forecast"]), rtol=1e-8)
+    assert forecast(family, wild, u, model=gated["model"], outliers={})["forecast"] == gated["forecast"]
+
+
+def test_a_change_of_slope_is_followed():
+    y = np.r_[np.zeros(50), 20 * np.arange(1, 51)] + np.random.default_rng(0).normal(size=100)
+    model = structural({"type": "trend", "kind": "drift", "level_variance": 0.01}, {"type": "noise", "variance": 1})
+    reply = execute("forecast", {"series": y, "model": model, "horizon": 10, "outliers": {}})
+    assert marks(reply)[-1] == (61, False)
+    assert reply["forecast"]["series"]["y"]["mean"][-1] == pytest.approx(1200, abs=3)

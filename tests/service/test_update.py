@@ -114,7 +114,7 @@ def test_a_damaged_state_is_refused(family):
         ({"version": 2, "novelty": 1}, "/checkpoint", "version 2"),
         ({"model": local_level(1)}, "/checkpoint/model/components/1/variance", "free"),
         (
-            {"state": {"mean": [0], "covariance": [[-1]], "inputs": {}, "skipped_in_a_row": [0]}},
+            {"state": {"mean": [0], "covariance": [[-1]], "inputs": {}, "outliers_in_a_row": [0]}},
             "/checkpoint/state",
             "semidefinite",
         ),

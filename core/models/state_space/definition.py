@@ -55,7 +55,7 @@ class _Definition:
         slots.limits.check_states(count, ("model", "transition"))
         self.states: Size = count, "state"
         names = spec.get("states") or [f"x{i + 1}" for i in range(count)]
-        matrices.check_length(names, self.states, "names", ("model", "states"))
+        matrices.check_length(names, self.states, "name", ("model", "states"))
         _distinct(names, "states")
         filled = {key: value for key, value in spec.items() if value is not None}
         self.draft = Blueprint(_series(spec, slots.series), filled, states=list(names), unchecked=True)

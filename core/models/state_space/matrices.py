@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from core.errors import ModelError, Path
+from core.errors import ModelError, Path, counted
 from core.linear.blueprint import Matrix, Vector
 from core.symbolic import Expr, Value
 from core.symbolic.graph import COORDINATE, is_zero, leaves_under
@@ -18,7 +18,7 @@ Size = tuple[int, str]
 
 def check_length(items: Sequence[Any], size: Size, what: str, path: Path) -> None:
     if len(items) != size[0]:
-        raise ModelError(f"Found {len(items):,} {what} and {size[0]:,} needed, one for each {size[1]}.", path)
+        raise ModelError(f"Found {counted(len(items), what)} and {size[0]:,} needed, one for each {size[1]}.", path)
 
 
 def vector(entries: Any, size: Size, scope: Scope, path: Path) -> Vector:
@@ -27,17 +27,17 @@ def vector(entries: Any, size: Size, scope: Scope, path: Path) -> Vector:
         return {}
     if not isinstance(entries, list | tuple):
         return dict.fromkeys(range(size[0]), scope.parse(entries, path))
-    check_length(entries, size, "entries", path)
+    check_length(entries, size, "item", path)
     return {i: scope.parse(entry, (*path, i)) for i, entry in enumerate(entries)}
 
 
 def matrix(rows: Sequence[Sequence[Any]] | None, height: Size, width: Size, scope: Scope, path: Path) -> Matrix:
     if rows is None:
         return {}
-    check_length(rows, height, "rows", path)
+    check_length(rows, height, "row", path)
     found: Matrix = {}
     for i, row in enumerate(rows):
-        check_length(row, width, "entries", (*path, i))
+        check_length(row, width, "item", (*path, i))
         found |= {(i, j): scope.parse(entry, (*path, i, j)) for j, entry in enumerate(row) if entry != 0}
     return {place: value for place, value in found.items() if not is_zero(value)}
 

@@ -1,6 +1,7 @@
 """Starts and step sizes for the user's parameters, from where each one appears and the data's own scale."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -78,6 +79,7 @@ class Starts:
         ]
         for index, probe in self._probes([*entries, *((value, 0.5) for value in loading.values())]):
             self._set_multiplier(index, probe)
+        self._follow_the_data()
         layout = Layout(blueprint, len(self.coordinates))
         reach = measure(layout.system(self.point(), self.sample(layout.program.columns)))[0]
         observed = {state for _, state in blueprint.observation}
@@ -133,6 +135,21 @@ class Starts:
             if index not in self.settled:
                 self.settled.add(index)
                 yield index, _Probe(self, index, its_entries)
+
+    def _follow_the_data(self) -> None:
+        """A series' only loading starts from its regression on the first series that shares the state."""
+        loadings, y = self.blueprint.observation, self._rows.y
+        per_series, leaders = Counter(series for series, _ in loadings), dict[int, tuple[int, float]]()
+        for (series, state), value in sorted(loadings.items(), key=lambda item: isinstance(item[1], Expr)):
+            if isinstance(value, Expr) and value.operation != COORDINATE:
+                continue
+            searched = self.coordinates[value.left] if isinstance(value, Expr) else None
+            leader, loading = leaders.setdefault(state, (series, searched.start if searched else value))  # type: ignore[arg-type]
+            pair = y[:, [leader, series]][~np.isnan(y[:, [leader, series]]).any(axis=1)]
+            if searched and not searched.given and leader != series and per_series[series] == 1 and len(pair) > 2:
+                covariance = np.cov(pair.T)
+                if abs(slope := covariance[0, 1] / covariance[0, 0]) < math.inf and slope != 0:
+                    searched.start = inside(loading * slope, searched)
 
     def _state_sds(self) -> list[float]:
         """From a fixed loading, or else a fixed variance; a state with neither is in the units of the first series."""

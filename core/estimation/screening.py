@@ -1,0 +1,103 @@
+"""Outliers that the gate cannot judge, because they come before the model can predict anything.
+
+A wild value there enters the state, and the gate then rejects the good values instead.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from core.arrays import Array, Mask
+from core.data import Data
+from core.errors import DataError, Notice
+from core.model import Model
+from core.options import Outliers, RunOptions
+from core.results import Outlier, Run
+
+REACH = 4
+_NORMAL_MAD = 1.4826
+_EARLY_ROWS, _MOST_TRIED, _MOST_FOUND = 1000, 64, 3
+# Leaving a value out must divide the later squared errors by this.
+_RELIEF = 4.0
+_MANY = Notice(
+    "many_outliers",
+    "Over a tenth of the values were skipped as outliers. The model may be too rigid, or the threshold too low.",
+)
+
+
+def spread(values: Array) -> float:
+    """A standard deviation from the median absolute deviation; from the upper decile where most values tie."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return np.inf
+    distances = np.abs(values - np.median(values))
+    return _NORMAL_MAD * float(np.median(distances)) or float(np.quantile(distances, 0.9)) or np.inf
+
+
+def isolated(table: Array, threshold: float) -> Mask:
+    """Values far from the median of their neighbours in the same column (Hampel's rule)."""
+    found = np.zeros(table.shape, np.bool_)
+    for column, marks in zip(table.T, found.T, strict=True):
+        seen = ~np.isnan(column)
+        if len(values := column[seen]) > 2 * REACH:
+            windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, REACH, "reflect"), 2 * REACH + 1)
+            marks[seen] = np.abs(values - np.median(windows, axis=1)) > threshold * spread(np.diff(values)) / 2**0.5
+    return found
+
+
+def without(data: Data, marked: Mask) -> Data:
+    return data.with_values(np.where(marked, np.nan, data.values))
+
+
+def run_from_start(model: Model, data: Data, options: RunOptions) -> Run:
+    """`Model.run`, also skipping wild values in the start, which are reported with no score."""
+    run, rule = model.run(data, options), options.outliers
+    if rule is None or not rule.skip:
+        return run
+    if (wild := _wild_at_start(model, data, rule, run)).any():
+        run = model.run(without(data, wild), options)
+        found = [Outlier(int(row), int(series), np.nan, True) for row, series in np.argwhere(wild)]
+        run = replace(run, outliers=tuple(sorted([*found, *run.outliers], key=lambda each: (each.row, each.series))))
+    skipped = sum(outlier.skipped for outlier in run.outliers)
+    return replace(run, warnings=(*run.warnings, _MANY)) if skipped > max(5, 0.1 * data.values.size) else run
+
+
+def _wild_at_start(model: Model, data: Data, rule: Outliers, run: Run) -> Mask:
+    wild = np.zeros(data.values.shape, np.bool_)
+    unscored = (np.isnan(run.standardized) & ~np.isnan(data.values))[:_EARLY_ROWS]
+    if not unscored.any():
+        return wild
+    early = data.rows(0, 4 * int(np.nonzero(unscored)[0].max()) + 24)
+    marked = [outlier for outlier in run.outliers if outlier.row < len(early)]
+    if marked and not marked[-1].skipped and all(outlier.skipped for outlier in marked[:-1]):
+        return wild  # the gate recovered with one jump, as a run of updates would have
+    unscored, suspects = unscored[: len(early)], isolated(early.values, rule.threshold)[:_EARLY_ROWS]
+    everyone = len(marked) > 2 and np.count_nonzero(unscored) <= _MOST_TRIED
+    places = [(row, series) for row, series in np.argwhere(unscored & (suspects | everyone))[:_MOST_TRIED].tolist()]
+    for _ in range(_MOST_FOUND):
+        if (worst := _most_harmful(model, without(early, wild[: len(early)]), places, rule.threshold)) is None:
+            break
+        wild[worst] = True
+        places.remove(worst)
+    return wild
+
+
+def _most_harmful(model: Model, early: Data, places: list[tuple[int, int]], threshold: float) -> tuple[int, int] | None:
+    if not places:
+        return None
+    squares, best, most_relief = model.run(early, RunOptions()).errors ** 2, None, _RELIEF
+    for row, series in places:
+        values = early.values.copy()
+        values[row, series] = np.nan
+        try:
+            left = model.run(early.with_values(values), RunOptions()).errors[:, series] ** 2
+        except DataError:  # too few values are left
+            continue
+        before, left = squares[:, series][~np.isnan(squares[:, series])], left[~np.isnan(left)]
+        if (
+            len(left) > REACH
+            and before.max() > threshold**2 * left.mean()
+            and before.mean() > most_relief * left.mean()
+        ):
+            best, most_relief = (row, series), before.mean() / max(left.mean(), 1e-300)
+    return best
