@@ -7,8 +7,10 @@ import subprocess
 import sys
 
 import httpx
+import numba
 import pytest
 
+from service import operations
 from service.cli import main
 
 # Its forecast is the last value, with variance 4 a step.
@@ -131,6 +133,20 @@ def test_a_terminal_gets_a_progress_bar(forecast, monkeypatch):
     assert "0/2" not in forecast(WIDE)[2]
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "0/2" in forecast(WIDE)[2]
+
+
+def test_a_fit_that_lost_time_to_compiling_is_done_again(tmp_path, monkeypatch, capsys):
+    execute, kernel, calls = operations.execute, numba.njit(lambda value: value), []
+
+    def compiling_at_first(*arguments):
+        calls.append(kernel(1))
+        return execute(*arguments)
+
+    (tmp_path / "a.csv").write_text(WIDE)
+    monkeypatch.setattr(operations, "execute", compiling_at_first)
+    assert main(["forecast", str(tmp_path / "a.csv"), "--horizon", "1", "--model", WALK]) == 0
+    assert len(calls) == 3  # the first of the two series runs twice
+    assert capsys.readouterr().err.count("compiling") == 1
 
 
 def test_standard_input_and_the_automatic_model():

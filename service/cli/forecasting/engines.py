@@ -3,13 +3,13 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
 
 import httpx
 import orjson
 
 from service.cli.forecasting import Json
-from service.cli.forecasting.messages import CommandError, explained, say
+from service.cli.forecasting.messages import CommandError, explained
 from service.client import Client, ServiceError
 from service.problems import Problem
 from service.wire.encoding import encode
@@ -70,29 +70,17 @@ class InProcess:
             raise CommandError(explained(problem.errors)) from None
 
     def forecast(self, items: list[Json], defaults: Json) -> Iterator[Json]:
+        from service.cli.forecasting.compiling import watching_compilation
+
+        with watching_compilation() as watch:
+            for index, item in enumerate(items):
+                request = defaults | {key: value for key, value in item.items() if key != "id"}
+                yield {"index": index, "id": item["id"], **watch.undisturbed(partial(self._outcome, request))}
+
+    def _outcome(self, request: Json) -> Json:
         from service.operations import execute
 
-        with _announcing_compilation():
-            for index, item in enumerate(items):
-                entry, fields = {"index": index, "id": item["id"]}, {key: item[key] for key in item if key != "id"}
-                try:
-                    yield entry | {"status": 200, "result": execute("forecast", defaults | fields, self._settings)}
-                except Problem as problem:
-                    yield entry | {"status": problem.status, "error": problem.document()}
-
-
-def _announcing_compilation() -> Any:
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        said = False
-
-        def on_start(self, _: event.Event) -> None:
-            if not self.said:
-                say("compiling the numerical kernels. This takes up to a minute, once.")
-            self.said = True
-
-        def on_end(self, _: event.Event) -> None:
-            pass
-
-    return event.install_listener("numba:compile", Announcer())
+        try:
+            return {"status": 200, "result": execute("forecast", request, self._settings)}
+        except Problem as problem:
+            return {"status": problem.status, "error": problem.document()}
