@@ -58,6 +58,8 @@ def prepare(
     """Check a series, and put its rows on their time axis. With `after`, they continue a checkpoint."""
     if horizon > settings.max_horizon:
         raise LimitError(f"The horizon is {horizon:,} and the limit is {settings.max_horizon:,}.", ("horizon",))
+    if after and _is_empty(series):  # A poll that found no new readings
+        series = None
     first_row = after.rows if after else 0
     before = saving.restore(after.time, first_row) if after else None
     names, values = _values(series, settings, after)
@@ -78,6 +80,13 @@ def prepare(
         if elapsed is not None:
             following = replace(following, elapsed=elapsed)
     return Prepared(data, following, axis.label, layout.warnings, axis)
+
+
+def _is_empty(series: SeriesField | None) -> bool:
+    if not isinstance(series, Series):
+        return not series
+    values = series.values.values() if isinstance(series.values, dict) else [series.values]
+    return not (series.time or any(values) or any((series.inputs or {}).values()))
 
 
 def _values(series: SeriesField | None, settings: Settings, after: Position | None) -> tuple[tuple[str, ...], Array]:

@@ -30,6 +30,13 @@ def read_dates(column: Column, sheet: Sheet, dayfirst: bool | None) -> list[str 
     return stamps
 
 
+def _why_no_date(shape: bytes) -> str:
+    date, _, zone = shape.rpartition(b" ")
+    if zone.isupper() and zone.endswith(b"T") and date_layout(date):
+        return "ends in a zone's abbreviation, which can mean several. Remove it, or write an offset such as +01:00"
+    return "is not a date. Write it like 2024-03-31 or 2024-03-31 14:30"
+
+
 class _Dates:
     """The parts of every date in a column with no empty cell. A part that a date lacks is 1."""
 
@@ -44,7 +51,7 @@ class _Dates:
         for shape in by_shape(all_plain(column.cells)):
             layout = date_layout(shape.text)
             if layout is None:
-                raise column.fault(shape.rows[0], "is not a date. Write it like 2024-03-31 or 2024-03-31 14:30")
+                raise column.fault(shape.rows[0], _why_no_date(shape.text))
             self._take(shape, layout)
         if self.aware.any() and not self.aware.all():
             raise column.fault(int(self.aware.argmin()), "has no offset from UTC, while other rows do. Add it")
@@ -181,13 +188,22 @@ class _Dates:
         self.parts["year"][self.short_year] = years
         self.sheet.warn("century_assumed", f"Two-digit years were read as {years.min()} to {latest}.")
 
+    def _rise_only_year_first(self) -> bool:
+        """As 23/11/01, 23/12/01, 24/01/01 do."""
+
+        def rises(*order: str) -> bool:
+            year, month, day = (self.parts[name] for name in order)
+            return bool(month.max() <= 12 and (np.diff(year * 10_000 + month * 100 + day) >= 0).all())
+
+        year_last = rises("year", "first", "second") or rises("year", "second", "first")
+        return rises("first", "second", "year") and not year_last
+
     def _check_short_years(self, years: Integers, style: Style, dayfirst: bool | None) -> None:
         """If the "year" changes on most rows, it may be the day: as in Jan-24, Jan-25 or 24/01/30, 24/01/31."""
         changes = np.count_nonzero(np.diff(years))
         slower = self.parts["first" if self.either_order.any() else "month" if style.date == "y-m" else "day"]
-        suspect = (
-            style.date != "y-Qq" and years.max() <= 31 and changes > np.count_nonzero(np.diff(slower[self.short_year]))
-        )
+        restless = changes > np.count_nonzero(np.diff(slower[self.short_year]))
+        suspect = style.date != "y-Qq" and years.max() <= 31 and (restless or self._rise_only_year_first())
         if suspect and (dayfirst is None or style.date == "y-m"):
             raise self.column.fault(
                 int(self.short_year.argmax()),

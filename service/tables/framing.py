@@ -163,17 +163,20 @@ def _unique(name: str, seen: Counter[str], sheet: Sheet) -> str:
 
 
 def _completed(header: list[str], rows: list[list[str]], profile: Profile, delimiter: str) -> list[str]:
-    """A header that is one name short: of R's row names, or of a time of day that a space cut from its date."""
+    """A header that lacks the name of R's row names, or of a time of day that a space cut from its date."""
+    kinds = profile.kinds
+    cut_date = delimiter == WHITESPACE and ("date", "clock") in itertools.pairwise(kinds)
+    counted = count_up([row[0] for row in rows[:20] if row])
+    if cut_date and counted and len(header) == profile.width - 2:
+        header = ["", *header]
     if len(header) != profile.width - 1 or not any(row[-1] for row in rows if len(row) == profile.width):
         return header
-    kinds = profile.kinds
-    if delimiter == WHITESPACE and ("date", "clock") in itertools.pairwise(kinds):
+    if cut_date:
         place = list(itertools.pairwise(kinds)).index(("date", "clock")) + 1
         return [*header[:place], "", *header[place:]]
     names_first_column = names.role(header[0]) is not None and (
         kinds[0] == "date" or (delimiter == "," and kinds[1] != "date")
     )
-    counted = count_up([row[0] for row in rows[:20] if row])
     if not names_first_column and (counted or (delimiter != "," and kinds[0] in ("date", "text"))):
         return ["", *header]
     return header

@@ -15,11 +15,12 @@ _ROLES = {
     "week": "week wk kw woche semaine semana uge yearweek isoweek yyyyww",
     "day": "day dd dy tag jour día dia giorno dag",
     "day_of_year": "doy dayofyear yday",
-    "hour": "hour hr hh stunde heure hora",
+    "hour": "hour hr hh hourending hourbeginning stunde heure hora",
     "minute": "minute",
     "date": "date datum fecha dato datetime timestamp ds epoch unixtime zeitstempel yearmonth yyyymm yyyymmdd "
     "timeperiod",
-    "time": "time t ts timeofday localtime hhmm zeit uhrzeit tid tijd tiempo ora period periode step",
+    "time": "time t ts timeofday localtime hhmm zeit uhrzeit tid tijd tiempo ora period periode step "
+    "elapsed elapsedtime seconds millis created",
     "index": "index idx id row rownames no nr #",
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}

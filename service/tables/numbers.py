@@ -103,7 +103,8 @@ class Numbers:
         if sheet.delimiter == "," and doubtful.separator == ".":
             return "."
         whole_numbers = any(spelling.match["digits"].isdigit() for spelling in self.spellings)
-        usual = doubtful.separator == "." and not whole_numbers and sheet.delimiter != ";" and "€" not in doubtful.affix
+        continental = sheet.delimiter == ";" or sheet.dotted_dates or "€" in doubtful.affix
+        usual = doubtful.separator == "." and not whole_numbers and not continental
         if usual or (sheet.delimiter == "," and "€" not in doubtful.affix) or doubtful.affix in ("$", "£"):
             cell = f"{quoted(self.cells[doubtful.rows[0]])} in column {quoted(self.column.name)}"
             sheet.warn(

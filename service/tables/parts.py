@@ -89,7 +89,8 @@ def time_columns(parts: Parts, grouped: bool) -> list[Column]:
         wanted = repeats
     else:
         # Beside one row a day, a column such as "Sunrise" or "Duration" is a measurement.
-        wanted = (repeats and not grouped) or role(first.name) is not None or first.name.startswith("column_")
+        shared = not grouped or 2 * len(set(first.cells)) <= len(first.cells)
+        wanted = (repeats and shared) or role(first.name) is not None or first.name.startswith("column_")
     return day + [parts[part] for part in clock if wanted]
 
 

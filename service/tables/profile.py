@@ -4,7 +4,7 @@ import itertools
 import re
 from collections import Counter
 
-from service.tables.cells import TYPED, Kind, kind_of, prevailing
+from service.tables.cells import TYPED, Kind, are_years, kind_of, prevailing
 from service.tables.sheet import SPARE_ROWS, FileError
 
 PROFILED_COLUMNS = 40
@@ -25,7 +25,10 @@ class Profile:
         sample = rows[:: len(rows) // 200 | 1]
         data = [row for row in sample if _has_data(row)] or list(itertools.islice(filter(_has_data, rows), 200))
         if not data:
-            raise FileError("The file has no rows of numbers. Check that it holds a table, with data below the header.")
+            cure = "Check that it holds a table, with data below the header"
+            if len(rows[-1]) == 1 and re.search(r"\d[,;\t]", rows[-1][0]):
+                cure = "Each row is a single cell: split it into columns, or remove the quotation marks around it"
+            raise FileError(f"The file has no rows of numbers. {cure}.")
         later = data[len(data) // 3 :]
         self.width = Counter(map(len, reversed(later))).most_common(1)[0][0]
         columns = itertools.zip_longest(*(row[:PROFILED_COLUMNS] for row in later), fillvalue="")
@@ -103,10 +106,12 @@ class Profile:
         return same == 0 and other >= max(needed, 1) and len(row) >= self.width
 
     def _is_numbered_header(self, rows: list[Row], start: int) -> bool:
-        """pandas names columns 0, 1, 2, and leaves the cell above its index empty."""
+        """pandas names columns 0, 1, 2, and leaves the cell above its index empty. People name them by year."""
         row = rows[start]
         if start and self._is_full_header(rows[start - 1]):
             return False
+        if self.kinds[0] == "text" and len(row) > 2 and are_years(row[1:]) and not are_years(rows[start + 1][1:]):
+            return True
         numbered = [cell for cell in row if cell] == [str(number) for number in range(sum(map(bool, row)))]
         return (numbered and len(row) > 1 and (not row[0] or len(row) > 2)) or (not row[0] and self.kinds[0] == "date")
 

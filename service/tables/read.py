@@ -24,6 +24,7 @@ from service.tables.parts import Kinds, part_of_date
 from service.tables.sheet import Column, FileError, Sheet, listed
 from service.tables.text import read_text
 
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 
 
@@ -47,6 +48,7 @@ def read_table(body: bytes, settings: Settings, options: ReadOptions) -> dict[st
     uses = _choose(columns, kinds, options, sheet)
     numeric = {column.name: Numbers(column) for column in uses.values + uses.inputs if kinds[column.name] != "boolean"}
     marks = _shown_marks(columns, kinds, numeric)
+    sheet.dotted_dates = any(_DOTTED_DATE.match(column.cells[0]) for column in uses.time)
 
     def numbers(column: Column) -> Array:
         if kinds[column.name] == "boolean":
@@ -112,7 +114,8 @@ def _choose(columns: list[Column], kinds: Kinds, options: ReadOptions, sheet: Sh
     kinds.update({column.name: "id" for column in chosen["id"]})
     numeric = [column for column in others if kinds[column.name] == "number"]
     for column in numeric if len(numeric) > 1 or options.values else ():
-        if time and part_of_date(column):
+        # Short names that made no part of the time may be units or measurements, as mm and HR are.
+        if time and part_of_date(column) and len(column.name) > 2:
             kinds[column.name] = "calendar"
         elif _is_index(column, column is columns[0]):
             kinds[column.name] = "index"
@@ -124,7 +127,7 @@ def _choose(columns: list[Column], kinds: Kinds, options: ReadOptions, sheet: Sh
 
 def _is_index(column: Column, first: bool) -> bool:
     unnamed = first and (not column.named or column.name.lower().startswith("unnamed"))
-    if not (unnamed or names.role(column.name) == "index"):
+    if not (unnamed or names.role(column.name) == "index") or (column.name == "NO" and not first):
         return False
     numbers = [number for number in integers(column.cells[:1000]) or () if number is not None]
     return bool(numbers) and (unnamed or all(later == earlier + 1 for earlier, later in itertools.pairwise(numbers)))

@@ -38,6 +38,7 @@ class Sheet:
     delimiter: str | None = None
     warnings: list[Notice] = field(default_factory=list)
     bulk: Bulk | None = None
+    dotted_dates: bool = False
 
     def unpack_bulk(self) -> None:
         if self.bulk:

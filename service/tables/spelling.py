@@ -52,7 +52,8 @@ def dash_as_zero(cell: str) -> str:
     return cell.replace("-", "0") if _ACCOUNTING_ZERO.fullmatch(cell) else cell
 
 
-_CLOCK = rb"""(?P<hour>00?)(?::(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,9}))?)?|(?=\ ?[ap]\.?m))
+_CLOCK = rb"""(?P<hour>00?)(?::(?P<minute>00)(?::(?P<second>00)(?:(?:[.,]|:(?=000))(?P<fraction>0{1,9}))?)?
+    |(?=\ ?[ap]\.?m)|(?<=-00T00))(?:\ uhr)?
     (?:\ ?(?P<half>[ap])\.?m\.?)?
     (?:\ ?(?P<utc>z|utc|gmt))?(?:\ ?(?P<sign>[+-])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?(?:\ utc)?
     (?(sign)(?:\ \([a-z ]+\))?)"""
@@ -60,6 +61,7 @@ CLOCK = re.compile(_CLOCK, re.VERBOSE | re.IGNORECASE)
 _ENDING_CLOCK = re.compile(
     rb"(?:,?\ +(?:at\ |-\ )?|(?<=0)[T_]|(?<=0000):)" + _CLOCK + rb"$", re.VERBOSE | re.IGNORECASE
 )
+_PERIOD = re.compile(rb"(.{10,})(?:/| - )\1")  # From one date to another: it is read as its start.
 _COMPACT = re.compile(
     rb"""0{8}T(?P<hour>00)(?P<minute>00)(?P<second>00)?(?:\.(?P<fraction>0{1,9}))?(?P<half>)
     (?:(?P<utc>Z)|(?P<sign>[+-])(?P<offset_hour>00)(?P<offset_minute>00)?)?""",
@@ -132,6 +134,8 @@ class DateLayout:
 def date_layout(shape: bytes) -> DateLayout | None:
     if len(shape) > LONGEST_CELL:
         return None
+    if period := _PERIOD.fullmatch(shape):
+        return date_layout(period[1])
     if compact := _COMPACT.fullmatch(shape):
         return DateLayout({"year": (0, 4), "month": (4, 6), "day": (6, 8)}, None, compact, False)
     clock = _ENDING_CLOCK.search(shape)

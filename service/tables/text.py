@@ -125,12 +125,17 @@ def _rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator
 
 
 def _tidied(lines: Iterable[str], delimiter: str) -> Iterator[str]:
-    """A quotation mark in a comment opens no cell, and spaces may follow one that closes a cell."""
+    """A quotation mark in a comment opens no cell, and spaces may follow one that closes a cell.
+
+    Exports write ="007" to keep a spreadsheet from converting it.
+    """
     space_after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    formula = re.compile(rf'(?:^|(?<={re.escape(delimiter)}))=(?="[^"{re.escape(delimiter)}]+")')
     for line in lines:
         if '"' in line:
             in_comment = line.startswith("#") and line.count('"') % 2
             line = line.replace('"', "") if in_comment else space_after_quote.sub('"', line)
+            line = formula.sub("", line) if '="' in line else line
         yield line + "\n"
 
 

@@ -226,7 +226,7 @@ def test_a_long_table_is_grouped_by_id():
         ("date,v\n2024-02-29,1\n2024-02-30,2\n", {}, ["Row 3", "calendar"]),
         ("date,v\nsoon,1\n2024-02-02,2\n2024-02-03,2\n2024-02-04,2\n", {}, ["Row 2", "not a date"]),
         ("date,v\n2024-02-01,1\n,2\n2024-02-03,2\n", {}, ["Row 3", "no time"]),
-        ("date,v\n2024-02-01 10:00 EST,1\n2024-02-01 11:00 EST,2\n", {}, ["Row 2", "not a date"]),
+        ("date,v\n2024-02-01 10:00 EST,1\n2024-02-01 11:00 EST,2\n", {}, ["Row 2", "abbreviation"]),
         (dated("1.234", "987"), {}, ["Row 2", "decimal"]),
         (dated("1.5", "2,5"), {}, ["Row 3", "another decimal mark"]),
         (dated("1.5", "2.5"), {"decimal": ","}, ["Row 2", "decimal comma"]),

@@ -1,6 +1,7 @@
 """Layouts that statistics offices, loggers and other programs export, with made-up figures."""
 
 import datetime
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,20 @@ def table(header, *stamps):
             table("date", *(f"Mon Jan 01 2024 0{h}:00:00 GMT+0100 (Central European Standard Time)" for h in range(3))),
             [f"2024-01-01T0{h}:00:00+01:00" for h in range(3)],
         ),
+        (table("MTU", *(f"{a} - {b}" for a, b in itertools.pairwise([*HALF_HOURS, "2024-01-01T01:30"]))), HALF_HOURS),
+        (table("Zeit", "1.1.2024 0:00 Uhr", "1.1.2024 0:30 Uhr", "1.1.2024 1:00 Uhr"), HALF_HOURS),
+        (table("period", *(f"2024-01-01T0{h}" for h in range(3))), [f"2024-01-01T0{h}:00" for h in range(3)]),
+        (
+            table("time", *(f"2024-01-01 0:00:00:{n}00" for n in range(3))),
+            [f"{HALF_HOURS[0]}:00.{n}00" for n in range(3)],
+        ),
+        (
+            table("Date;Hour Ending", *(f"2024-01-01;{h}" for h in (1, 2, 3))),
+            [f"2024-01-01T0{h}:00" for h in (1, 2, 3)],
+        ),
+        (table("Elapsed Time (s)", 0, 10, 30), [0, 10, 30]),
+        (table("date", *(f'="{day}"' for day in DAYS)), DAYS),
+        ('"at" "v"\n"1" 2024-01-01 00:00 1.5\n"2" 2024-01-01 00:30 2\n"3" 2024-01-01 01:00 4\n', HALF_HOURS),
         (table("date", *DAYS) + ";7.5\n", DAYS),
         (table("date", *DAYS) + "Min;1.5\nMax;4\n", DAYS),
         (table("date", *DAYS) + "(3 rows)\n", DAYS),
@@ -67,8 +82,28 @@ def test_the_time_is_found_and_is_no_value(file, time):
     assert (series.get("time"), series["values"]) == (time, {"v": [1.5, 2, 4]})
 
 
-def test_a_minimum_is_no_minute():
-    assert read("Date,Min,Max\n2024-01-01,3,9\n2024-01-02,4,8\n")["series"]["values"] == {"Min": [3, 4], "Max": [9, 8]}
+@pytest.mark.parametrize("name", ["Min", "mm", "HR", "NO"])
+def test_a_measurement_with_a_short_name_is_a_value(name):
+    values = read(f"Date,{name},v\n2024-01-01,3,9\n2024-01-02,4,8\n")["series"]["values"]
+    assert values == {name: [3, 4], "v": [9, 8]}
+
+
+def test_two_years_in_a_header_are_names():
+    assert read("Month,2023,2024\nJan,1,2\nFeb,4,7\n")["series"]["values"] == {"2023": [1, 4], "2024": [2, 7]}
+
+
+@pytest.mark.parametrize(
+    ("file", "words"),
+    [
+        ("Datum\tUmsatz\n13.01.2024\t1.234\n14.01.2024\t2.345\n", "`decimal`"),
+        (table("date", "23/11/01", "23/12/01", "24/01/01"), "four digits"),
+        (table("date", *(f"{day} 10:00:00 CET" for day in DAYS)), "abbreviation"),
+        ('"date,v"\n"2024-01-01,1.5"\n"2024-01-02,2.5"\n', "single cell"),
+        (table("date", *DAYS) + ";7\n", "Row 5"),
+    ],
+)
+def test_what_is_in_doubt_is_refused(file, words):
+    assert words in refusal(file).message
 
 
 @pytest.mark.parametrize("form", ["{month}/1/{year}", "01/{month:02}/{year}"])
@@ -83,10 +118,6 @@ def test_firsts_of_months_over_a_new_year_show_their_order(form):
 
 def test_an_accounting_dash_is_zero():
     assert read(dated("$1,234.00", " $-   ", "$(12.00)", "ND"))["series"]["values"]["v"] == [1234, 0, -12, None]
-
-
-def test_a_last_row_with_no_time_that_is_no_sum_is_refused():
-    assert "Row 5" in refusal(table("date", *DAYS) + ";7\n").message
 
 
 def test_tables_side_by_side_do_not_share_their_dates():

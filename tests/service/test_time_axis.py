@@ -332,6 +332,12 @@ def test_hours_in_digits_follow_the_calendar(form):
     assert plain(prepared(hours[4:6], horizon=2, after=stored(first)).future_times()) == hours[6:]
 
 
+@pytest.mark.parametrize("series", [[], Series(values=[], time=[]), Series(values={"y": []})])
+def test_a_poll_with_no_readings_leaves_the_axis_as_it_is(series):
+    before = stored(prepared(["2024-01", "2024-02"]))
+    assert stored(prepare(series, SETTINGS, after=before)) == before
+
+
 def test_a_checkpoint_of_one_row_learns_its_step_later():
     position = stored(prepared(["2024-01-31"]))
     assert prepared(["2024-02-29"], 1, after=position).future_times() == ["2024-03-31"]
