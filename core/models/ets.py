@@ -139,7 +139,7 @@ def _rough(problem: Problem) -> Solution:
     return problem.solve([{**_CAUTIOUS_START, k.LEVEL: problem.sample.seen[0]}])
 
 
-def ranked_forms(spec: Spec, sample: Sample, options: FitOptions) -> list[tuple[Problem, Solution]]:
+def _ranked_forms(spec: Spec, sample: Sample, options: FitOptions) -> list[tuple[Problem, Solution]]:
     """The forms that the spec leaves open, roughly fitted, by rising AICc."""
     problems = sorted(_problems(_forms(spec, sample), sample, options), key=lambda problem: problem.count)
     if problems[0].count > max(sample.count + 1, 3):
@@ -177,7 +177,7 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     if len(forms) > 1 and sample.count > kept:
         recent = Sample(data.rows(int(sample.rows[-kept]), len(data)), 0)
         recent.positive = sample.positive
-    ranked = ranked_forms(spec, recent, options)
+    ranked = _ranked_forms(spec, recent, options)
     cut_short = options.out_of_time()
     problem, solution = ranked[0]
     if recent is not sample:

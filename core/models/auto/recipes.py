@@ -23,6 +23,8 @@ _LONGEST_THETA_SEASON, _WELL_REPEATED = 400, 30
 # Under these ratios of step sizes, every member works on logs, or some do. Growth seldom stays exponential, so
 # it takes overwhelming evidence to leave no member that extrapolates in a line.
 _ALL_LOGS, _SOME_LOGS = 0.15, 0.98
+# Only in logs can long seasons scale with the level. Held-out rows judge them, so a near tie is enough to try.
+_LOGS_COMPETE = 1.1
 # Maximum likelihood with a free start often freezes a state, or lets the slope chase noise. These bounds rule out both.
 _MOVING_LEVEL, _MOVING_SEASON = {"lower": 0.1}, {"lower": 0.1}
 _STEADY_TREND = {"alpha": {"lower": 0.2}, "beta": {"lower": 0.02, "upper": 0.2}, "phi": {"lower": 0.85, "upper": 0.95}}
@@ -120,16 +122,19 @@ def _long_seasons(traits: Traits) -> Recipe:
     periods = sorted({round(period) for period in traits.periods})
     periods = periods if sum(periods) <= MOST_SEASONAL_STATES else periods[:-1]
     smoothing = {"type": "multiseasonal", "periods": periods, "alpha": {"lower": min(1e-2, 1 / periods[-1])}}
+    # One-step errors favour a quick level, which can be wrong for a whole season ahead.
+    slow = smoothing | {"alpha": min(0.1, 1 / periods[0])}
     members: Recipe = {
         "multiseasonal": smoothing,
-        # One-step errors favour a quick level, which can be wrong for a whole season ahead.
-        _SLOW_LEVEL: smoothing | {"alpha": min(0.1, 1 / periods[0])},
+        _SLOW_LEVEL: slow,
+        # Initial states taken from the whole series make the longest season look more fixed than it is.
+        "multiseasonal with a moving season": slow | {"gamma": [*[None] * (len(periods) - 1), {"lower": 0.25}]},
         "multiseasonal with a trend": smoothing | {"trend": "damped", "phi": {"lower": 0.9}},
     }
     if len(periods) > 1:
         members["multiseasonal without the longest season"] = smoothing | {"periods": periods[:-1]}
-    members = {name: _scaled(spec, traits.log_ratio < _SOME_LOGS) for name, spec in members.items()}
-    if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
+    members = {name: _scaled(spec, traits.log_ratio < _LOGS_COMPETE) for name, spec in members.items()}
+    if _ALL_LOGS <= traits.log_ratio < _LOGS_COMPETE:
         members["multiseasonal without logs"] = smoothing
     if periods[-1] <= _LONGEST_THETA_SEASON and not any(periods[-1] % period for period in periods):
         kind = "multiplicative" if traits.positive else "additive"

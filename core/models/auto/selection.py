@@ -19,7 +19,7 @@ from core.options import FitOptions
 _WINDOW, _WINDOW_CYCLES, _LONGEST_WINDOW = 3000, 10, 70_000
 _SPARE_VALUES_FOR_EXACT = 3
 _CLEAR_EFFECT = 2.5
-_WILD_SCORE = 8.0
+_WILD_SCORE = 12.0
 _OUT_OF_TIME = "There was no time left to fit it."
 
 
