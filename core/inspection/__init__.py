@@ -13,6 +13,7 @@ from core.inspection.moments import Moments, series_moments
 from core.inspection.observability import is_stable, observable_basis
 from core.inspection.steady import SteadyState, steady_state
 from core.model import Model
+from core.options import Limits
 
 __all__ = ["Inspection", "Moments", "SteadyState", "inspect"]
 
@@ -37,9 +38,9 @@ class Inspection:
     warnings: tuple[Notice, ...]
 
 
-def inspect(model: Model, max_lag: int, frequencies: Array) -> Inspection:
+def inspect(model: Model, max_lag: int, frequencies: Array, limits: Limits | None = None) -> Inspection:
     """Correlations run from lag 0 to `max_lag`, and `frequencies` are in cycles per step."""
-    blueprint = blueprint_of(model)
+    blueprint = blueprint_of(model, limits or Limits())
     system = state_space_spec(model, blueprint)
     T, Z, Q, H = constant_matrices(blueprint)
     eigenvalues = stationary = rank = steady = None

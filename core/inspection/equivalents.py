@@ -8,9 +8,12 @@ import numpy as np
 
 from core.errors import ModelError
 from core.inspection.dense import symmetric
+from core.inspection.families import Written, additive_smoothing, regression
 from core.linear.blueprint import Blueprint, Matrix
 from core.linear.model import LinearModel
-from core.model import Model, Spec
+from core.model import Model
+from core.models.least_squares.regression import Regression
+from core.options import Limits
 from core.symbolic import Expr, Value
 from core.symbolic.graph import INPUT, ROW_INDEX
 from core.symbolic.program import Program
@@ -20,7 +23,6 @@ _INSTEAD = {
     "ensemble": "Inspect its members one at a time.",
     "ets": "Only the forms with additive errors, and an additive season or none, have one.",
     "theta": "The nearest that has one is a structural model with a drift trend and noise.",
-    "regression": "A structural model with a regression component and noise has one.",
     "local_trend": "The nearest that has one is a structural model with a linear trend and noise.",
 }
 _RESERVED = ("t", "dt", "pi")
@@ -30,37 +32,19 @@ class _Unspellable(Exception):
     """An entry that no expression can stand for."""
 
 
-def blueprint_of(model: Model) -> Blueprint:
+def blueprint_of(model: Model, limits: Limits) -> Blueprint:
     """The system on the transformed scale, if there is a transform."""
     inner = model.inner if isinstance(model, TransformedModel) else model
-    spec = inner.spec
+    spec, kind = inner.spec, inner.spec["type"]
     if isinstance(inner, LinearModel):
         return inner.blueprint
-    if spec["type"] == "ets" and "multiplicative" not in (spec["error"], spec["seasonal"]):
-        return _additive_smoothing(spec, inner.series_names)
-    advice = _INSTEAD.get(spec["type"], "Those that have one are state_space, structural, arima, varima, dhr and ets.")
+    if isinstance(inner, Regression):
+        return regression(inner)
+    if kind == "multiseasonal" or (kind == "ets" and "multiplicative" not in (spec["error"], spec["seasonal"])):
+        return additive_smoothing(spec, inner.series_names, limits)
     raise ModelError(
-        f"This {spec['type']} model has no linear state-space form to inspect. {advice}", ("model", "type")
+        f"This {kind} model has no linear state-space form to inspect. {_INSTEAD.get(kind, '')}", ("model", "type")
     )
-
-
-def _additive_smoothing(spec: Spec, series: tuple[str, ...]) -> Blueprint:
-    """The states are those before a row is seen, and that row's error, which moves them all."""
-    blueprint = Blueprint(series, states=["error", "level"])
-    T, Z, mean = blueprint.transition, blueprint.observation, blueprint.initial_mean
-    blueprint.process_covariance[0, 0] = blueprint.initial_covariance[0, 0] = spec["variance"]
-    T[1, 0], T[1, 1], Z[0, 0], Z[0, 1], mean[1] = spec["alpha"], 1.0, 1.0, 1.0, spec["initial_level"]
-    if spec["trend"] != "none":
-        blueprint.states.append("slope")
-        T[1, 2] = T[2, 2] = Z[0, 2] = spec["phi"] if spec["trend"] == "damped" else 1.0
-        T[2, 0], mean[2] = spec["beta"], spec["initial_slope"]
-    if spec["seasonal"] != "none":
-        first, period = len(blueprint.states), spec["period"]
-        for step, value in enumerate(spec["initial_seasonal"]):
-            blueprint.states.append(f"seasonal.{step + 1}")
-            T[first + step, first + (step + 1) % period], mean[first + step] = 1.0, value
-        T[first + period - 1, 0], Z[0, first] = spec["gamma"], 1.0
-    return blueprint
 
 
 def state_space_spec(model: Model, blueprint: Blueprint) -> dict[str, Any] | None:
@@ -121,10 +105,17 @@ def _rows(entries: Matrix, height: int, width: int) -> list[list[float | str]]:
 
 
 def _entry(value: Value) -> float | str:
+    if isinstance(value, Written):
+        _check_names(value.names)
+        return value.text
     constant, slope, weights = _terms(value)
-    if any(not name.isidentifier() or name in _RESERVED for name in weights):
-        raise _Unspellable
+    _check_names(weights)
     return _spelled(constant, [("t", slope), *weights.items()])
+
+
+def _check_names(names: Iterable[str]) -> None:
+    if any(not name.isidentifier() or name in _RESERVED for name in names):
+        raise _Unspellable
 
 
 def _spelled(constant: float, weights: Iterable[tuple[str, float]]) -> float | str:
@@ -133,7 +124,7 @@ def _spelled(constant: float, weights: Iterable[tuple[str, float]]) -> float | s
 
 
 def _terms(value: Value) -> tuple[float, float, dict[str, float]]:
-    """The constant, the weight of t and the inputs' weights. No built-in family has entries of any other shape."""
+    """The constant, the weight of t and the inputs' weights. Entries of any other shape are `Written`."""
     if not isinstance(value, Expr):
         return float(value) + 0.0, 0.0, {}
     program = Program([value])

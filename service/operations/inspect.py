@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from core import inspection, models
-from core.errors import LimitError
+from core.errors import LimitError, ModelError
 from core.model import Model, Spec
 from service.operations.base import Reply
 from service.schemas.inspect import InspectRequest
@@ -22,7 +22,7 @@ def inspect(request: InspectRequest, settings: Settings) -> Reply:
     inputs = list(dict.fromkeys([*(request.inputs or ()), *_listed_inputs(spec)]))
     model = models.build(spec, declared_series(spec, settings), inputs, settings.limits)
     _check_size(model, request.max_lag, settings.max_response_numbers)
-    found = inspection.inspect(model, request.max_lag, _FREQUENCIES)
+    found = inspection.inspect(model, request.max_lag, _FREQUENCIES, settings.limits)
     rank, steady = found.observability_rank, found.steady_state
     return {
         "system": found.system,
@@ -43,6 +43,11 @@ def inspect(request: InspectRequest, settings: Settings) -> Reply:
 def declared_series(spec: Spec, settings: Settings) -> tuple[str, ...]:
     """With no data, the series are those that the spec names, or else y."""
     names = tuple(spec.get("series") or spec.get("by_series") or ("y",))
+    if "series" not in spec and (count := _series_implied(spec)) > 1:
+        raise ModelError(
+            f"The matrices describe {count:,} series: list a name for each here, in the order of their rows.",
+            ("model", "series"),
+        )
     if len(names) > settings.max_series:
         raise LimitError(
             f"There are {len(names):,} series and the limit is {settings.max_series}.", ("model", "series")
@@ -50,9 +55,18 @@ def declared_series(spec: Spec, settings: Settings) -> tuple[str, ...]:
     return names
 
 
+def _series_implied(spec: Spec) -> int:
+    matrix = spec.get("observation") or (spec.get("covariance") if spec["type"] == "varima" else None)
+    return len(matrix or ())
+
+
 def _listed_inputs(spec: Mapping[str, Any]) -> Iterator[str]:
     for holder in (spec, *spec.get("components", ())):
         yield from holder.get("inputs", ())
+    if "weights" in spec:
+        yield spec["weights"]
+    for member in spec.get("members", ()):
+        yield from _listed_inputs(member["model"])
 
 
 def _check_size(model: Model, max_lag: int, limit: int) -> None:

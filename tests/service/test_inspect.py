@@ -128,6 +128,8 @@ def test_a_stationary_series_beside_a_wandering_one():
 
 
 VARYING = structural({"type": "regression", "inputs": ["x"], "variance": 0.1}, NOISE)
+MULTISEASONAL = {"type": "multiseasonal", "periods": [2, 3], "alpha": 0.3, "gamma": [0.1, 0.2], "rho": 0.5}
+MULTISEASONAL |= {"initial_level": 9.0, "initial_seasonal": [[1.0, -1.0], [0.5, 0.0, -0.5]], "variance": 1.5}
 VARIMA = {"type": "varima", "series": ["y"], "order": [1, 1, 1], "ar": [[[0.5]]], "ma": [[[0.2]]], "drift": [0.1]}
 
 
@@ -139,6 +141,8 @@ VARIMA = {"type": "varima", "series": ["y"], "order": [1, 1, 1], "ar": [[[0.5]]]
         VARIMA | {"covariance": [[2.0]]},
         ETS,
         ETS | {"trend": "none", "beta": None, "phi": None, "initial_slope": None},
+        MULTISEASONAL,
+        MULTISEASONAL | {"trend": "damped", "beta": 0.05, "phi": 0.9, "initial_slope": 0.2},
         VARYING,
         structural(NOISE),
         structural(
@@ -164,6 +168,40 @@ def test_the_equivalent_system_gives_the_same_answers(model):
         assert equivalent["forecast"]["series"]["y"][part] == approx(own["forecast"]["series"]["y"][part], rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"degree": 3, "seasonal": 4, "seasons": [{"period": 9.5, "harmonics": 2}]},
+        {"seasons": [{"period": 4, "harmonics": 2}], "errors": "ar1"},
+        {"inputs": ["x"], "weights": "w"},
+        {"inputs": ["x"], "weights": "w", "errors": "ar1", "rho": -0.4},
+        {"terms": {"one": 1, "error": "sqrt(w) * t^2"}, "seasonal": 3, "errors": "ar1"},
+        {"terms": {"two": 2, "plain": "x"}, "seasonal": 3},
+        {"terms": {"wave": "sin(x)"}, "seasonal": 3},
+    ],
+)
+def test_a_regression_has_a_system_with_its_likelihood_and_forecast(fields):
+    rng = np.random.default_rng(1)
+    inputs = {"x": rng.normal(size=45), "w": rng.uniform(0.5, 2, size=45)}
+    request = {
+        "series": {"values": 10 + rng.normal(size=40), "inputs": {name: each[:40] for name, each in inputs.items()}},
+        "future": {"inputs": {name: each[40:] for name, each in inputs.items()}},
+        "horizon": 5,
+    }
+    own = execute("forecast", request | {"model": {"type": "regression", **fields}})
+    found = inspect(own["model"], inputs=["x", "w"] if "terms" in fields else None)
+    equivalent = execute("forecast", request | {"model": found["system"]})
+    assert equivalent["log_likelihood"] == approx(own["log_likelihood"], rel=1e-9)
+    assert equivalent["forecast"]["series"]["y"]["mean"] == approx(own["forecast"]["series"]["y"]["mean"], rel=1e-8)
+    assert found["observable"] is (None if {"inputs", "terms"} & fields.keys() else True)
+
+
+def test_a_regression_has_the_correlations_of_its_errors():
+    found = inspect({"type": "regression", "seasonal": 4, "errors": "ar1", "rho": 0.5, "variance": 3}, max_lag=2)
+    assert found["series"]["y"]["acf"] == approx([1, 0.5, 0.25]) and found["series"]["y"]["variance"] == approx(4)
+
+
 def test_what_needs_a_varying_matrix_is_null():
     found = inspect(VARYING)
     assert found["eigenvalues"] and [found[key] for key in ("observable", "steady_state")] == [None, None]
@@ -178,7 +216,12 @@ def test_what_needs_a_varying_matrix_is_null():
         (ARMA | {"ma": None}, "/model/ma"),
         ({"type": "arima"}, "/model/order"),
         (ETS | {"error": "multiplicative"}, "/model/type"),
-        ({"type": "regression"}, "/model/type"),
+        ({"type": "regression"}, "/model/variance"),
+        ({"type": "local_trend", "forgetting": 0.9}, "/model/type"),
+        ({"type": "ensemble", "members": [{"model": VARYING, "weight": 1}]}, "/model/type"),
+        (MULTISEASONAL | {"periods": [2, 600], "initial_seasonal": [[0] * 2, [0] * 600]}, "/model"),
+        (matrices([[0.5]], [[1], [2]], [[1]], np.eye(2)) | {"series": None}, "/model/series"),
+        (VARIMA | {"series": None, "covariance": [[1, 0], [0, 1]]}, "/model/series"),
         (matrices([[1e200, 1e200], [1e200, -1e300]], [[1e200, 1]], np.eye(2), [[1]]), "/model"),
     ],
 )

@@ -27,31 +27,31 @@ class Design:
     def __init__(self, spec: Spec, inputs: tuple[str, ...], limits: Limits) -> None:
         given = spec.get("terms") or {}
         self.degree: int | None = 1 if spec.get("degree") is None and not given else spec.get("degree")
-        self._basis = read_basis(spec, self.degree, limits)
-        self._listed: tuple[str, ...] = tuple(spec.get("inputs") or ())
-        self._period: int = spec.get("seasonal") or 1
-        limits.check_states(self._basis.size + self._period - 1 + len(self._listed) + len(given))
+        self.basis = read_basis(spec, self.degree, limits)
+        self.listed: tuple[str, ...] = tuple(spec.get("inputs") or ())
+        self.period: int = spec.get("seasonal") or 1
+        limits.check_states(self.basis.size + self.period - 1 + len(self.listed) + len(given))
         terms = _parsed(given, Scope({}, inputs, limits.expression_length))
         ones = [name for name, value in terms.items() if value == 1][: self.degree is None]
         self.has_level = self.degree is not None or bool(ones)
-        self._ones = len(ones)
-        self._terms = {name: value for name, value in terms.items() if name not in ones}
-        self._program = Program(list(self._terms.values()))
+        self.ones = len(ones)
+        self.terms = {name: value for name, value in terms.items() if name not in ones}
+        self._program = Program(list(self.terms.values()))
         constant = self.has_level or any(not isinstance(value, Expr) for value in terms.values())
-        self._phases = np.arange(int(constant or self._period == 1), self._period)
+        self.phases = np.arange(int(constant or self.period == 1), self.period)
 
-        powers = ["intercept", "t", *(f"t^{power}" for power in range(2, self._basis.powers))][: self._basis.powers]
+        powers = ["intercept", "t", *(f"t^{power}" for power in range(2, self.basis.powers))][: self.basis.powers]
         columns: list[tuple[str, Path]] = [
             *((name, ("model", "terms", name)) for name in ones),
             *((name, ("model", "degree")) for name in powers),
-            *((name, wave.path) for wave in self._basis.waves for name in wave.names),
-            *((f"season{phase + 1}", ("model", "seasonal")) for phase in self._phases),
-            *((name, ("model", "inputs", index)) for index, name in enumerate(self._listed)),
-            *((name, ("model", "terms", name)) for name in self._terms),
+            *((name, wave.path) for wave in self.basis.waves for name in wave.names),
+            *((f"season{phase + 1}", ("model", "seasonal")) for phase in self.phases),
+            *((name, ("model", "inputs", index)) for index, name in enumerate(self.listed)),
+            *((name, ("model", "terms", name)) for name in self.terms),
         ]
         _check_names(columns)
         self.names, self.paths = tuple(name for name, _ in columns), tuple(path for _, path in columns)
-        self.inputs = tuple(dict.fromkeys([*self._listed, *leaves_under(self._terms.values(), INPUT)]))
+        self.inputs = tuple(dict.fromkeys([*self.listed, *leaves_under(self.terms.values(), INPUT)]))
 
     def table(self, data: Data, needed: Mask | None = None) -> Array:
         """(rows, regressors + 1), with the values last. A regressor may lack a value only on rows not `needed`."""
@@ -69,10 +69,10 @@ class Design:
         self._check_finite(terms, data, needed)
         return np.column_stack(
             [
-                np.ones((len(data), self._ones)),
-                self._basis.at(times),
-                (times % self._period)[:, None] == self._phases,
-                *(data.input(name, needed) for name in self._listed),
+                np.ones((len(data), self.ones)),
+                self.basis.at(times),
+                (times % self.period)[:, None] == self.phases,
+                *(data.input(name, needed) for name in self.listed),
                 np.where(np.isfinite(terms), terms, np.nan),
                 data.values,
             ]
@@ -81,7 +81,7 @@ class Design:
     def _check_finite(self, terms: Array, data: Data, needed: Mask | None) -> None:
         faults = np.argwhere(~np.isfinite(terms) & (True if needed is None else needed[:, None]))
         if len(faults):
-            row, name = data.first_row + int(faults[0, 0]), list(self._terms)[faults[0, 1]]
+            row, name = data.first_row + int(faults[0, 0]), list(self.terms)[faults[0, 1]]
             message = f"The term {quoted(name)} has no finite value at row {row}. Mind that t starts at 0."
             raise DataError(message, ("model", "terms", name), row)
 
