@@ -92,6 +92,19 @@ def coarse_surprise(rows: Integers, values: Array, period: float) -> float:
     return max(several, one / 2)
 
 
+def cycle_likeness(rows: Integers, values: Array, period: int) -> float:
+    """The surprise of a rank correlation between each step and the step one cycle earlier, if it is positive."""
+    by_row = np.full(rows[-1] + 1, np.nan)
+    by_row[rows] = values
+    steps = np.diff(by_row)
+    pairs = np.column_stack([steps[period:], steps[:-period]])
+    pairs = pairs[~np.isnan(pairs).any(axis=1)]
+    if len(pairs) < 8:
+        return 0.0
+    correlation = np.corrcoef(pairs.argsort(axis=0).argsort(axis=0).T)[0, 1]
+    return float(-special.log_ndtr(-correlation * math.sqrt(len(pairs) - 1)))
+
+
 def seasonal_pattern(rows: Integers, values: Array, period: float, harmonics: int | None) -> Array:
     """The fixed pattern at the rows, fitted in turn with a slow trend so that none of the trend leaks into it."""
     groups, angles = _phases(rows, period)

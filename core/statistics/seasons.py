@@ -14,7 +14,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, optimize
 
 from core.arrays import Array, Integers
-from core.statistics.periodicity import MOST_HARMONICS, Evidence, PeriodTest, coarse_surprise, seasonal_pattern
+from core.statistics.periodicity import (
+    MOST_HARMONICS,
+    Evidence,
+    PeriodTest,
+    coarse_surprise,
+    cycle_likeness,
+    seasonal_pattern,
+)
 from core.statistics.scaling import standardize, trimmed
 
 _YEAR = 365.25
@@ -29,6 +36,8 @@ _TO_CONFIRM, _TO_FIND, _TO_ADD = -math.log(0.05), -math.log(0.01), -math.log(0.0
 _LEAST_SHARE = 0.002
 # A divisor is a season of its own, not a harmonic, only if it fits this often into the longer one, as days in a week.
 _LEAST_NESTING = 5
+# In cycles over the whole series: how far the phase of a season with a whole period may drift.
+_MOST_DRIFT = 0.5
 
 
 def has_season(values: Array, period: float) -> bool:
@@ -54,6 +63,7 @@ def confirm_periods(values: Array, periods: Sequence[float]) -> list[float]:
 def find_periods(values: Array) -> list[float]:
     """The seasons present, strongest first and without their harmonics. Each takes two cycles. Gaps are NaN."""
     rows, rest = _prepared(values)
+    rest = _dithered(rest)
     powers: dict[float, float] = {}
     while len(rows) and len(powers) < _MOST_SEASONS:
         found = _next_season(rows, rest, list(powers))
@@ -102,6 +112,19 @@ def _without_spikes(values: Array) -> Array:
     return middle + np.clip(values - middle, -limit, limit) if limit > 1e-3 * distances.max() else values
 
 
+def _dithered(values: Array) -> Array:
+    """Adds faint, seeded noise to clean waves, which an autoregression would explain as well as any period does."""
+    if len(values) < 32:
+        return values
+    recent = values[-2000:]
+    lagged = np.column_stack([np.ones(len(recent) - 8), sliding_window_view(recent, 9)])
+    unexplained = lagged[:, -1] - lagged[:, :-1] @ np.linalg.lstsq(lagged[:, :-1], lagged[:, -1])[0]
+    steps, bends = np.diff(recent).std(), np.diff(recent, 2).std()
+    if unexplained.std() > 0.1 * bends:
+        return values
+    return values + min(0.1 * steps, 0.5 * bends) * np.random.default_rng(0).normal(size=len(values))
+
+
 def _longest(rows: Integers) -> float:
     return (rows[-1] + 1) / 2
 
@@ -114,8 +137,8 @@ def _next_season(rows: Integers, values: Array, known: list[float]) -> tuple[flo
     period = _winner(test, rows, values, candidates, _TO_ADD if known else _TO_FIND)
     if period is None:
         return None
-    if period != round(period) and period not in _COMMON:
-        period = _refined(test, period, span)
+    if period not in _COMMON:
+        period = _settled(test, rows, values, period)
     pattern = _pattern(rows, values, period, test.evidence(period))
     for inner in _inner_seasons(rows, pattern, period):
         evidence = test.evidence(inner)
@@ -242,12 +265,35 @@ def _is_harmonic(short: float, long: float, span: int) -> bool:
 
 def _refined(test: PeriodTest, period: float, span: int) -> float:
     """The best real period near a peak, with no more digits than the data can tell."""
-    width = 0.3 * period**2 / span
-    bounds = (max(period - width, 2.0), period + width)
-    best = optimize.minimize_scalar(
-        lambda trial: -test.evidence(trial).surprise, bounds=bounds, method="bounded", options={"xatol": width / 300}
-    )
-    return round(float(best.x), max(0, math.ceil(-math.log10(width / 100))))
+
+    def cost(trial: float) -> float:
+        return -test.evidence(trial).surprise
+
+    width, found = 0.3 * period**2 / span, period
+    for reach in (width, width / 10):  # a wide search can miss the sharp peak of a clean wave
+        bounds = (max(period - reach, 2.0), period + reach)
+        best = optimize.minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": width / 300})
+        if best.fun <= cost(period):
+            found = float(best.x)
+            break
+    return round(found, max(0, math.ceil(-math.log10(width / 100))))
+
+
+def _settled(test: PeriodTest, rows: Integers, values: Array, period: float) -> float:
+    """The whole or the real period near a winner, by what each leaves behind: the test can barely tell them apart.
+
+    A whole season whose shape drifts passes for a real one, which leaves a likeness between neighbouring cycles.
+    """
+    if period == round(period) and test.evidence(period).harmonics != 1:
+        return period
+    real = _refined(test, period, int(rows[-1]) + 1)
+    whole = round(period if period == round(period) else real)
+    if abs(1 / real - 1 / whole) * rows[-1] > _MOST_DRIFT:
+        return real
+    rest, whole_rest = (values - _pattern(rows, values, each, test.evidence(each)) for each in (real, whole))
+    if rest.var() < 0.25 * whole_rest.var():
+        return real
+    return float(whole) if period == whole or cycle_likeness(rows, rest, whole) > _TO_FIND else real
 
 
 def _inner_seasons(rows: Integers, pattern: Array, period: float) -> list[float]:

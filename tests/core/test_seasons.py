@@ -51,6 +51,23 @@ def test_a_fractional_period_is_estimated():
     assert find_periods(1e9 + wave(400, 10.4) + 0.5 * noise(400)) == pytest.approx([10.4], abs=0.03)
 
 
+@pytest.mark.parametrize(
+    ("periods", "rows"), [([7.3], 100), ([29.53], 300), ([10.4], 1000), ([12, 7], 300), ([12, 7.7], 300)]
+)
+@pytest.mark.parametrize("sd", [0, 1e-3, 1e-2])
+def test_waves_with_little_or_no_noise_are_found(periods, rows, sd):
+    values = sum(wave(rows, period) / rank for rank, period in enumerate(periods, 1)) + sd * noise(rows, 1)
+    assert find_periods(values) == pytest.approx(periods, rel=2e-3)
+
+
+def test_a_drifting_shape_is_not_taken_for_a_fractional_period():
+    for seed in range(30):
+        shapes = noise(4, seed + 100) + 0.3 * noise(84, seed).reshape(21, 4).cumsum(axis=0)
+        found = find_periods(shapes.ravel() + 0.1 * noise(84, seed + 200))
+        assert not any(3.8 < period < 4.2 and period != 4 for period in found)
+        assert find_periods(wave(84, 3.95) + 0.2 * noise(84, seed)) == pytest.approx([3.95], abs=0.02)
+
+
 @pytest.mark.parametrize("polynomial", [[1], [1, -1], [1, -0.7], [1, -1.4, 0.7], [1, -2, 1]])
 def test_few_seasons_are_seen_where_there_are_none(polynomial):
     series = [signal.lfilter([1], polynomial, noise(rows, seed)) for rows in (40, 200) for seed in range(25)]
