@@ -107,6 +107,20 @@ def test_a_search_that_ends_outside_the_unit_circle_is_reflected(monkeypatch):
     assert log_likelihood == approx(best, abs=1e-4) and radius(-np.array(fit.model.spec["ma"])) < 1
 
 
+def test_a_restricted_search_tries_the_invertible_side_too(monkeypatch):
+    spec = {"series": ["a", "b"], "order": [0, 0, 1], "ma": [[[None, 0], [0, None]]]}
+    best, guess = varima(spec, sample())[1], system.guess
+    monkeypatch.setattr(system, "guess", lambda *args: replace(guess(*args), ma=np.diag([2, 0.1])[None], rival=None))
+    fit, log_likelihood = varima(spec, sample())
+    assert log_likelihood == approx(best, abs=1e-4) and radius(-np.array(fit.model.spec["ma"])) < 1
+    assert not fit.warnings
+
+
+def test_a_fixed_entry_that_forbids_invertibility_is_reported():
+    fit = varima({"series": ["a", "b"], "order": [0, 0, 1], "ma": [[[2, 0], [0, None]]]}, sample())[0]
+    assert [warning.code for warning in fit.warnings] == ["not_invertible"]
+
+
 def test_a_constant_series_rides_along():
     alone = varima({"order": [1, 0, 0]}, sample())[0].model.spec
     spec = varima({"order": [1, 0, 0]}, np.column_stack([sample(), np.full(150, 0.3)]))[0].model.spec

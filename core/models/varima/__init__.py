@@ -20,29 +20,47 @@ __all__ = ["FAMILY"]
 _LINEAR = linear_family(define, several=True)
 _NOT_INVERTIBLE = Notice(
     "not_invertible",
-    "The estimated MA part is not invertible, and its fixed or bounded entries rule out the invertible equivalent. "
+    "The estimated MA part is not invertible, and no invertible one was found within its fixed or bounded entries. "
     "The likelihood and forecasts hold, but the innovations are not the one-step errors.",
 )
 
 
 def _estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
-    """The search may end at a non-invertible MA part, whose invertible twin has the same likelihood."""
+    """The search may end at a non-invertible MA part, whose invertible twin has the same likelihood.
+
+    Fixed or bounded entries may rule the twin out. It is then only a start for a second search.
+    """
     fit = _LINEAR.estimate(spec, data, options)
     filled = fit.model.spec
     estimated = [not each.fixed for key, each in fit.parameters.items() if key.startswith("ma.")]
-    if not any(estimated) or radius(-np.array(filled["ma"])) <= 1:
+    if not any(estimated) or _is_invertible(fit):
         return fit
-    bounded = any(slot for matrix in spec.get("ma") or () for row in matrix or () for slot in row)
-    if bounded or not all(estimated) or spec.get("covariance") is not None:
-        return replace(fit, warnings=(*fit.warnings, _NOT_INVERTIBLE))
+    if _has_twin(filled):
+        refit = _from_twin(spec, filled, data, options)
+        if _is_invertible(refit):
+            return replace(refit, iterations=fit.iterations + refit.iterations)
+    return replace(fit, warnings=(*fit.warnings, _NOT_INVERTIBLE))
+
+
+def _is_invertible(fit: Fit) -> bool:
+    """A root on the unit circle, to the precision of the search, passes."""
+    return radius(-np.array(fit.model.spec["ma"])) <= 1 + 1e-5
+
+
+def _has_twin(filled: Spec) -> bool:
+    covariance = np.array(filled["covariance"])
+    units = np.sqrt(np.diag(covariance))
+    return bool(units.all() and np.linalg.eigvalsh(covariance / units / units[:, None])[0] > 1e-12)
+
+
+def _from_twin(spec: Spec, filled: Spec, data: Data, options: FitOptions) -> Fit:
     ma, covariance = invertible(np.array(filled["ma"]), np.array(filled["covariance"]))
     p, d, q = filled["order"]
     rough = guess(data.select(filled["series"]), p, d, q, filled["constant"])
     ar = np.array(filled.get("ar", rough.ar))
     centre = np.array(filled.get("mean", filled.get("drift", rough.centre)))
     twin = replace(rough, centre=centre, ar=ar, ma=ma, rival=None, root=linalg.cholesky(covariance, lower=True))
-    refit = linear_family(functools.partial(define, start=twin), several=True).estimate(spec, data, options)
-    return replace(refit, iterations=fit.iterations + refit.iterations)
+    return linear_family(functools.partial(define, start=twin), several=True).estimate(spec, data, options)
 
 
 FAMILY = Family(_estimate, _LINEAR.build, several=True)
