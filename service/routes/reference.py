@@ -1,10 +1,10 @@
 """/docs and /openapi.json. Swagger UI is served from its Python package, so it needs no internet."""
 
+import threading
 from importlib.resources import files
 
 from fastapi import APIRouter, HTTPException, Request, Response
-from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, HTMLResponse
 
 from service.http.sending import JSON
 from service.openapi import document_of
@@ -13,29 +13,23 @@ from service.wire.encoding import encode
 router = APIRouter(include_in_schema=False)
 
 _ASSETS = ("swagger-ui-bundle.js", "swagger-ui.css", "favicon-32x32.png")
+_PAGE = (files("service.routes") / "reference.html").read_text(encoding="utf-8")
+_generating = threading.Lock()
 
 
 @router.get("/openapi.json")
 def openapi_json(request: Request) -> Response:
     """Not async: the first call takes long enough to belong in a thread."""
     state = request.app.state
-    if not hasattr(state, "openapi_json"):
-        state.openapi_json = encode(document_of(request.app))
+    with _generating:
+        if not hasattr(state, "openapi_json"):
+            state.openapi_json = encode(document_of(request.app))
     return Response(state.openapi_json, media_type=JSON)
 
 
 @router.get("/docs")
 async def docs() -> Response:
-    # Relative addresses keep the page working behind a proxy that adds a prefix.
-    script, style, icon = (f"docs/{asset}" for asset in _ASSETS)
-    return get_swagger_ui_html(
-        openapi_url="openapi.json",
-        title="Statecast API",
-        swagger_js_url=script,
-        swagger_css_url=style,
-        swagger_favicon_url=icon,
-        swagger_ui_parameters={"tryItOutEnabled": True, "displayRequestDuration": True, "validatorUrl": None},
-    )
+    return HTMLResponse(_PAGE)
 
 
 @router.get("/docs/{asset}")
