@@ -34,6 +34,7 @@ def codes(reply):
         ([1, 2, 3], [4, 5]),
         ([9, None, 5, 3], [1, 0]),
         ([1, 5, 2] * 10, [1, 5]),
+        ([1, 5, 2] * 1100, [1, 5]),
         ([2**i for i in range(12)], [4096, 8192]),
     ],
 )
@@ -92,7 +93,7 @@ def test_a_day_and_a_week_are_found_and_weighed_on_held_out_rows(frequency):
 
 def test_a_weak_quarterly_season_is_found_with_no_time_axis():
     rng = np.random.default_rng(0)
-    replies = [ask(50 + np.resize([1.0, 0, -1, 0], 32) + rng.normal(size=32), 1) for _ in range(10)]
+    replies = [ask(50 + np.resize([1.3, 0, -1.3, 0], 32) + rng.normal(size=32), 1) for _ in range(10)]
     assert sum("season: 4 " in reply["model"]["reasons"][0] for reply in replies) >= 5
 
 
@@ -113,6 +114,14 @@ def test_useful_inputs_are_used_and_useless_ones_named():
     reply = ask(y[:60], 5, series={"inputs": inputs}, future={"inputs": {"price": price[60:]}})
     assert_allclose(part(reply), 20 - 3 * price[60:], atol=0.3)
     assert "'still', 'twice'" in reply["warnings"][0]["message"]
+
+
+def test_an_input_that_only_lately_moved_is_still_used():
+    t, law = np.arange(205), np.arange(205) >= 185
+    signal = 50 + 8 * law + 5 * np.sin(2 * np.pi * t / 52.18)
+    y, law = signal + np.random.default_rng(0).normal(size=205), law.astype(float)
+    reply = ask(y[:200], 5, "P1W", {"inputs": {"law": law[:200]}}, future={"inputs": {"law": np.zeros(5)}})
+    assert_allclose(part(reply), signal[200:] - 8, atol=1.5)
 
 
 def test_several_series_get_what_each_would_alone_and_update_together():

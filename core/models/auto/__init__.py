@@ -70,6 +70,11 @@ def _as_normal(fields: dict[str, Any]) -> dict[str, Any]:
 def _estimate_one(spec: Spec, data: Data, options: FitOptions) -> Fit:
     selection = Selection(spec, data, options)
     members, traits = selection.members, selection.traits
+    if (held_out := selection.holdout) is not None:
+        selection.reasons.append(
+            f"Weights and interval widths come from forecasts of the last {held_out.held:,} rows, "
+            f"up to {held_out.horizon:,} steps ahead from {len(held_out.origins)} origins."
+        )
     if len(members) > 1:
         how = "averaged" if selection.combination == "mean" else "averaged without the highest and lowest"
         selection.reasons.append(f"These models are {how}: {', '.join(member.name for member in members)}.")

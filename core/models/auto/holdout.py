@@ -70,7 +70,9 @@ class Holdout:
         """Weights fall with the error, and the more steeply the more independent windows there are to tell by."""
         misses = np.abs(np.array([forecast[0] for forecast in forecasts]) - self.actual).reshape(len(members), -1)
         errors = np.sqrt(np.nanmean(misses**2, axis=1)) if squared else np.nanmean(misses, axis=1)
-        ratios = np.divide(errors.min(), errors, out=np.ones(len(errors)), where=errors > 0)
+        # Errors that are only rounding count as equal.
+        floored = np.maximum(errors, 1e-12 * np.nanmax(np.abs(self.actual)) + np.finfo(float).tiny)
+        ratios = floored.min() / floored
         weights = ratios ** (4 + min(self.held / self.horizon, 8))
         for member, error, weight in zip(members, errors, weights / weights.sum(), strict=True):
             member.holdout_error, member.weight = float(error), round(float(weight), 4)

@@ -27,6 +27,7 @@ class Member:
     spec: Spec
     fit: Fit | None = None
     run: Run | None = None
+    values: int = 0
     weight: float = 1.0
     holdout_error: float | None = None
     rejected: str | None = None
@@ -38,17 +39,18 @@ class Member:
 
     @property
     def spare_values(self) -> int:
-        """Values in the likelihood, less the free parameters."""
+        """The values it was fitted to, less those that its start and its parameters took up."""
         fit, run = self.fitted
-        return int(np.count_nonzero(run.counted)) - fit.free_parameters
+        return self.values - run.diffuse - fit.free_parameters
 
     @property
     def loss(self) -> float:
         """AIC over twice the values in the likelihood: the log of the size of one-step errors, plus a constant."""
         fit, run = self.fitted
-        return (fit.free_parameters - (run.log_likelihood or 0.0)) / int(np.count_nonzero(run.counted))
+        return (fit.free_parameters - (run.log_likelihood or 0.0)) / max(self.values - run.diffuse, 1)
 
     def estimate(self, rows: Data, options: FitOptions) -> None:
+        self.values = int(np.count_nonzero(~np.isnan(rows.values[options.burn :])))
         try:
             fit = models.estimate(self.spec, rows, options)
             self.fit, self.run = fit, fit.model.run(rows, RunOptions(burn=options.burn))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from core.arrays import Array
 from core.data import Data
 from core.model import Spec
 from core.models.auto.traits import Traits
@@ -100,10 +101,12 @@ def _usual(traits: Traits, window: Data) -> Recipe:
     kind = "multiplicative" if multiplied else "additive"
     season: dict[str, Any] = {"seasonal": kind, "period": period} if period > 1 else {"seasonal": "none"}
     damped: dict[str, Any] = {"type": "ets", "error": kind, "trend": "damped", **season}
+    values = np.log(window.values[:, 0]) if logs else window.values[:, 0]
     if period > 1:
-        values = np.log(window.values[:, 0]) if logs else window.values[:, 0]
         pattern = seasonal_pattern(values, window.first_row, period, multiplied, shrink=True)
         damped |= {"gamma": _MOVING_SEASON, "initial_seasonal": pattern.tolist()}
+        effects = pattern[(window.first_row + np.arange(len(values))) % period]
+        values = values / effects if multiplied else values - effects
     searched = {"type": "ets", "period": _period(traits), "alpha": _MOVING_LEVEL}
     arima = {"type": "arima", "period": _period(traits)}
     members: Recipe = {
@@ -113,9 +116,17 @@ def _usual(traits: Traits, window: Data) -> Recipe:
         "ets": searched if multiplied else searched | {"error": "additive"},
         "arima": arima,
     }
+    if not _drifts(values):
+        members["no trend"] = damped | {"trend": "none", "alpha": _MOVING_LEVEL}
     if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
         members["arima on logs"] = _scaled(arima, True)
     return {name: _scaled(spec, logs) for name, spec in members.items()}
+
+
+def _drifts(adjusted: Array) -> bool:
+    """Whether the mean step is a standard error or more from zero."""
+    steps = np.diff(adjusted[~np.isnan(adjusted)])
+    return bool(abs(steps.mean()) * math.sqrt(len(steps)) >= steps.std())
 
 
 def _long_seasons(traits: Traits) -> Recipe:

@@ -90,14 +90,18 @@ class Selection:
 
     def _choose(self) -> None:
         traits = self.traits
-        recipe = recipes.recipe(traits, self.data, self.window)
-        plain, informed = [Member(*entry) for entry in recipe.items()], []
+        plain = [Member(*entry) for entry in recipes.recipe(traits, self.data, self.window).items()]
         if traits.inputs:
-            informed = [Member(*entry) for entry in recipes.with_inputs(traits, self.data, self.window).items()]
-        if traits.is_complex or (traits.count >= recipes.FEWEST_FOR_HOLDOUT and not informed):
+            self._fit([Member(*entry) for entry in recipes.with_inputs(traits, self.data, self.window).items()])
+        informed = self.members
+        inputs_decide = any(map(_has_clear_effect, informed))
+        if traits.is_complex or (traits.count >= recipes.FEWEST_FOR_HOLDOUT and not inputs_decide):
             self._validate(plain[:1] + informed + plain[1:])
-        self._fit(informed)
-        if self.holdout is None and any(member.rejected is None and _has_clear_effect(member) for member in informed):
+            # An input that first moves in the held-out rows cannot be judged there, and may matter most.
+            inputs_decide &= not any(member.name in self.forecasts for member in informed)
+            if inputs_decide:
+                min(informed, key=lambda member: member.loss).rejected = self.holdout = None
+        if inputs_decide:
             self.reasons.append("The inputs have a clear effect, so every member uses them.")
         else:
             self._fit(plain)
@@ -135,14 +139,7 @@ class Selection:
         holdout.weigh(scored, list(self.forecasts.values()), self.traits.often_zero)
         for member in members:
             if member.name not in self.forecasts and member.rejected is None:
-                # An input that first moves in the held-out rows cannot be judged there, and may matter most.
-                member.weight = max(other.weight for other in scored)
-                if "with inputs" not in member.name:
-                    member.rejected = "It could not be fitted without the held-out rows, or could not forecast them."
-        self.reasons.append(
-            f"Weights and interval widths come from forecasts of the last {holdout.held:,} rows, "
-            f"up to {holdout.horizon:,} steps ahead from {len(holdout.origins)} origins."
-        )
+                member.rejected = "It could not be fitted without the held-out rows, or could not forecast them."
 
     def _settle_exact_fits(self) -> None:
         """A model that leaves no error is the answer if it had values to spare, and worthless otherwise."""
@@ -155,7 +152,7 @@ class Selection:
             for other in self.members:
                 other.rejected = None if other is member else "Another model fits the data exactly."
             self.reasons.append(f"One model ({member.name}) fits the data exactly.")
-            self.exact = True
+            self.exact, self.holdout = True, None
             return
 
     def _drop_poor_fits(self) -> None:
