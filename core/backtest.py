@@ -12,7 +12,8 @@ from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, Notice, NumericalError, StatecastError
 from core.estimation.criteria import criteria
-from core.model import Fit, Model, Spec
+from core.estimation.screening import run_from_start
+from core.model import Model, Spec
 from core.options import FitOptions, RunOptions
 from core.results import Run
 
@@ -66,8 +67,8 @@ def roll(plan: Plan, spec: Spec, origins: Sequence[int]) -> Rolled:
 
 def _fitted(plan: Plan, spec: Spec, origin: int, options: RunOptions, rolled: Rolled) -> tuple[Model, Run]:
     past = plan.data.rows(0, origin)
-    fit: Fit = models.estimate(spec, past, replace(plan.options, started=time.monotonic()))
-    run = fit.model.run(past.select(fit.model.series_names), options)
+    fit = models.estimate(spec, past, replace(plan.options, started=time.monotonic()))
+    run = run_from_start(fit.model, past.select(fit.model.series_names), options)
     rolled.names, rolled.spec = fit.model.series_names, fit.model.spec
     measures = criteria(run.log_likelihood, fit.free_parameters, int(run.counted.sum()))
     rolled.criteria = {"log_likelihood": run.log_likelihood, **measures}

@@ -164,6 +164,14 @@ def test_outliers_are_skipped_before_an_origin_and_scored_after_it():
     assert scored([5, 5, 5, 90, 5, 80], NAIVE, origins=1, outliers={})["mae"] == pytest.approx(37.5)
 
 
+def test_a_wild_first_value_is_skipped_as_in_a_forecast():
+    components = [{"type": "trend"}, {"type": "seasonal", "period": 4}, {"type": "noise"}]
+    values = np.tile([55.0, 60, 57, 54], 18) + np.random.default_rng(1).normal(0, 0.5, 72)
+    values[0] = 999
+    result = scored(values, {"type": "structural", "components": components}, 4, origins=1, outliers={})
+    assert result["forecasts"]["y"]["point"][0] == pytest.approx([55, 60, 57, 54], abs=1)
+
+
 def test_default_origins_leave_half_the_rows():
     for rows, origins in [(60, [50, 52, 54, 56, 58]), (9, [5, 7]), (3, [1])]:
         assert [origin["rows"] for origin in backtest(WALK[:rows], {"naive": NAIVE})["origins"]] == origins
