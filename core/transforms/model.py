@@ -75,9 +75,7 @@ class TransformedModel(Model):
         return replace(drawn, series=series)
 
     def parameters(self, state: Any) -> dict[str, Parameter]:
-        transform = self.spec["transform"]
-        power = {_KEY: Parameter(transform["box_cox"])} if transform != "log" and "box_cox" in transform else {}
-        return self.inner.parameters(state) | power
+        return self.inner.parameters(state) | _given_power(self.spec["transform"])
 
     def save_state(self, state: Any) -> dict[str, Any]:
         return self.inner.save_state(state)
@@ -89,6 +87,10 @@ class TransformedModel(Model):
         if section.series is None:
             return section
         return replace(section, series={name: Restored(base, self.scale) for name, base in section.series.items()})
+
+
+def _given_power(transform: Any) -> dict[str, Parameter]:
+    return {_KEY: Parameter(transform["box_cox"])} if transform != "log" and "box_cox" in transform else {}
 
 
 def has_free_power(transform: Any) -> bool:
@@ -105,8 +107,7 @@ def estimate_transformed(
 
     def fit_with(filled: Any, options: FitOptions, spec: Spec = spec) -> Fit:
         fit = estimate(spec, scale_of(filled).apply(data), options)
-        power = {_KEY: Parameter(filled["box_cox"])} if filled != "log" and "box_cox" in filled else {}
-        return replace(fit, model=TransformedModel(fit.model, filled), parameters=fit.parameters | power)
+        return replace(fit, model=TransformedModel(fit.model, filled), parameters=fit.parameters | _given_power(filled))
 
     if not has_free_power(transform):
         return fit_with(transform, options)

@@ -10,22 +10,16 @@ from core.data import Data
 from core.errors import Notice, StatecastError, quoted
 from core.estimation.screening import run_from_start
 from core.model import Fit, Model
-from core.options import Outliers, RunOptions
+from core.options import RunOptions
 from core.results import Run
 from core.statistics.diagnostics import residual_diagnostics
 from service.operations import rendering
 from service.operations.base import Reply
+from service.operations.fitting import gate_of
 from service.operations.selection import Selection
 from service.schemas.checkpoint import VERSION
-from service.schemas.options import OutlierRule
 from service.schemas.requests import OutputRequest
 from service.series import Prepared
-
-
-def gate_of(rule: OutlierRule | None) -> Outliers | None:
-    if rule is None:
-        return None
-    return Outliers(rule.threshold, rule.action == "skip", None if rule.max_run == "unlimited" else rule.max_run)
 
 
 @contextmanager
@@ -52,13 +46,7 @@ def answer(
     model, request = fit.model, selection.request
     include, omitted = selection.settle(model)
     data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate_of(request.outliers))
-    run = (
-        run_from_start(model, data, options)
-        if state is None
-        else model.run(data, options, state)
-        if len(data)
-        else None
-    )
+    run = _run(model, data, options, state)
     state = state if run is None else run.state
     reply: Reply = {
         "model": model.spec,
@@ -92,6 +80,12 @@ def answer(
         *omitted,
     )
     return reply | {"warnings": list(dict.fromkeys(warnings))}
+
+
+def _run(model: Model, data: Data, options: RunOptions, state: Any) -> Run | None:
+    if state is None:
+        return run_from_start(model, data, options)
+    return model.run(data, options, state) if len(data) else None
 
 
 def _past(run: Run, data: Data, prepared: Prepared, options: RunOptions, request: OutputRequest) -> Reply:

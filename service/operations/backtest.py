@@ -12,13 +12,13 @@ from core.arrays import Array, Integers
 from core.backtest import Plan, Rolled, roll
 from core.data import Data
 from core.errors import DataError, LimitError, Notice, StatecastError, relocated
-from core.options import FitOptions
 from core.statistics.scores import Scores, naive_errors, score
-from service.operations.answering import gate_of, naming_times
+from service.operations.answering import naming_times
 from service.operations.base import Reply, Spread
+from service.operations.fitting import fit_options, spec_of
 from service.problems import Problem
 from service.schemas.backtest import BacktestRequest
-from service.schemas.options import FitLimits, level_key
+from service.schemas.options import level_key
 from service.schemas.series import Series, SeriesField
 from service.series import Prepared, prepare
 from service.settings import Settings
@@ -26,7 +26,6 @@ from service.wire.locations import as_written
 
 _DEFAULT_ORIGINS = 5
 _PIECES_A_MODEL = 32
-_SEARCH_SHARE = 0.7  # Of the deadline
 _BY_LEVEL = ("coverage", "interval_score", "msis")
 
 
@@ -34,8 +33,7 @@ def backtest(request: BacktestRequest, settings: Settings) -> Spread:
     if request.horizon > settings.max_horizon:
         raise LimitError(f"The horizon is {request.horizon:,} and the limit is {settings.max_horizon:,}.", ("horizon",))
     prepared = prepare(request.series, settings)
-    specs = {name: spec.model_dump(exclude_none=True) for name, spec in (request.models or {}).items()}
-    specs = specs or {"auto": {"type": "auto"}}
+    specs = {name: spec_of(model) for name, model in (request.models or {}).items()} or {"auto": spec_of(None)}
     origins = _origins(request, len(prepared.data))
     _check_size(request, settings, len(specs), len(origins), len(prepared.data.names))
     comparison = _Comparison(
@@ -49,7 +47,8 @@ def backtest(request: BacktestRequest, settings: Settings) -> Spread:
     )
     if np.isnan(comparison.actual(prepared.data.names)).all():
         raise DataError("All values after the origins are missing, so none can be scored. Remove them.", ("series",))
-    options = _fit_options(request, settings, fits=len(specs) * (len(origins) if request.refit else 1))
+    fits = len(specs) * (len(origins) if request.refit else 1)
+    options = fit_options(request.fit, settings, request.outliers, fits)
     plan = Plan(prepared.data, request.horizon, request.levels, request.refit, options)
     blocks = np.array_split(origins, min(len(origins), _PIECES_A_MODEL) if request.refit else 1)
     return Spread(
@@ -89,17 +88,6 @@ def _check_size(request: BacktestRequest, settings: Settings, models: int, origi
             f"{settings.max_response_numbers:,}. Use fewer origins, models or levels, or a shorter horizon.",
             ("origins",),
         )
-
-
-def _fit_options(request: BacktestRequest, settings: Settings, fits: int) -> FitOptions:
-    limits, seconds = request.fit or FitLimits(), _SEARCH_SHARE * settings.timeout_seconds
-    return FitOptions(
-        max_seconds=min(limits.max_seconds or seconds / fits, seconds),
-        max_iterations=limits.max_iterations,
-        standard_errors=False,
-        outliers=gate_of(request.outliers),
-        limits=settings.limits,
-    )
 
 
 def _period(data: Data, first_origin: int) -> int:

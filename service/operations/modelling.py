@@ -5,18 +5,13 @@ from dataclasses import replace
 
 from core import models
 from core.errors import StatecastError
-from core.options import FitOptions
-from service.operations.answering import answer, gate_of, naming_times
+from service.operations.answering import answer, naming_times
 from service.operations.base import Reply
+from service.operations.fitting import fit_options, spec_of
 from service.operations.selection import Selection
-from service.schemas.options import FitLimits
 from service.schemas.requests import ModelRequest
 from service.series import prepare
 from service.settings import Settings
-
-# The rest of the deadline is for the outputs.
-_SEARCH_SHARE = 0.7
-_NO_LIMITS = FitLimits()
 
 
 def filter_series(request: ModelRequest, settings: Settings) -> Reply:
@@ -46,15 +41,13 @@ def _apply(request: ModelRequest, settings: Settings, defaults: Sequence[str]) -
         )
     selection = Selection(request, defaults, rows, settings.max_response_numbers)
     selection.check()
-    limits, most_seconds = request.fit or _NO_LIMITS, _SEARCH_SHARE * settings.timeout_seconds
-    options = FitOptions(
+    options = replace(
+        fit_options(request.fit, settings, request.outliers),
         burn=request.burn,
-        max_seconds=min(limits.max_seconds or most_seconds, most_seconds),
-        max_iterations=limits.max_iterations,
-        outliers=gate_of(request.outliers),
+        standard_errors=True,
         include=frozenset(selection.names),
         limits=replace(settings.limits, output_states=selection.most_states()),
     )
-    spec = {"type": "auto"} if request.model is None else request.model.model_dump(exclude_none=True)
     with naming_times(prepared):
-        return answer(models.estimate(spec, prepared.data, options), prepared, selection, request.burn)
+        fit = models.estimate(spec_of(request.model), prepared.data, options)
+        return answer(fit, prepared, selection, request.burn)

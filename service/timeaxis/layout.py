@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Array, Integers
-from core.errors import DataError, Notice, Path, StatecastError, quoted
+from core.errors import DataError, Notice, Path, StatecastError, counted, quoted
 from service.timeaxis.axes import Axis, time_at
 from service.timeaxis.iso import StampError
 from service.timeaxis.reading import Reading
@@ -119,7 +119,3 @@ class Sent:
             f"falls on the same step as row {self.rows[first - 1]} ({counted(len(repeats), 'repeat')} in all). "
             f"Remove one, or set `duplicates` to mean, sum or last{hint}",
         )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)

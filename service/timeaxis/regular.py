@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.errors import DataError, LimitError
+from core.errors import DataError, LimitError, counted
 from service.timeaxis import civil, steps
 from service.timeaxis.axes import GridAxis, time_at
 from service.timeaxis.civil import DAY, MONTH, WEEK
@@ -13,7 +13,7 @@ from service.timeaxis.frequency import PATH, Frequency
 from service.timeaxis.grids import Grid
 from service.timeaxis.inference import Placement, Stamps, best_of
 from service.timeaxis.iso import Style
-from service.timeaxis.layout import Layout, Sent, counted
+from service.timeaxis.layout import Layout, Sent
 from service.timeaxis.reading import Notation, Reading
 from service.timeaxis.saving import lone_step
 
