@@ -14,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--horizon", metavar="N", type=int, required=True, help="steps to forecast")
     add("--model", metavar="SPEC", type=_model, help="a model type such as ets, JSON, or a JSON file (default: auto)")
     add("--levels", metavar="PERCENT", type=float, nargs="+", help="interval levels (default: 80 95)")
+    add("--skip-outliers", action="store_true", help="treat values far from their predictions as missing")
     add("--output", metavar="FILE", type=Path, help="write to this .csv or .json file")
     add("--format", choices=["table", "csv", "json"], help="default: by the name of --output, or else a table")
     add("--url", help="use the service at this address, with the key in STATECAST_API_KEY if it needs one")

@@ -129,6 +129,13 @@ def test_a_service_that_is_down_or_wants_a_key(tmp_path, monkeypatch, capsys):
         assert message in capsys.readouterr().err
 
 
+def test_the_advice_on_outliers_names_a_flag_that_skips_them(forecast):
+    text = "y\n" + "".join(f"{500 if row == 30 else 10 + row * 7 % 11 / 5}\n" for row in range(60))
+    assert "give --skip-outliers" in forecast(text, "--model", "auto")[2]
+    output = forecast("y\n1\n2\n3\n900\n", "--skip-outliers", "--format", "csv")[1]
+    assert float(rows_of(output)[0]["mean"]) == pytest.approx(3)
+
+
 def test_a_terminal_gets_a_progress_bar(forecast, monkeypatch):
     assert "0/2" not in forecast(WIDE)[2]
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)

@@ -33,6 +33,8 @@ def _forecast(arguments: argparse.Namespace) -> None:
     form, body = _form(arguments), _contents(arguments.file)
     engine = Remote(arguments.url) if arguments.url else InProcess()
     table, request = engine.read(body, given(*_READ_OPTIONS)), _checked(given("horizon", "model", "levels"))
+    if arguments.skip_outliers:
+        request["outliers"] = {}
     groups, items = zip(*items_of(table, request, given("frequency", "timezone", "duplicates")), strict=True)
     # With disable=None the bar shows only on a terminal.
     hidden = None if len(items) > 1 else True

@@ -9,6 +9,7 @@ from typing import Any
 _FLAGS = "horizon|model|levels|time|values|inputs|id|sheet|dayfirst|decimal|encoding|frequency|timezone|duplicates"
 _FIELD = re.compile(f"`({_FLAGS})`")
 _FLAG_POINTER = re.compile(rf"(?:/defaults|/items/\d+)?(?:/series(?=/(?:frequency|timezone)))?/({_FLAGS})(/.*)?")
+_PHRASES = {"--dayfirst: true or false": "--dayfirst or --no-dayfirst", 'send "outliers": {}': "give --skip-outliers"}
 
 
 class CommandError(Exception):
@@ -25,7 +26,10 @@ def say(text: str) -> None:
 
 
 def _with_flags(message: str) -> str:
-    return _FIELD.sub(r"--\1", message).replace("--dayfirst: true or false", "--dayfirst or --no-dayfirst")
+    message = _FIELD.sub(r"--\1", message)
+    for in_request, as_flag in _PHRASES.items():
+        message = message.replace(in_request, as_flag)
+    return message
 
 
 def explained(errors: Sequence[Mapping[str, str]]) -> str:
