@@ -172,6 +172,19 @@ def test_no_view_overflows_a_narrow_screen(visit):
         assert user.page.evaluate("document.documentElement.scrollWidth") <= 340, tab
 
 
+def test_a_fit_is_not_drawn_where_its_band_is_wild(visit):
+    half_widths = [None, 900, 1, 1, 1, 1, 8]
+    lower, upper = ([half and 10 + sign * half for half in half_widths] for sign in (-1, 1))
+    fit = {"mean": [10] * 7, "intervals": {"95": {"lower": lower, "upper": upper}}}
+    script = "async (given) => (await import('./assets/scripts/views/shared.js')).informative(...given)"
+    assert visit().page.evaluate(script, [fit, [0, None, 20]]) == [None, None, 10, 10, 10, 10, 10]
+
+
+def test_the_forecast_button_is_in_sight_on_a_laptop(visit):
+    user = visit(viewport={"width": 1280, "height": 720}).settle()
+    expect(user.page.get_by_role("button", name="Forecast", exact=True)).to_be_in_viewport(ratio=1, timeout=2000)
+
+
 def test_dark_mode_follows_the_system_until_the_user_chooses(visit):
     user = visit(color_scheme="dark").settle()
     body = user.page.locator("body")

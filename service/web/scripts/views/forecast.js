@@ -8,7 +8,7 @@ import { saveForecast } from "../downloads.js";
 import { count, number, numbersWithin, stamp } from "../format.js";
 import { describe } from "../presets.js";
 import { block, notes, table, tiles } from "../widgets.js";
-import { centre, modelOf, overTime } from "./shared.js";
+import { centre, informative, modelOf, overTime } from "./shared.js";
 
 export function forecastView(run, name) {
   const estimate = run.reply.forecast.series[name];
@@ -73,7 +73,7 @@ function forecastChart({ request, reply, timeline, fitted }, name, outliers, for
       band("80%", estimate.intervals[80], "accent", { from: rows, opacity: 0.22 }),
       line("Data", data, "data", { marked: true }),
       fit &&
-        line(fitted === "smoothed" ? "Fit" : "One-step fit", centre(fit), "fit", {
+        line(fitted === "smoothed" ? "Fit" : "One-step fit", informative(fit, data), "fit", {
           width: 1.25,
           opacity: 0.85,
           loose: true,
