@@ -139,3 +139,12 @@ def test_a_file_with_no_numbers_says_so_and_shows_no_old_forecast(visit):
     user = visit().settle().upload("name,colour\nash,grey\noak,brown\n")
     assert "no rows of numbers" in user.text("[role=alert]")
     expect(user.page.locator("#views")).to_be_hidden()
+
+
+def test_a_bad_cell_in_another_column_names_the_control_that_gets_past_it(visit):
+    rows = [[f"2024-{month:02}", value, "tbd" if month == 5 else 20] for month, value in enumerate(VALUES, 1)]
+    user = visit().settle().upload(table(["month", "sales", "budget"], rows))
+    assert "“Only this column”" in user.text("[role=alert]")
+    user.page.get_by_label("Only this column").fill("sales")
+    user.page.keyboard.press("Enter")
+    expect(user.page.locator("#title")).to_have_text("sales")

@@ -6,7 +6,7 @@ import { compact } from "./format.js";
 import { PRESETS } from "./presets.js";
 
 const CUSTOM = "custom";
-const READ_OPTIONS = ["time", "id", "dayfirst", "decimal", "sheet", "encoding"];
+const READ_OPTIONS = ["time", "values", "id", "dayfirst", "decimal", "sheet", "encoding"];
 const COLUMN_CONTROLS = "#group, #column, #companions, #inputs";
 const PAUSE_MS = 250; // Arrow keys change a field at every press.
 

@@ -10,6 +10,7 @@ import { count, frequency, stamp } from "./format.js";
 import { Task } from "./progress.js";
 import { clearViews, returnToFirstTab, setUpTabs, showViews } from "./tabs.js";
 import { followTheme } from "./theme.js";
+import { withControls } from "./wording.js";
 
 const task = new Task(byId("status"), byId("problem"));
 // Each stage's result is kept until a change makes it stale.
@@ -41,7 +42,7 @@ function refresh() {
     say("Fitting the model");
     run = await forecast(selection, controls.chosenSettings(), signal);
     run.group = table.groups?.[run.settings.context.group].id;
-    run.notes.unshift(...table.warnings.map(({ message }) => message));
+    run.notes.unshift(...table.warnings.map(({ message }) => withControls(message)));
     const names = run.reply.series_names;
     setOptions(
       byId("shown"),
