@@ -38,7 +38,7 @@ constraints:
 
 $(VENV)/pyvenv.cfg $(BENCH)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(@D) || { rm -f $@; exit 1; }
+	$(PYTHON) -m venv $(@D) || { rm -f $@; echo "On Debian and Ubuntu, install python3-venv."; exit 1; }
 
 $(VENV)/.serve: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	@echo "Installing Statecast into $(VENV). The first time, this takes a minute or two."

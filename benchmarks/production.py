@@ -97,10 +97,11 @@ def overload(folder: str, full: bool) -> None:
     with serving(folder, workers=2, max_queue=16, log_level="error") as server:
         before = megabytes(server)
         outcomes, slowest, kills, peak = asyncio.run(_overload(server, seconds, clients))
-        assert server.client.post("/v1/fit", json={"series": walk(50), "model": LOCAL_LEVEL}).status_code == 200
+        afterwards = server.client.post("/v1/fit", json={"series": walk(50), "model": LOCAL_LEVEL})
     print(f"overload: {clients} clients on 2 workers and 16 places for {seconds} s, {kills} workers killed: ", end="")
     print(f"{dict(outcomes.most_common())}; slowest answer {slowest:.1f} s; API memory {before:.0f} to {peak:.0f} MB")
     assert set(outcomes) <= {"200", "503 overloaded", "503 worker_lost"}, "a request got no proper answer"
+    assert afterwards.status_code == 200, afterwards.text
 
 
 async def _overload(server: Server, seconds: float, clients: int) -> tuple[Counter[str], float, int, float]:

@@ -14,6 +14,7 @@ from service.schemas.batch import BatchEnvelope, BatchItem
 from service.settings import Settings
 from service.wire.decoding import MAX_CONTAINERS, decode_batch
 from service.wire.encoding import encode
+from service.wire.messages import unknown_field
 from service.wire.validation import validate
 from service.workers.tasks import as_problem
 
@@ -24,7 +25,7 @@ _PART_BYTES = 256 * 1024
 def split(body: bytes, settings: Settings) -> Iterator[bytes]:
     """Yields the operation, the defaults, and then the items' lines, some at a time."""
     most = settings.max_job_items
-    batch = validate(BatchEnvelope, decode_batch(body, settings.max_rows, MAX_CONTAINERS + _CONTAINERS_PER_ITEM * most))
+    batch = _envelope(decode_batch(body, settings.max_rows, MAX_CONTAINERS + _CONTAINERS_PER_ITEM * most))
     if len(batch.items) > most:
         message = f"Found {len(batch.items):,} items and the limit is {most:,}. Send them in several parts."
         raise Problem.at(("items",), message, "limit_exceeded")
@@ -37,6 +38,20 @@ def split(body: bytes, settings: Settings) -> Iterator[bytes]:
             yield bytes(part)
             part.clear()
     yield bytes(part)
+
+
+def _envelope(document: Any) -> BatchEnvelope:
+    """Also refuses a field in the wrong place, or one in `defaults` that would fail every item."""
+    request_fields = {name for operation in OPERATIONS.values() for name in operation.request.model_fields}
+    for name in document if isinstance(document, dict) else ():
+        if name in request_fields:
+            raise Problem.at((name,), f"The field {name!r} belongs in `defaults`, or in an item.")
+    batch = validate(BatchEnvelope, document)
+    known = list(OPERATIONS[batch.operation].request.model_fields)
+    for name in batch.defaults:
+        if name not in known:
+            raise Problem.at(("defaults", name), unknown_field(name, known))
+    return batch
 
 
 def _line(position: int, item: Any) -> bytes:

@@ -49,6 +49,10 @@ class Ticket:
 
     async def read_body(self, request: Request) -> list[bytes]:
         """Refuses by the declared length if there is one, and else as soon as too much has come."""
+        if request.headers.get("content-encoding", "identity").lower() not in ("identity", "", "utf-8"):
+            raise Problem(
+                415, "unsupported_encoding", "Compressed bodies are not read. Send it with no Content-Encoding."
+            )
         self._check(declared := int(request.headers.get("content-length", 0)), declared)
         chunks: list[bytes] = []
         loop = asyncio.get_running_loop()

@@ -45,8 +45,8 @@ async def send_answer(send: Send, answer: Answer) -> None:
 
 async def send_start(send: Send, status: int, media_type: str, size: int | None = None) -> None:
     headers = [(b"content-type", media_type.encode())]
-    if size is not None:
-        headers.append((b"content-length", b"%d" % size))
+    # Without a size it is a stream, which nginx must not hold back.
+    headers.append((b"x-accel-buffering", b"no") if size is None else (b"content-length", b"%d" % size))
     await send({"type": "http.response.start", "status": status, "headers": headers})
 
 

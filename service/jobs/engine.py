@@ -32,7 +32,10 @@ def open_engine(url: str | None) -> sa.Engine:
 
 
 def _sqlite(url: sa.URL) -> sa.Engine:
-    Path(url.database or "").parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    path = Path(url.database or "")
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not path.exists():
+        path.touch(mode=0o600)  # it will hold users' data
     engine = sa.create_engine(url, connect_args={"timeout": 60}, pool_timeout=5, hide_parameters=True)
 
     @sa.event.listens_for(engine, "connect")

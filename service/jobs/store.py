@@ -66,8 +66,10 @@ def get(connection: sa.Connection, owner: str, job_id: str) -> Job:
     raise _not_found()
 
 
-def page_of_jobs(connection: sa.Connection, owner: str, offset: int, limit: int) -> dict[str, Any]:
+def page_of_jobs(connection: sa.Connection, owner: str, status: str | None, offset: int, limit: int) -> dict[str, Any]:
     newest_first = sa.select(jobs).where(jobs.c.owner == owner).order_by(jobs.c.created_at.desc(), jobs.c.id)
+    if status:
+        newest_first = newest_first.where(jobs.c.status == status)
     rows = connection.execute(newest_first.offset(offset).limit(limit + 1)).mappings().all()
     return {"jobs": list(map(_described, rows[:limit])), "next_offset": offset + limit if len(rows) > limit else None}
 

@@ -1,6 +1,7 @@
 """POST /v1/batch."""
 
 import asyncio
+import re
 from functools import partial
 
 from fastapi import APIRouter, Request, Response
@@ -17,6 +18,7 @@ from service.routes.responses import PROBLEMS
 from service.schemas.batch import BatchRequest, BatchResponse
 
 NDJSON = "application/x-ndjson"
+_WANTS_LINES = re.compile(rf"{NDJSON}(?! *; *q=0(\.0*)? *(,|$))", re.IGNORECASE)
 _LINES = {"content": {NDJSON: {"schema": {"$ref": "#/components/schemas/ItemResult"}}}}
 
 router = APIRouter(tags=["Many series"], route_class=UnparsedRoute)
@@ -45,7 +47,7 @@ async def _respond(request: Request, send: Send) -> None:
             work = await take_in(state.pool, body)
             body.clear()
             lanes = await state.backend.lanes()
-            writer = _Writer(send, ticket, work, as_lines=NDJSON in request.headers.get("accept", "").lower())
+            writer = _Writer(send, ticket, work, as_lines=bool(_WANTS_LINES.search(request.headers.get("accept", ""))))
             await writer.open()
             await run_batch(state.backend, lanes, work, writer.deliver)
             await writer.close()

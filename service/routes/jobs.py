@@ -16,8 +16,9 @@ from service.problems import Problem
 from service.routes.dispatch import UnparsedRoute
 from service.routes.responses import PROBLEMS, problems
 from service.schemas.batch import BatchRequest
-from service.schemas.jobs import Job, JobList, JobResults
+from service.schemas.jobs import Job, JobList, JobResults, JobStatus
 from service.wire.encoding import encode
+from service.wire.messages import unknown_field
 from service.workers.worker import Answer
 
 _LARGEST_PAGE = 10_000
@@ -35,6 +36,8 @@ IdempotencyKey = Annotated[
         description="Sending the same key and body again gives the first job, and makes no other.",
     ),
 ]
+
+Status = Annotated[JobStatus | None, Query(description="Only the jobs that have this status.")]
 
 router = APIRouter(tags=["Many series"])
 
@@ -67,9 +70,10 @@ router.add_api_route(
 
 
 @router.get("/v1/jobs", summary="List jobs", response_model=JobList, responses=problems(401, 422, 503))
-async def list_jobs(request: Request, offset: Offset = 0, limit: Limit = 100) -> Response:
+async def list_jobs(request: Request, offset: Offset = 0, limit: Limit = 100, status: Status = None) -> Response:
     """The jobs of this API key, newest first."""
-    return _json(await _ask(request, store.page_of_jobs, offset, min(limit, _LARGEST_PAGE)))
+    _refuse_other_parameters(request, "offset", "limit", "status")
+    return _json(await _ask(request, store.page_of_jobs, status, offset, min(limit, _LARGEST_PAGE)))
 
 
 @router.get("/v1/jobs/{id}", summary="See a job's progress", response_model=Job, responses=_PROBLEMS)
@@ -81,6 +85,7 @@ async def get_job(request: Request, id: JobId) -> Response:
 @router.get("/v1/jobs/{id}/results", summary="Read a job's results", response_model=JobResults, responses=_PROBLEMS)
 async def get_job_results(request: Request, id: JobId, offset: Offset = 0, limit: Limit = 1000) -> Response:
     """Follow `next_offset` until it is null, to get each result once. That works while the job runs, too."""
+    _refuse_other_parameters(request, "offset", "limit")
 
     async def respond(send: Send) -> None:
         with Ticket(request.app.state.admission) as ticket:
@@ -105,6 +110,13 @@ async def delete_job(request: Request, id: JobId) -> Response:
     """Stops the job if it is running, and erases its items and results."""
     await _change(request, store.delete, id)
     return Response(status_code=204)
+
+
+def _refuse_other_parameters(request: Request, *known: str) -> None:
+    """A misspelt offset would otherwise give the first page for ever."""
+    for name in request.query_params:
+        if name not in known:
+            raise Problem.at([name], unknown_field(name, known))
 
 
 async def _ask(request: Request, function: Any, *arguments: Any) -> Any:

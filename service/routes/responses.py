@@ -10,6 +10,7 @@ _MEANINGS = {
     404: "There is no such job.",
     408: "The body arrived too slowly.",
     413: "The body is too large.",
+    415: "The body is compressed.",
     422: "The request is invalid, or the model cannot be applied to these data.",
     503: "The queue is full, a worker was lost, or a server that this route needs is down. See Retry-After.",
     504: "The work passed its deadline.",
@@ -21,4 +22,4 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 
-PROBLEMS = problems(400, 401, 408, 413, 422, 503, 504)
+PROBLEMS = problems(400, 401, 408, 413, 415, 422, 503, 504)

@@ -6,13 +6,15 @@ from typing import Literal
 from service.schemas.base import Schema
 from service.schemas.batch import ItemResult
 
+JobStatus = Literal["queued", "running", "finished", "cancelled"]
+
 
 class Job(Schema):
     """A batch that runs in the background, and its progress."""
 
     id: str
     """The job's name in its routes."""
-    status: Literal["queued", "running", "finished", "cancelled"]
+    status: JobStatus
     """A job is finished when every item has a result, whether good or failed."""
     operation: str
     """The operation that runs on each item."""

@@ -52,7 +52,7 @@ def message(error: ErrorDetails, fields: Sequence[str]) -> str:
     """The message for one error. `fields` are the known fields beside the one at fault."""
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        return _unknown_field(str(error["loc"][-1]), fields)
+        return unknown_field(str(error["loc"][-1]), fields)
     if kind == "missing":
         return f"The field {quoted(error['loc'][-1])} is required." if fields else "An entry is missing here."
     if kind == "union_tag_invalid":
@@ -115,7 +115,7 @@ def _nearest(word: str, choices: Sequence[str], cutoff: float) -> str:
     return f" Did you mean {matches[0]!r}?" if matches else ""
 
 
-def _unknown_field(name: str, fields: Sequence[str]) -> str:
+def unknown_field(name: str, fields: Sequence[str]) -> str:
     listed = ", ".join(fields)
     known = f" The fields here are {listed}." if 0 < len(listed) <= _MOST_LISTED else ""
     return f"The field {quoted(name)} is unknown.{_nearest(name, fields, 0.5 if known else 0.0)}{known}"

@@ -64,7 +64,13 @@ def test_an_invalid_item_fails_alone_and_points_into_the_batch(pair):
 
 @pytest.mark.parametrize(
     ("body", "pointer"),
-    [({"operation": "batch", "items": []}, "/operation"), ({}, "/items"), ({"items": [{}] * 3001}, "/items")],
+    [
+        ({"operation": "batch", "items": []}, "/operation"),
+        ({}, "/items"),
+        ({"horizon": 2, "items": []}, "/horizon"),
+        ({"defaults": {"horizn": 2}, "items": []}, "/defaults/horizn"),
+        ({"items": [{}] * 3001}, "/items"),
+    ],
 )
 @pytest.mark.parametrize("route", ["/v1/batch", "/v1/jobs"])
 def test_an_unusable_batch_is_refused_whole(pair, route, body, pointer):
@@ -81,6 +87,15 @@ def test_lines_are_streamed_as_they_finish(pair, tmp_path):
         assert next(lines)["index"] == 1
         gate.touch()
         assert [line["index"] for line in lines] == [0]
+
+
+def test_lines_are_not_sent_to_a_client_that_rules_them_out(pair):
+    headers = {"Accept": "application/json, application/x-ndjson;q=0"}
+    assert pair.client.post("/v1/batch", json={"items": []}, headers=headers).json() == {"results": []}
+
+
+def test_a_compressed_body_is_refused_by_name(pair):
+    assert pair.client.post("/v1/batch", content=b"\x1f\x8b", headers={"Content-Encoding": "gzip"}).status_code == 415
 
 
 def test_a_client_that_hangs_up_stops_its_batch(pair):

@@ -23,6 +23,8 @@ def test_a_job_gives_the_results_of_a_batch_in_pages(server):
     batch = server.client.post("/v1/batch", json={"operation": "probe", "items": items}).json()
     assert jobs.results(server, job, limit=10) == batch["results"]
     assert server.client.get("/v1/jobs", params={"limit": 1}).json()["jobs"] == [state]
+    assert server.client.get("/v1/jobs", params={"status": "running"}).json()["jobs"] == []
+    assert server.log_path.with_name("jobs.db").stat().st_mode & 0o777 == 0o600
     wait_until(lambda: server.metric('statecast_jobs{status="finished"}') >= 1)
 
 
@@ -57,7 +59,13 @@ def test_a_long_job_holds_up_neither_a_short_one_nor_a_request(server):
 
 
 @pytest.mark.parametrize(
-    ("path", "status"), [("/v1/jobs/%00", 404), ("/v1/jobs?limit=0", 422), (f"/v1/jobs?offset={10**30}", 422)]
+    ("path", "status"),
+    [
+        ("/v1/jobs/%00", 404),
+        ("/v1/jobs?limit=0", 422),
+        ("/v1/jobs/x/results?ofset=2", 422),
+        (f"/v1/jobs?offset={10**30}", 422),
+    ],
 )
 def test_odd_parameters_are_refused(server, path, status):
     assert server.client.get(path).status_code == status

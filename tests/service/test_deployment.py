@@ -27,7 +27,7 @@ def test_compose_runs_one_service_by_default_and_publishes_only_the_api():
     assert set(re.findall(r"[/@](postgres|scheduler)\b", cluster)) == {"postgres", "scheduler"} <= set(services)
     variables = {name for service in services.values() for name in service.get("environment", {})}
     known = {f"STATECAST_{name.upper()}" for name in Settings.model_fields}
-    assert {name for name in variables if name.startswith("STATECAST_")} <= known
+    assert {name for name in variables if name.startswith("STATECAST_")} == known - {"STATECAST_HOST", "STATECAST_PORT"}
 
 
 def test_the_images_health_check_tells_a_ready_service_from_none(server):
