@@ -28,11 +28,10 @@ def codes(reply):
 @pytest.mark.parametrize(
     ("values", "expected"),
     [
-        ([5], [5, 5]),
         ([0] * 30, [0, 0]),
-        ([None, -2.5, None, -2.5], [-2.5, -2.5]),
-        ([1, 2, 3], [4, 5]),
-        ([9, None, 5, 3], [1, 0]),
+        ([None, -2.5] * 5, [-2.5, -2.5]),
+        ([1, 2, 3, 4, 5], [6, 7]),
+        ([13, 11, 9, None, 5, 3], [1, 0]),
         ([1, 5, 2] * 10, [1, 5]),
         ([1, 5, 2] * 1100, [1, 5]),
         ([2**i for i in range(12)], [4096, 8192]),
@@ -50,6 +49,39 @@ def test_a_short_series_gets_intervals_that_hold_what_came_next(rows):
     reply = ask(y[:rows], 3, "P3M")
     assert (part(reply, "lower") < y[rows:]).all() and (y[rows:] < part(reply, "upper")).all()
     assert ("short_series" in codes(reply)) == ("season_left_out" in codes(reply)) == (rows < 8)
+
+
+@pytest.mark.parametrize(("values", "expected"), [([5], [5, 5]), ([-2.5, -2.5], [-2.5, -2.5]), ([1, 2, 3], [4, 5])])
+def test_a_few_values_in_line_do_not_give_certainty(values, expected):
+    reply = ask(values, 2)
+    assert_allclose(part(reply), expected)
+    assert (part(reply, "upper") - part(reply, "lower") > 1).all()
+
+
+def test_an_exact_model_that_is_later_contradicted_says_so():
+    checkpoint = execute("fit", {"series": [0] * 12})["checkpoint"]
+    assert codes(execute("update", {"checkpoint": checkpoint, "series": [3, 0, 7]})) == {"model_contradicted"}
+
+
+def test_a_clear_season_is_used_before_its_second_cycle_ends():
+    signal = 100 + 10 * np.sin(2 * np.pi * np.arange(33) / 12)
+    reply = ask(signal[:21] + np.random.default_rng(0).normal(size=21), 12, "P1M")
+    assert np.abs(part(reply) - signal[21:]).mean() < 3
+
+
+def test_a_quarterly_wave_in_weeks_is_not_taken_for_a_year():
+    y = 100 + 10 * np.sin(2 * np.pi * np.arange(130) / 13) + np.random.default_rng(0).normal(size=130)
+    assert "season: 13 " in ask(y, 1, "P1W")["model"]["reasons"][0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_very_skewed_noise_keeps_a_sane_band(seed):
+    assert part(ask(np.exp(np.random.default_rng(seed).normal(0, 2, 100)), 12), "upper").max() < 500
+
+
+def test_a_filled_model_skips_what_a_member_cannot_take():
+    y = np.exp(seasonal_walk(60) / 20)
+    assert "out_of_range" in codes(ask(np.append(y, 0), 1, model=ask(y, 1, "P3M")["model"]))
 
 
 def test_intervals_hold_on_seasonal_random_walks():
@@ -110,6 +142,7 @@ def test_useful_inputs_are_used_and_useless_ones_named():
     rng = np.random.default_rng(0)
     price = rng.normal(size=65)
     y = 20 - 3 * price + rng.normal(0, 0.2, 65)
+    price[10] = np.nan
     inputs = {"price": price[:60], "still": np.ones(60), "twice": 2 * price[:60]}
     reply = ask(y[:60], 5, series={"inputs": inputs}, future={"inputs": {"price": price[60:]}})
     assert_allclose(part(reply), 20 - 3 * price[60:], atol=0.3)

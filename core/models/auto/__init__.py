@@ -1,5 +1,6 @@
 """`auto`: chooses models for a series, and returns them as a filled ensemble."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -79,6 +80,8 @@ def _estimate_one(spec: Spec, data: Data, options: FitOptions) -> Fit:
         how = "averaged" if selection.combination == "mean" else "averaged without the highest and lowest"
         selection.reasons.append(f"These models are {how}: {', '.join(member.name for member in members)}.")
     intervals = {} if selection.exact else _intervals(selection)
+    # Unlike a plain floor at zero, this shape keeps the mean on the constant or the line.
+    guess = {"distribution": "censored_normal"} if selection.guessed and traits.nonnegative else {}
     ensemble = {
         "type": "ensemble",
         "reasons": selection.reasons,
@@ -86,6 +89,7 @@ def _estimate_one(spec: Spec, data: Data, options: FitOptions) -> Fit:
         "combination": selection.combination,
         "nonnegative": traits.nonnegative,
         **(_as_normal(intervals) if intervals and spec.get("transformed") else intervals),
+        **guess,
     }
     fit = assembled(ensemble, [member.fitted[0] for member in members])
     total = sum(member.weight for member in members)
@@ -103,7 +107,12 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     with np.errstate(all="ignore"):
         if len(data.names) == 1:
             return _estimate_one(spec, data, options)
-        return joined({name: _estimate_one(spec, data.select([name]), options) for name in data.names})
+        fits = {}
+        for done, name in enumerate(data.names):
+            now = time.monotonic()
+            share = (options.max_seconds - (now - options.started)) / (len(data.names) - done)
+            fits[name] = _estimate_one(spec, data.select([name]), replace(options, max_seconds=share, started=now))
+        return joined(fits)
 
 
 def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:

@@ -12,6 +12,7 @@ from core.errors import StatecastError
 from core.models.auto.members import Member
 from core.models.auto.traits import Traits
 from core.models.ensemble.blend import Blend, centre_and_width, pool
+from core.models.ensemble.model import usable
 from core.options import RunOptions
 
 FREEDOM = 5.0
@@ -54,12 +55,12 @@ class Holdout:
 
     def forecasts(self, member: Member) -> Array | None:
         """(2, origins, horizon) centres and widths of a member fitted to the training rows. None if it fails."""
-        fit, run = member.fitted
+        (fit, run), rows = member.fitted, usable(member.spec, self.rows)
         found, state, seen = np.full((2, len(self.origins), self.horizon), np.nan), run.state, len(self.training)
         try:
             for i, origin in enumerate(self.origins.tolist()):
                 if origin > seen:
-                    state, seen = fit.model.run(self.rows.rows(seen, origin), RunOptions(), state).state, origin
+                    state, seen = fit.model.run(rows.rows(seen, origin), RunOptions(), state).state, origin
                 future = self.rows.rows(origin, origin + self.horizon).blank()
                 found[:, i, : len(future)] = centre_and_width(member.forecast(state, future))
         except StatecastError:

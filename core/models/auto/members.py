@@ -10,7 +10,7 @@ from core.data import Data
 from core.distributions import Distribution
 from core.errors import StatecastError
 from core.model import Fit, Spec
-from core.models.ensemble.model import only_series
+from core.models.ensemble.model import only_series, usable
 from core.options import FitOptions, RunOptions
 from core.results import Run
 
@@ -50,12 +50,16 @@ class Member:
         return (fit.free_parameters - (run.log_likelihood or 0.0)) / max(self.values - run.diffuse, 1)
 
     def estimate(self, rows: Data, options: FitOptions) -> None:
+        rows = usable(self.spec, rows)
         self.values = int(np.count_nonzero(~np.isnan(rows.values[options.burn :])))
         try:
             fit = models.estimate(self.spec, rows, options)
             self.fit, self.run = fit, fit.model.run(rows, RunOptions(burn=options.burn))
         except StatecastError as error:
             self.rejected = error.message
+            return
+        if fit.model.spec.get("error") == "multiplicative" and fit.model.spec["variance"] > 1:
+            self.rejected = "Its relative errors pass 100%, so its variance would explode."
 
     def forecast(self, state: Any, future: Data) -> Distribution:
         return only_series(self.fitted[0].model.forecast(state, future, frozenset({"series"})))

@@ -158,6 +158,10 @@ def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...
     # Only this member reads inputs together with long seasons, so it may then cost more.
     work = min(_FIT_WORK / len(window), _RUN_WORK / len(data)) * (4 if inputs else 1)
     room = int(math.sqrt(work)) - 3 - len(inputs)
+    phases = np.flatnonzero(~np.isnan(window.values[:, 0])) % traits.short_period
+    if len(np.unique(phases)) < traits.short_period:
+        # The state of a phase that is never seen stays diffuse, which makes the search slow and aimless.
+        return None
     components: list[Spec] = [{"type": "trend", "kind": "drift"}]
     if traits.is_complex:
         needed = 4 * len(traits.periods) if inputs else _STATES_TO_COMPETE

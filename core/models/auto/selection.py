@@ -18,6 +18,7 @@ from core.options import FitOptions
 # Members are fitted to the last values of a long series: this many, or some cycles of its longest season.
 _WINDOW, _WINDOW_CYCLES, _LONGEST_WINDOW = 3000, 10, 70_000
 _SPARE_VALUES_FOR_EXACT = 3
+_VALUES_FOR_CERTAINTY, _GUESSED_SPREAD = 5, 0.2
 _CLEAR_EFFECT = 2.5
 _WILD_SCORE = 12.0
 _OUT_OF_TIME = "There was no time left to fit it."
@@ -37,6 +38,7 @@ class Selection:
         self.tried: list[Member] = []
         self.holdout: Holdout | None = None
         self.forecasts: dict[str, Array] = {}
+        self.guessed = False
         self.exact = self._fit_exactly()
         if not self.exact:
             self._choose()
@@ -85,6 +87,12 @@ class Selection:
         else:
             return False
         self.reasons[:] = [f"The series is a {name}."]
+        if len(rows) < _VALUES_FOR_CERTAINTY and values.any():
+            size = np.abs(values).max()
+            counts = size < 1e9 and (values == np.round(values)).all()
+            spec = spec | {"variance": float(max((_GUESSED_SPREAD * size) ** 2, size * counts))}
+            self.guessed = True
+            self.reasons.append("So few values may line up by chance, so the intervals are a guess from their size.")
         self._fit([Member(name, spec)])
         return True
 

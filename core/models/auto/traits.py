@@ -15,6 +15,7 @@ from core.statistics.seasons import confirm_periods, find_periods
 # Up to this length, a season gets a state for each of its rows in every kind of model.
 SHORT_SEASON = 24
 _MOST_SEASONS = 3
+_MOST_INPUT_GAPS = 0.2
 _INTERMITTENT = 0.3
 _USUAL_PERIODS, _USUAL_PERIOD_LEVEL = (4, 7, 12), 0.002
 _VALUES_TO_CONFIRM, _VALUES_TO_FIND, _VALUES_TO_OVERRULE_CALENDAR = 70_000, 25_000, 200
@@ -97,7 +98,7 @@ def _last(y: Array, count: int) -> Array:
 
 def _find_seasons(traits: Traits, given: list[float] | None, calendar: tuple[float, ...] | None) -> None:
     offered = sorted(set(given if given is not None else calendar or ()))
-    possible = [period for period in offered if 2 * period <= traits.count and period <= MOST_SEASONAL_STATES]
+    possible = [period for period in offered if period <= MOST_SEASONAL_STATES and _repeats(traits, period)]
     if len(possible) < len(offered) and (given is not None or not possible):
         message = (
             f"A season of {offered[len(possible)]:g} rows is left out. It takes two full cycles to estimate one, "
@@ -113,17 +114,37 @@ def _find_seasons(traits: Traits, given: list[float] | None, calendar: tuple[flo
         traits.reasons.append(f"Rows in a season: {listed} ({source})." if found else "The data show no clear season.")
 
 
+def _repeats(traits: Traits, period: float) -> bool:
+    """Two cycles do. So do six values of a second short one, if they follow the first far better than each other."""
+    if traits.count >= 2 * period or not _is_short(period):
+        return traits.count >= 2 * period
+    seasonal = traits.y[int(period) :] - traits.y[: -int(period)]
+    return bool(np.count_nonzero(~np.isnan(seasonal)) >= 6 and np.nanstd(seasonal) < np.nanstd(np.diff(traits.y)) / 2)
+
+
+def _sufficient_part(y: Array, period: float) -> list[float]:
+    """A season that divides this one and to which it adds nothing, as a quarter may in a year of weeks."""
+    parts = [
+        part for part in find_periods(y) if part < period / 1.5 and abs(period / part - round(period / part)) < 0.05
+    ]
+    return [part for part in parts[:1] if confirm_periods(y, [part, period]) == [part]]
+
+
 def _detected(traits: Traits, offered: list[float], has_calendar: bool) -> tuple[list[float], str]:
-    if offered and (found := confirm_periods(_last(traits.y, _VALUES_TO_CONFIRM), offered)):
-        return found, "from the frequency, and confirmed"
     y = _last(traits.y, _VALUES_TO_FIND)
+    if offered and (found := confirm_periods(_last(traits.y, _VALUES_TO_CONFIRM), offered)):
+        if len(found) == 1 and found[0] > SHORT_SEASON and (part := _sufficient_part(y, found[0])):
+            return part, "found in the data"
+        return found, "from the frequency, and confirmed"
+    if offered and traits.count < 2 * offered[0]:
+        return offered[:1], "from the frequency, and repeated closely so far"
     # Leaving out a true season is the greater loss, so likely ones get a milder test. Sparse data would fool it.
     mild = not traits.intermittent
     if mild and offered and _is_short(offered[0]) and is_seasonal(y, int(offered[0])):
         return offered[:1], "from the frequency, and likely"
     if (not has_calendar or traits.count >= _VALUES_TO_OVERRULE_CALENDAR) and (found := find_periods(y)):
         return found, "found in the data"
-    usual = [period for period in _USUAL_PERIODS if mild and not has_calendar and traits.count >= 3 * period]
+    usual = [period for period in _USUAL_PERIODS if mild and not has_calendar and 3 <= traits.count / period < 50]
     chance, period = min(((season_p_value(y, period), period) for period in usual), default=(1.0, 1))
     return [float(period)] if chance < _USUAL_PERIOD_LEVEL else [], "a common one that the data favour"
 
@@ -140,13 +161,15 @@ def _log_ratio(y: Array, period: int) -> float:
 
 
 def _find_inputs(traits: Traits, given: list[str] | None, data: Data) -> None:
-    """Keep the inputs that are complete and that add something to a constant and to each other."""
+    """Keep the inputs that are nearly complete and that add something to a constant and to each other."""
     seen, kept, left_out = ~np.isnan(data.values[:, 0]), [], []
     basis = [np.full(np.count_nonzero(seen), np.count_nonzero(seen) ** -0.5)]
     for i, name in enumerate(sorted(data.inputs) if given is None else given):
         if name not in data.inputs:
             raise ModelError(f"The series has no input named {quoted(name)}.", ("model", "inputs", i))
-        column = (data.inputs[name] if given is None else data.input(name, seen))[seen]
+        column = data.inputs[name][seen]
+        if 0 < np.isnan(column).mean() <= _MOST_INPUT_GAPS:
+            column = np.where(np.isnan(column), np.nanmean(column), column)
         rest = (column - column[0]) / (np.ptp(column) or 1.0)
         for other in basis:
             rest = rest - (other @ rest) * other
@@ -159,7 +182,7 @@ def _find_inputs(traits: Traits, given: list[str] | None, data: Data) -> None:
     if left_out:
         listed = ", ".join(map(quoted, left_out[:5])) + ", ..." * (len(left_out) > 5)
         message = (
-            f"Inputs left out: {listed}. An input needs a value wherever the series has one, three rows for itself, "
+            f"Inputs left out: {listed}. An input needs values at 80% of the series', three rows for itself, "
             "and regular spacing; and it must not be constant or a combination of the others."
         )
         traits.warnings.append(Notice("inputs_left_out", message))

@@ -7,7 +7,7 @@ from core.data import Data
 from core.errors import DataError, ModelError, quoted, relocated
 from core.model import Family, Fit, Model, Spec
 from core.models.ensemble.blend import Blend
-from core.models.ensemble.model import Ensemble, by_member, member_path
+from core.models.ensemble.model import Ensemble, by_member, member_path, usable
 from core.models.ensemble.separate import Separate, joined, within
 from core.options import FitOptions, Limits
 
@@ -49,7 +49,7 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     members = []
     for i, member in enumerate(spec["members"]):
         with relocated(("model",), member_path(i)):
-            members.append(models.estimate(member["model"], data, options))
+            members.append(models.estimate(member["model"], usable(member["model"], data), options))
     return assembled(spec, members)
 
 

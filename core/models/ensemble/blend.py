@@ -16,6 +16,8 @@ from core.models.ensemble.shapes import CensoredNormal, NegativeBinomial, Shape,
 ONE_SD_BELOW = 0.15865525393145707
 # With a reference level, this share of the variance stays when the forecast is zero.
 _VARIANCE_AT_ZERO = 0.1
+# A member this many times wider than the median one knows next to nothing of that row.
+_UNINFORMED = 100.0
 
 
 def centre_and_width(member: Distribution) -> tuple[Array, Array]:
@@ -37,6 +39,9 @@ class Pool:
 def pool(centres: Array, widths: Array, weights: Array, combination: str) -> Pool:
     """`centres` and `widths` are (members, rows). A member that has no estimate at a row is left out there."""
     known = np.isfinite(centres) & np.isfinite(widths) & (weights[:, None] > 0)
+    ranked = np.sort(np.where(known, widths, np.inf), axis=0)
+    usual = ranked[np.maximum(known.sum(axis=0) - 1, 0) // 2, np.arange(widths.shape[1])]
+    known &= (widths / _UNINFORMED <= usual) | (usual == 0)
     with np.errstate(invalid="ignore"):
         shares = known * weights[:, None] / (weights @ known)
     centres, widths = np.where(known, centres, 0.0), np.where(known, widths, 0.0)

@@ -37,6 +37,15 @@ def member_path(index: int) -> tuple[str | int, ...]:
     return ("model", "members", index, "model")
 
 
+def usable(member: Spec, data: Data) -> Data:
+    """The data without the values that lie outside a member's transform, or at which one of its inputs has a gap."""
+    hidden = _outside(data.values, member.get("transform"))
+    for part in (member, *(member.get("components") or ())):
+        for name in data.inputs.keys() & set(part.get("inputs") or ()):
+            hidden |= np.isnan(data.inputs[name])[:, None]
+    return data.with_values(np.where(hidden, np.nan, data.values)) if hidden.any() else data
+
+
 def by_member(parameters: Sequence[Mapping[str, Parameter]]) -> dict[str, Parameter]:
     return {f"members.{i}.{key}": value for i, own in enumerate(parameters, 1) for key, value in own.items()}
 
@@ -146,9 +155,8 @@ class Ensemble(Model):
         wanted = options.include & {f"{section}.series" for section in _SIGNALS} | {"predicted.series"}
         runs, warnings = [], []
         for i, member in enumerate(self.members):
-            outside, rows = _outside(data.values, member.spec.get("transform")), data
-            if outside.any():
-                rows = data.with_values(np.where(outside, np.nan, data.values))
+            rows = usable(member.spec, data)
+            if _outside(data.values, member.spec.get("transform")).any():
                 warnings.append(_OUT_OF_RANGE)
             with relocated(("model",), member_path(i)):
                 runs.append(member.run(rows, replace(options, include=wanted & member.outputs), state.members[i]))

@@ -11,6 +11,7 @@ from core.arrays import Array, Integers, Mask
 from core.data import Data
 from core.distributions import Distribution, Normal, Sampled
 from core.errors import LimitError, Notice, NumericalError, Path
+from core.linear.model import EXACT_FIT
 from core.model import Model, Spec
 from core.models.smoothing import kernels as k
 from core.models.smoothing import moments
@@ -22,8 +23,9 @@ _NO_RECORD = np.zeros((0, 0))
 _SAVED = {"level": k.LEVEL, "slope": k.SLOPE, "carry": k.CARRY, "mean": k.MEAN, "count": k.COUNT, "decay": k.DECAY}
 _LONGEST_GAP = 10_000_000
 _INTERVAL_PATHS, _FEWEST_PATHS, _NUMBERS_AT_ONCE, _MOST_GAP_DRAWS = 10_000, 200, 10_000_000, 500_000_000
-_EXACT_FIT = Notice(
-    "exact_fit", "The model fits the data exactly, so the likelihood is unbounded and the intervals have no width."
+_CONTRADICTED = Notice(
+    "model_contradicted",
+    "The model has no noise, yet it missed some of these values, so its intervals are wrong. Fit again.",
 )
 
 
@@ -99,7 +101,7 @@ class SmoothingModel(Model):
             outliers=tuple(
                 Outlier(int(row), 0, float(scores[row]), bool(marks[row] == k.SKIPPED)) for row in np.flatnonzero(marks)
             ),
-            warnings=() if sigma else (_EXACT_FIT,),
+            warnings=() if sigma else (_noiseless_notice(y[counted], errors[counted]),),
         )
 
     def forecast(self, state: State, future: Data, parts: frozenset[str]) -> Section:
@@ -254,6 +256,10 @@ class SmoothingModel(Model):
                 for name, at in self.columns.items()
             }
         return Section(series, states, components)
+
+
+def _noiseless_notice(values: Array, errors: Array) -> Notice:
+    return _CONTRADICTED if (np.abs(errors) > 1e-7 * np.abs(values).max(initial=0.0)).any() else EXACT_FIT
 
 
 def _log_likelihood(errors: Array, sd: Array) -> float | None:
