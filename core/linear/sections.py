@@ -80,14 +80,14 @@ class SectionBuilder:
         for group in self._groups.values():
             group.add(belief, start, stop, self._first)
 
-    def section(self, distribute: Distribute, series: dict[str, Distribution] | None = None) -> Section:
+    def section(self, distribute: Distribute) -> Section:
         estimates = {
             part: distributions(group.names, group.mean, variances_of(group.spread), distribute)
             for part, group in self._groups.items()
             if part in self._parts
         }
         return Section(
-            estimates.get("series", series),
+            estimates.get("series"),
             estimates.get("states"),
             estimates.get("components"),
             self._groups["states"].spread if "state_covariance" in self._parts else None,

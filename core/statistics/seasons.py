@@ -40,11 +40,6 @@ _LEAST_NESTING = 5
 _MOST_DRIFT = 0.5
 
 
-def has_season(values: Array, period: float) -> bool:
-    """Whether a pattern of this period is present, at 5%. It takes two cycles. Gaps are NaN."""
-    return bool(confirm_periods(values, [period]))
-
-
 def confirm_periods(values: Array, periods: Sequence[float]) -> list[float]:
     """Those of the periods that are present, shortest first. Each must add to the shorter ones."""
     rows, rest = _prepared(values)

@@ -9,6 +9,8 @@ from scipy import fft, linalg
 from core.arrays import Array, Integers
 from core.statistics.scaling import standardize, trimmed
 
+# Where smooth spectra are reported. Steps of 1/1008 meet the harmonics of 7, 12, 24, 48 and 168.
+FREQUENCIES = np.linspace(0.0, 0.5, 505)
 # Below this share of the series' variance, a prediction error is rounding.
 _EXACT = 1e-24
 _FILLING_ROUNDS = 8

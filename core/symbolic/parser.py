@@ -35,7 +35,7 @@ _DEEPEST = 100
 
 
 class Scope:
-    """The names that expressions may use: parameters, inputs, `t`, `dt` and `pi`. `used` collects those met."""
+    """The names that expressions may use: parameters, inputs, `t`, `dt` and `pi`."""
 
     def __init__(self, parameters: Mapping[str, Value], inputs: Iterable[str], longest: int = 500) -> None:
         self._meanings: dict[str, dict[str, Value]] = {
@@ -48,7 +48,6 @@ class Scope:
         for name in inputs:
             self._meanings.setdefault(name, {})["an input"] = graph.input_column(name)
         self.longest = longest
-        self.used: set[str] = set()
 
     def parse(self, entry: str | float, path: Path) -> Value:
         """The value of a number or an expression. `path` is where a fault is reported."""
@@ -68,7 +67,6 @@ class Scope:
             )
         if len(meanings) > 1:
             raise ModelError(f"The name {quoted(name)} means both {' and '.join(meanings)}. Rename one.", path)
-        self.used.add(name)
         return next(iter(meanings.values()))
 
 

@@ -13,14 +13,12 @@ from core.errors import LimitError, Notice, quoted
 from core.statistics.correlation import correlogram, default_max_lag
 from core.statistics.scaling import standardize
 from core.statistics.seasons import find_periods
-from core.statistics.spectra import autoregressions, periodogram
+from core.statistics.spectra import FREQUENCIES, autoregressions, periodogram
 from core.statistics.stationarity import adf, kpss
 from service.operations.base import Reply
 from service.schemas.analyze import AnalyzeRequest, Part
 from service.series import prepare
 from service.settings import Settings
-
-_FREQUENCIES = np.linspace(0.0, 0.5, 505)  # Steps of 1/1008 meet the harmonics of 7, 12, 24, 48 and 168.
 
 
 def analyze(request: AnalyzeRequest, settings: Settings) -> Reply:
@@ -40,7 +38,7 @@ def _check_size(request: AnalyzeRequest, data: Data, parts: set[str], limit: int
     lags = min(request.max_lag or default_max_lag(len(data)), len(data))
     orders = min(request.max_ar_order or default_max_lag(len(data)), len(data))
     sizes = {"acf": lags, "pacf": lags, "ljung_box": 3 * lags, "periodogram": len(data)}
-    sizes["ar"] = 3 * orders + 2 * len(_FREQUENCIES)
+    sizes["ar"] = 3 * orders + 2 * len(FREQUENCIES)
     numbers = len(data.names) * sum(sizes.get(part, 0) for part in parts)
     if numbers > limit:
         raise LimitError(
@@ -78,14 +76,14 @@ def _autoregression(values: Array, max_order: int) -> Reply | None:
     order = int(fits.aic().argmin())
     variance = fits.scale * fits.scale
     with np.errstate(over="ignore"):
-        power = fits.relative_spectrum(order, _FREQUENCIES) * variance
+        power = fits.relative_spectrum(order, FREQUENCIES) * variance
     return {
         "order": order,
         "aic": fits.aic(),
         "bic": fits.bic(),
         "coefficients": fits.coefficients(order),
         "variance": fits.relative_variances()[order] * variance,
-        "spectrum": {"frequency": _FREQUENCIES, "power": power},
+        "spectrum": {"frequency": FREQUENCIES, "power": power},
     }
 
 

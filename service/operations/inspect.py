@@ -5,16 +5,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from core import inspection, models
 from core.errors import LimitError, ModelError
 from core.model import Model, Spec
+from core.statistics.spectra import FREQUENCIES
 from service.operations.base import Reply
 from service.schemas.inspect import InspectRequest
 from service.settings import Settings
-
-_FREQUENCIES = np.linspace(0.0, 0.5, 505)  # as in /v1/analyze, so that the two spectra can be laid side by side
 
 
 def inspect(request: InspectRequest, settings: Settings) -> Reply:
@@ -22,7 +19,7 @@ def inspect(request: InspectRequest, settings: Settings) -> Reply:
     inputs = list(dict.fromkeys([*(request.inputs or ()), *_listed_inputs(spec)]))
     model = models.build(spec, declared_series(spec, settings), inputs, settings.limits)
     _check_size(model, request.max_lag, settings.max_response_numbers)
-    found = inspection.inspect(model, request.max_lag, _FREQUENCIES, settings.limits)
+    found = inspection.inspect(model, request.max_lag, FREQUENCIES, settings.limits)
     rank, steady = found.observability_rank, found.steady_state
     return {
         "system": found.system,
@@ -71,7 +68,7 @@ def _listed_inputs(spec: Mapping[str, Any]) -> Iterator[str]:
 
 def _check_size(model: Model, max_lag: int, limit: int) -> None:
     series = len(model.series_names)
-    numbers = 4 * (len(model.state_names) + series) ** 2 + 2 * series * (max_lag + len(_FREQUENCIES))
+    numbers = 4 * (len(model.state_names) + series) ** 2 + 2 * series * (max_lag + len(FREQUENCIES))
     if numbers > limit:
         raise LimitError(
             f"The response would hold about {numbers:,} numbers and the limit is {limit:,}. "
@@ -88,5 +85,5 @@ def _eigenvalue(root: complex) -> Reply:
 
 
 def _moments(moments: inspection.Moments) -> Reply:
-    spectrum = None if moments.power is None else {"frequency": _FREQUENCIES, "power": moments.power}
+    spectrum = None if moments.power is None else {"frequency": FREQUENCIES, "power": moments.power}
     return {"variance": moments.variance, "acf": moments.acf, "pacf": moments.pacf, "spectrum": spectrum}

@@ -11,19 +11,19 @@ from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, LimitError, Notice, StatecastError, quoted, relocated
 from core.model import Model
-from core.options import FitOptions, RunOptions
+from core.options import RunOptions
 from core.results import Paths
 from service.operations.answering import naming_times
 from service.operations.base import Reply, Spread
+from service.operations.fitting import fit_options, spec_of
 from service.operations.inspect import declared_series
-from service.schemas.options import FitLimits, level_key
+from service.schemas.options import level_key
 from service.schemas.simulate import SimulateRequest
 from service.series import prepare
 from service.settings import Settings
 
 _PARTS = ("series", "states", "components")
 _PERCENTS = (2.5, 5, 25, 50, 75, 95, 97.5)
-_SEARCH_SHARE = 0.7  # of the deadline
 _LEAST_ROWS_COUNTED = 10  # a shorter array costs as much memory as one this long
 _LATENT_DRAWS = 5  # states are drawn to find components: they may be this many responses' worth
 
@@ -127,18 +127,11 @@ def _rendered(drawn: Paths, model: Model, parts: list[str]) -> list[Reply]:
     ]
 
 
-def _fit_options(request: SimulateRequest, settings: Settings) -> FitOptions:
-    limits, most = request.fit or FitLimits(), _SEARCH_SHARE * settings.timeout_seconds
-    seconds = min(limits.max_seconds or most, most)
-    return FitOptions(0, seconds, limits.max_iterations, standard_errors=False, limits=settings.limits)
-
-
 def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
     prepared = prepare(request.series, settings, horizon=request.horizon, future=request.future)
     _check_numbers(request.paths * request.horizon, settings, "The paths", "paths")
-    spec = {"type": "auto"} if request.model is None else request.model.model_dump(exclude_none=True)
     with naming_times(prepared):
-        fit = models.estimate(spec, prepared.data, _fit_options(request, settings))
+        fit = models.estimate(spec_of(request.model), prepared.data, fit_options(request.fit, settings))
         model, names = fit.model, fit.model.series_names
         parts, omitted = _parts(request, request.horizon, model, settings)
         run = model.run(prepared.data.select(names), RunOptions())
@@ -155,7 +148,7 @@ def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
 
 def _study(request: SimulateRequest, settings: Settings, seed: int, model: Model, rows: Data) -> Spread:
     guess = request.estimate.model_dump(exclude_none=True) if request.estimate else {}
-    options = _fit_options(request, settings)
+    options = fit_options(request.fit, settings)
     fit_block = partial(simulation.fit_block, model.spec, guess, rows, options)
     pieces = [partial(fit_block, block) for block in simulation.blocks(seed, request.paths, rows)]
     return Spread(pieces, partial(_summary, {"seed": seed, "model": model.spec}, settings))

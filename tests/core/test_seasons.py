@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from core.statistics.seasons import confirm_periods, find_periods, has_season
+from core.statistics.seasons import confirm_periods, find_periods
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -44,7 +44,7 @@ SEASONAL = {
 def test_seasons_are_found_exactly_in_any_units(name):
     periods, values = SEASONAL[name]
     assert find_periods(values) == find_periods(values * 1e-8) == periods
-    assert all(has_season(values * 1e8, period) for period in periods)
+    assert all(confirm_periods(values * 1e8, [period]) for period in periods)
 
 
 def test_a_fractional_period_is_estimated():
@@ -72,7 +72,7 @@ def test_a_drifting_shape_is_not_taken_for_a_fractional_period():
 def test_few_seasons_are_seen_where_there_are_none(polynomial):
     series = [signal.lfilter([1], polynomial, noise(rows, seed)) for rows in (40, 200) for seed in range(25)]
     assert sum(bool(find_periods(values)) for values in series) <= 2
-    assert sum(has_season(values, 12) for values in series) <= 6
+    assert sum(bool(confirm_periods(values, [12])) for values in series) <= 6
 
 
 def test_a_week_must_add_to_the_day():
@@ -84,4 +84,4 @@ def test_a_week_must_add_to_the_day():
 @pytest.mark.parametrize("values", [[], [1, 2, 1], [np.nan] * 30, [5] * 30, np.arange(30) * 0.1, 2.0 ** np.arange(40)])
 def test_plain_or_short_series_have_no_season(values):
     values = np.array(values, dtype=float)
-    assert find_periods(values) == [] and not has_season(values, 4)
+    assert find_periods(values) == [] and not confirm_periods(values, [4])
