@@ -139,7 +139,7 @@ class Pool:
                 log(logging.ERROR, "A worker could not start", exit_code=exit_code)
                 if failures >= 3 and not self.warm.is_set():
                     self.broken.set()
-                await asyncio.sleep(min(0.1 * failures**2, 5))
+                await asyncio.sleep(min(0.1 * failures, 1))
 
     async def _run_worker(self) -> tuple[bool, int | None]:
         """Whether the worker got ready, and its exit code."""
