@@ -39,6 +39,10 @@ class Information:
         way /= np.abs(way).max()
         return [way, -way]
 
+    def coordinate_errors(self) -> Array:
+        """The free coordinates' own standard errors, when no direction is flat."""
+        return np.sqrt(self.vectors**2 @ (1 / self.eigenvalues)) * self.units[self.free] / self.scales
+
     def standard_errors(self, jacobian: Array) -> Array:
         """For quantities with this (quantities, coordinates) Jacobian; NaN where the data do not determine one."""
         loadings = (jacobian[:, self.free] * (self.units[self.free] / self.scales)) @ self.vectors

@@ -95,9 +95,9 @@ def _in_doubt(descent: Descent, coordinates: Sequence[Coordinate]) -> bool:
         return True
     if len(coordinates) == 1:
         return False
-    if len(information.free) < len(coordinates):
+    if len(information.free) < len(coordinates) or information.ill_conditioned():
         return True
-    errors = information.standard_errors(np.eye(len(coordinates)))
+    errors = information.coordinate_errors()
     sizes = [place if c.variance else 2 * c.width for c, place in zip(coordinates, descent.point, strict=True)]
     return not (errors < sizes).all()
 

@@ -87,14 +87,10 @@ class Likelihood:
         """The value at a start, raising what is wrong with the system there."""
         system = self.rows.system(self.layout, point)
         self._varying, self._best = system.varying, math.inf
-        if (swept := self._sweep(system, self._y, None)) is None:
+        if (outcome := self._survey(system)) is None:
             return math.inf
-        (self._best, tally, reach, natural), sweep = swept
+        self._best, tally, reach, natural = outcome
         self.used, self.squares, self.exact = int(tally[USED]), tally[SQUARES], int(tally[EXACT])
-        seen, root = sweep.augmented.root.diagonal() != 0, sweep.state.root
-        self.diffuse = int(np.count_nonzero(seen))
-        self._aliased = len(root) > self.diffuse and bool(root[:, :-1][:, ~seen].any())
-        self.fused = not (self._burn or self._aliased) and self._tapes.hold_all_rows(len(seen))
         self._vanished = [
             min(least, _FADED * size) if size else -1.0
             for least, size in zip(self._rounding, natural.tolist(), strict=True)
@@ -103,6 +99,22 @@ class Likelihood:
             _FADED * reach[:, self.layout.diffuse].max(axis=0) if self._maps and self.layout.unchecked else None
         )
         return self._best
+
+    def _survey(self, system: System) -> _Outcome | None:
+        """A first pass, which also finds how many diffuse states the data show, and whether any are aliased."""
+        self.diffuse, self._aliased = len(self.layout.diffuse), False
+        self.fused = not self._burn and self._tapes.hold_all_rows(self.diffuse)
+        outcome = self._fuse(system, None) if self.fused else None
+        present = self._y.size - np.count_nonzero(np.isnan(self._y))
+        if outcome and outcome.tally[USED] + outcome.tally[EXACT] + self.diffuse == present:
+            return outcome
+        if (swept := self._sweep(system, self._y, None)) is None:
+            return None
+        seen, root = swept[1].augmented.root.diagonal() != 0, swept[1].state.root
+        self.diffuse = int(np.count_nonzero(seen))
+        self._aliased = len(root) > self.diffuse and bool(root[:, :-1][:, ~seen].any())
+        self.fused = self.fused and not self._aliased
+        return swept[0]
 
     def __call__(self, point: Array, slopes: Array | None) -> float:
         system = self._system(point)
