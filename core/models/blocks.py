@@ -51,13 +51,19 @@ def rotation(
     return {first: 1.0}
 
 
+def alternation(blueprint: Blueprint, name: str, variance: Value) -> Vector:
+    """x' = -x + noise: a wave of period 2, which needs no second state."""
+    weights = walk(blueprint, name, variance)
+    blueprint.transition[min(weights), min(weights)] = -1.0
+    return weights
+
+
 def harmonics(blueprint: Blueprint, name: str, period: float, orders: Sequence[int], variance: Value) -> Vector:
-    """Waves of `period` / order. One of period 2 only changes sign, and has a single state."""
+    """Waves of `period` / order."""
     weights: Vector = {}
     for order in orders:
         if 2 * order == period:
-            weights |= walk(blueprint, f"{name}.cos.{order}", variance)
-            blueprint.transition[max(weights), max(weights)] = -1.0
+            weights |= alternation(blueprint, f"{name}.cos.{order}", variance)
         else:
             weights |= rotation(
                 blueprint, (f"{name}.cos.{order}", f"{name}.sin.{order}"), 2 * math.pi * (order / period), variance

@@ -14,7 +14,8 @@ from core.model import Family, Fit, Model, Spec
 from core.models.smoothing import kernels as k
 from core.models.smoothing.fitting import FINE, ROUGH, Problem, Sample, Solution, unsearched
 from core.models.smoothing.layout import ANY, Layout, Slot, check_period, one_cycle, refuse_unused, unfilled
-from core.models.smoothing.patterns import calendar_period, seasonal_pattern
+from core.models.smoothing.patterns import seasonal_pattern
+from core.models.specs import calendar_period
 from core.options import FitOptions, Limits
 
 _FORM = ("error", "trend", "seasonal")
@@ -136,7 +137,7 @@ def _rough(problem: Problem) -> Solution:
     solution = problem.solve(starts)
     if math.isfinite(solution.value):
         return solution
-    return problem.solve([{**_CAUTIOUS_START, k.LEVEL: problem.sample.seen[0]}])
+    return problem.solve([{**_CAUTIOUS_START, k.LEVEL: sample.seen[0]}])
 
 
 def _ranked_forms(spec: Spec, sample: Sample, options: FitOptions) -> list[tuple[Problem, Solution]]:
@@ -166,7 +167,7 @@ def _candidate(problem: Problem, solution: Solution) -> dict[str, Any]:
 
 def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     if spec.get("period") is None and spec.get("seasonal") != "none":
-        period = len(spec.get("initial_seasonal") or ()) or calendar_period(data, options.limits.states - 2)
+        period = len(spec.get("initial_seasonal") or ()) or calendar_period(data.periods, options.limits.states - 2)
         spec = {**spec, "period": period} if period > 1 else spec
     _check_period(spec, options.limits)
     if all(spec.get(name) for name in _FORM) and (layout := _lay_out(spec)).is_filled():

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from core.data import Data
-from core.errors import DataError, LimitError, ModelError
+from core.errors import LimitError, ModelError
 from core.model import Family, Fit, Model, Spec
 from core.models.smoothing import kernels as k
 from core.models.smoothing.fitting import FINE, Problem, Sample, unsearched
@@ -72,11 +72,7 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     periods, chosen = _periods(spec), 0
     if spec.get("initial_seasonal") is None:
         sample = Sample(data, options.burn)
-        if len(sample.seen) < max(periods):
-            raise DataError(
-                f"A season of {max(periods)} rows needs that many values; there are {len(sample.seen)}.",
-                ("model", "periods"),
-            )
+        sample.require_cycle(max(periods), ("model", "periods"))
         patterns = seasonal_patterns(sample.y, data.first_row, periods)
         spec = {**spec, "initial_seasonal": [pattern.tolist() for pattern in patterns]}
         chosen = min(math.lcm(*periods), sum(periods) - len(periods) + 1) - 1

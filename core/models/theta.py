@@ -7,12 +7,13 @@ least squares line that is brought up to date at each row.
 import numpy as np
 
 from core.data import Data
-from core.errors import DataError, ModelError
+from core.errors import ModelError
 from core.model import Family, Fit, Model, Spec
 from core.models.smoothing import kernels as k
 from core.models.smoothing.fitting import FINE, Problem, Sample, unsearched
 from core.models.smoothing.layout import Layout, Slot, check_period, one_cycle, refuse_unused, unfilled
-from core.models.smoothing.patterns import calendar_period, is_seasonal, seasonal_pattern
+from core.models.smoothing.patterns import is_seasonal, seasonal_pattern
+from core.models.specs import calendar_period
 from core.options import FitOptions, Limits
 
 _INDICES = ("model", "seasonal_indices")
@@ -51,15 +52,15 @@ def _checked(spec: Spec, limits: Limits) -> Spec:
 
 def _adjusted(spec: Spec, data: Data, limits: Limits) -> Spec:
     """The spec with its adjustment taken from the data. An omitted kind of season is tested for."""
-    period, kind = spec.get("period") or calendar_period(data, limits.states - 2), spec.get("seasonal")
+    period, kind = spec.get("period") or calendar_period(data.periods, limits.states - 2), spec.get("seasonal")
     check_period(period, kind is not None, limits)
     if kind is None and (period < 2 or not is_seasonal(data.values[:, 0], period)):
         return {**spec, "seasonal": "none"}
     sample = Sample(data, 0)
     if kind is None:
         kind = "multiplicative" if sample.positive else "additive"
-    elif len(sample.seen) < period:
-        raise DataError(f"A season of {period} rows needs that many values; there are {len(sample.seen)}.", ("series",))
+    else:
+        sample.require_cycle(period, ("series",))
     if kind == "multiplicative":
         sample.require_positive("seasonal")
     indices = seasonal_pattern(sample.y, data.first_row, period, kind == "multiplicative", shrink=True)

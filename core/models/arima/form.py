@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from core.errors import ModelError, quoted
 from core.model import Spec
+from core.models.specs import calendar_period, check_distinct
 from core.options import Limits
 
 FACTORS = ("ar", "ma", "seasonal_ar", "seasonal_ma")
@@ -120,9 +121,12 @@ def is_searched(spec: Spec) -> bool:
     return spec.get("order") is None or None in spec["order"] or None in (spec.get("seasonal_order") or ())
 
 
-def calendar_period(periods: tuple[float, ...] | None) -> int | None:
-    """The shortest whole season that the calendar suggests."""
-    return next((round(period) for period in periods or () if period >= 2), None)
+def read_period(spec: Spec, periods: tuple[float, ...] | None, needed: bool) -> int:
+    """The spec's period, or else the calendar's. It is 1 if there is none and none is `needed`."""
+    period = spec.get("period") or calendar_period(periods)
+    if needed and period < 2:
+        raise ModelError("A seasonal order needs a period of 2 or more: the rows in a season.", ("model", "period"))
+    return period
 
 
 def read_orders(spec: Spec, periods: tuple[float, ...] | None = None) -> Orders:
@@ -130,9 +134,7 @@ def read_orders(spec: Spec, periods: tuple[float, ...] | None = None) -> Orders:
         raise ModelError("The orders are not all given, and with no data they cannot be searched.", ("model", "order"))
     p, d, q = spec["order"]
     P, D, Q = spec.get("seasonal_order") or (0, 0, 0)
-    period = (spec.get("period") or calendar_period(periods)) if P or D or Q else 1
-    if period is None or (period < 2 and (P or D or Q)):
-        raise ModelError("A seasonal order needs a period of 2 or more: the rows in a season.", ("model", "period"))
+    period = read_period(spec, periods, needed=True) if P or D or Q else 1
     constant = wanted_constant(spec, d + D)
     return Orders(p, d, q, P, D, Q, period, d + D == 0 if constant is None else constant)
 
@@ -195,9 +197,7 @@ def read_form(spec: Spec, orders: Orders, limits: Limits) -> Form:
 
 def _coefficients(spec: Spec, inputs: tuple[str, ...]) -> dict[str, Any]:
     """Each input's slot, from an object by name or a list in the inputs' order."""
-    for index, name in enumerate(inputs):
-        if name in inputs[:index]:
-            raise ModelError(f"The input {quoted(name)} is listed twice.", ("model", "inputs", index))
+    check_distinct(inputs, "input", ("model", "inputs"))
     given = spec.get("coefficients") or {}
     if not isinstance(given, Mapping):
         if len(given) != len(inputs):

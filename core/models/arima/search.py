@@ -14,7 +14,7 @@ from core.errors import DataError, LimitError, ModelError, NumericalError
 from core.model import Spec
 from core.models.arima.differenced import Differenced, difference, filled, has_few_gaps, observed_span
 from core.models.arima.fitting import check_length, fit_form, usable_values
-from core.models.arima.form import FACTORS, Form, Orders, calendar_period, read_form, wanted_constant
+from core.models.arima.form import FACTORS, Form, Orders, read_form, read_period, wanted_constant
 from core.models.arima.polynomials import roots_beyond
 from core.models.arima.profile import Profile
 from core.options import FitOptions, RunOptions
@@ -83,10 +83,9 @@ def _given_orders(spec: Spec) -> dict[str, int]:
 
 
 def _period(spec: Spec, given: dict[str, int], data: Data) -> int:
-    period = spec.get("period") or calendar_period(data.periods) or 1
-    if any(given.get(letter) for letter in "PDQ"):
-        if period < 2:
-            raise ModelError("A seasonal order needs a period of 2 or more: the rows in a season.", ("model", "period"))
+    seasonal = any(given.get(letter) for letter in "PDQ")
+    period = read_period(spec, data.periods, needed=seasonal)
+    if seasonal:
         return period
     return 1 if all(letter in given for letter in "PDQ") or period > len(data) else period
 
@@ -106,7 +105,7 @@ def _differences(spec: Spec, given: dict[str, int], data: Data, period: int, opt
     if d is None:
         for _ in range(min(D, len(values))):
             values = values[period:] - values[:-period]
-        d = differences_needed(values, min(2, most - D, 2 - D if D else 2))
+        d = differences_needed(values, min(most, 2) - D)
         d = max(d, int(spec.get("drift") is not None) - D)
     p, q, P, Q = (given.get(letter, 0) for letter in "pqPQ")
     least = Orders(p, d, q, P, D, Q, period, bool(wanted_constant(spec, d + D)))

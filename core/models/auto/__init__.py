@@ -46,10 +46,8 @@ def _intervals(selection: Selection) -> dict[str, Any]:
     elif selection.holdout is not None:
         settings["skew"] = calibration.LEARNT["skew"]
     elif count >= FEWEST_FOR_ALL:
-        settings, fields["degrees_of_freedom"] = (
-            calibration.learnt(members, count),
-            calibration.LEARNT["degrees_of_freedom"],
-        )
+        settings = calibration.learnt(members, count)
+        fields["degrees_of_freedom"] = calibration.LEARNT["degrees_of_freedom"]
     judged = [member for member in members if member.name in selection.forecasts]
     if selection.holdout is not None and judged:
         plain = {**fields, "calibration": settings | {"factors": [1.0], "steps": [1]}}

@@ -86,10 +86,8 @@ class Holdout:
         pooled, ahead = pool(centres, widths, blend.weights, blend.combination), np.arange(1.0, self.horizon + 1)
         misses, steps = np.abs(self.actual.ravel() - pooled.centre), np.tile(ahead, len(self.origins))
         own, disagreement = blend.spreads(pooled, steps)
-        knots, factors = (
-            sorted({*(3 ** np.arange(int(math.log(self.horizon / 1.5, 3)) + 1)).tolist(), self.horizon}),
-            [],
-        )
+        knots = sorted({*(3 ** np.arange(int(math.log(self.horizon / 1.5, 3)) + 1)).tolist(), self.horizon})
+        factors = []
         for knot in knots:
             near, factor = (steps >= knot / 2) & (steps <= knot * 2) & np.isfinite(misses) & (own > 0), 1.0
             for _ in range(6 if near.any() else 0):

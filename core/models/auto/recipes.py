@@ -154,7 +154,7 @@ def _long_seasons(traits: Traits) -> Recipe:
 
 
 def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...] = ()) -> Spec | None:
-    """A level with drift, seasons and noise, in as many states as the budgets allow. None if they are too few."""
+    """A level with drift, seasons and noise, in as many states as the budgets allow. None where it would be slow."""
     # Only this member reads inputs together with long seasons, so it may then cost more.
     work = min(_FIT_WORK / len(window), _RUN_WORK / len(data)) * (4 if inputs else 1)
     room = int(math.sqrt(work)) - 3 - len(inputs)

@@ -116,9 +116,7 @@ def _wave(blueprint: Blueprint, period: float, variance: Value, order: int) -> V
 def _turning(blueprint: Blueprint, name: str, period: float, variance: Value) -> Vector:
     if period != 2:
         return blocks.rotation(blueprint, (f"{name}.cos", f"{name}.sin"), 2 * math.pi / period, variance)
-    weights = blocks.walk(blueprint, f"{name}.cos", variance)
-    blueprint.transition[min(weights), min(weights)] = -1.0
-    return weights
+    return blocks.alternation(blueprint, f"{name}.cos", variance)
 
 
 class HarmonicRegression(LinearModel):

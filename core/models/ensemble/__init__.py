@@ -1,6 +1,7 @@
 """A combination of models of one series, with intervals of its own."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from core import models
 from core.data import Data
@@ -42,10 +43,10 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
             raise DataError(f"by_series has no model for the series {quoted(spare[0])}.", ("model", "by_series"))
         fits = {}
         for name in [*data.names, *(name for name in specs if name not in data.names)]:
-            with within(name) if spec.get("by_series") else relocated((), ()):
+            with within(name) if spec.get("by_series") else nullcontext():
                 fits[name] = models.estimate(specs[name], data.select([name]), options)
         return joined(fits)
-    Blend(spec)
+    Blend(spec)  # refuses bad fields before any member is fitted
     members = []
     for i, member in enumerate(spec["members"]):
         with relocated(("model",), member_path(i)):

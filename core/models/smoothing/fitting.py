@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array, Integers, Mask
 from core.data import Data
-from core.errors import DataError, NumericalError
+from core.errors import DataError, NumericalError, Path
 from core.estimation.search import not_converged
 from core.model import Fit, Spec
 from core.models.smoothing import kernels as k
@@ -43,6 +43,10 @@ class Sample:
         self.spread = float(np.ptp(self.seen)) or self.size
         if self.size > 1e150 or self.spread < 1e-140:
             raise NumericalError("The variance of these values is beyond floating point. Rescale them.", data.path)
+
+    def require_cycle(self, period: int, path: Path) -> None:
+        if len(self.seen) < period:
+            raise DataError(f"A season of {period} rows needs that many values; there are {len(self.seen)}.", path)
 
     def require_positive(self, field: str) -> None:
         if not self.positive:

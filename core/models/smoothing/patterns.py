@@ -6,12 +6,6 @@ import numpy as np
 from scipy import special
 
 from core.arrays import Array
-from core.data import Data
-
-
-def calendar_period(data: Data, longest: int) -> int:
-    """The shortest season that the calendar suggests, in whole rows, or 1."""
-    return next((round(period) for period in data.periods or () if 2 <= round(period) <= longest), 1)
 
 
 def seasonal_pattern(y: Array, first_row: int, period: int, multiplied: bool = False, shrink: bool = False) -> Array:

@@ -42,6 +42,5 @@ def invertible(ma: Array, covariance: Array) -> tuple[Array, Array]:
             quotient[lag - 1] = (quotient[lag] - column[lag]) / inverse_root
         mirrored = inverse_root.conjugate() * quotient - np.roll(quotient, 1, axis=0)
         M += (mirrored - column)[:, :, None] * null.conj()
-    return (M[1:] @ np.linalg.inv(M[0])).real * units[:, None] / units, (M[0] @ M[0].conj().T).real * np.outer(
-        units, units
-    )
+    twin = (M[1:] @ np.linalg.inv(M[0])).real * units[:, None] / units
+    return twin, (M[0] @ M[0].conj().T).real * np.outer(units, units)

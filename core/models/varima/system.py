@@ -15,6 +15,7 @@ from core.linear.blueprint import Blueprint
 from core.linear.slots import Slots, is_fixed
 from core.model import Spec
 from core.models.arima.form import check_differences, wanted_constant
+from core.models.specs import check_distinct
 from core.models.varima.lags import radius
 from core.models.varima.starts import Guess, guess
 from core.symbolic import TIME, Expr, Value
@@ -57,9 +58,8 @@ def _names(spec: Spec, offered: tuple[str, ...]) -> tuple[str, ...]:
         if len(offered) > 1 and any(spec.get(field) is not None for field in _SLOT_FIELDS):
             raise ModelError("List the series, in the order of the rows of the matrices.", ("model", "series"))
         return tuple(sorted(offered))
+    check_distinct(names, "series", ("model", "series"))
     for place, name in enumerate(names):
-        if name in names[:place]:
-            raise ModelError(f"The series {quoted(name)} is listed twice.", ("model", "series", place))
         if name not in offered:
             raise ModelError(f"The series {quoted(name)} is not among the data's.", ("model", "series", place))
     return tuple(names)
