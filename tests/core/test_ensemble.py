@@ -149,3 +149,10 @@ def test_errors_name_the_field(spec, path):
     with pytest.raises(ModelError) as raised:
         models.estimate(spec, column([1.0, 2.0]))
     assert raised.value.path == ("model", *path)
+
+
+def test_a_member_is_left_out_only_at_rows_where_it_is_far_wider_than_the_rest():
+    centres = np.array([[10.0, 10.0], [20.0, 20.0], [1e200, 30.0]])
+    widths = np.array([[1.0, 1.0], [2.0, 2.0], [1e228, 150.0]])
+    pooled = pool(centres, widths, np.full(3, 1 / 3), "mean")
+    assert_allclose([pooled.centre, pooled.width, pooled.scatter], [[15, 20], [1.5, 51], [5, 20 / 3]])
