@@ -1,6 +1,6 @@
 """What can go wrong, and where in the request."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -67,6 +67,11 @@ def quoted(text: object, most: int = 40) -> str:
     """A user's text for a message, cut short so that no error echoes a large input."""
     whole = str(text)
     return repr(whole if len(whole) <= most else whole[:most] + "...")
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    """The first `most` of a user's names, quoted, and how many more there are."""
+    return ", ".join(map(quoted, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def counted(count: int, noun: str) -> str:

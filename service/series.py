@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.data import Data
-from core.errors import DataError, LimitError, Notice, Path, quoted
+from core.errors import DataError, LimitError, Notice, Path, listed, quoted
 from service.schemas.series import Future, Position, Series, SeriesField
 from service.settings import Settings
 from service.timeaxis import axes, saving
@@ -119,8 +119,9 @@ def _values(series: SeriesField | None, settings: Settings, after: Position | No
 def _table(columns: Mapping[str, list[float | None]], names: tuple[str, ...], rows: int, settings: Settings) -> Array:
     for name, column in columns.items():
         if name not in names:
-            known = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
-            raise DataError(f"The checkpoint has no series {quoted(name)}. It has {known}.", (*_VALUES, name))
+            raise DataError(
+                f"The checkpoint has no series {quoted(name)}. It has {listed(names, 5)}.", (*_VALUES, name)
+            )
         if len(column) != rows:
             raise DataError(
                 f"{quoted(name)} has {len(column):,} values and the first series has {rows:,}. "

@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.data import Data
-from core.errors import DataError, ModelError, Notice, counted, quoted
+from core.errors import DataError, ModelError, Notice, counted, listed, quoted
 from core.estimation.coordinates import Coordinate, Diverged
 from core.estimation.information import decompose
 from core.estimation.search import Optimum, minimise, not_converged
@@ -176,7 +176,7 @@ def _report(blueprint: Blueprint, slots: Slots, optimum: Optimum, options: FitOp
     warnings = [] if optimum.converged else [not_converged(options, optimum.iterations)]
     vague = [key for key, p in parameters.items() if not (p.fixed or p.at_bound) and p.standard_error is None]
     if measured and vague:
-        names = ", ".join(map(quoted, vague[:8]))
+        names = listed(vague)
         warnings.append(Notice("not_identified", f"The data do not determine {names}: other values fit as well."))
     spec = fill(blueprint.spec, {key: parameter.value for key, parameter in found.items()})
     return Estimates(spec, parameters, optimum.converged, optimum.iterations, tuple(warnings))

@@ -9,7 +9,7 @@ import numpy as np
 from core.arrays import Array
 from core.data import Data
 from core.distributions import Distribution, Normal, StudentT
-from core.errors import DataError, Notice, NumericalError, quoted
+from core.errors import DataError, Notice, NumericalError, listed
 from core.kalman import records
 from core.kalman import sweep as sweeps
 from core.kalman.noise import draw
@@ -169,9 +169,9 @@ class LinearModel(Model):
         ):
             warnings.append(EXACT_FIT if (done.sweep.natural[redundant] == 0).any() else _REDUNDANT)
         if len(state.root) and not np.diagonal(state.root).all():
-            unseen = [quoted(self.state_names[i]) for i in self.layout.diffuse[np.diagonal(state.root) == 0]]
+            unseen = [self.state_names[i] for i in self.layout.diffuse[np.diagonal(state.root) == 0]]
             message = (
-                f"The data do not determine {', '.join(unseen[:5])}{', ...' * (len(unseen) > 5)}: there are too few "
+                f"The data do not determine {listed(unseen, 5)}: there are too few "
                 "values, or other states or inputs have the same effect. What depends on that is null."
             )
             warnings.append(Notice("diffuse_unresolved", message))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from core.data import Data
-from core.errors import Notice, StatecastError, quoted
+from core.errors import Notice, StatecastError, listed
 from core.estimation.screening import run_from_start
 from core.model import Fit, Model
 from core.options import RunOptions
@@ -123,8 +123,7 @@ def _future(
 
 def _unused(data: Data, model: Model) -> Iterator[Notice]:
     if names := [name for name in data.names if name not in model.series_names]:
-        listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
-        yield Notice("series_unused", f"The model does not list, and so ignores, the series {listed}.")
+        yield Notice("series_unused", f"The model does not list, and so ignores, the series {listed(names, 5)}.")
     if data.elapsed is not None and not model.uses_time_step:
         yield Notice(
             "irregular_spacing",

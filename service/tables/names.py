@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from core.errors import quoted
-from service.tables.sheet import Column, FileError, listed
+from core.errors import listed, quoted
+from service.tables.sheet import Column, FileError
 
 _ROLES = {
     "year": "year yr yy yyyy jahr année annee año ano anno jaar år",

@@ -5,12 +5,13 @@ import itertools
 import re
 from collections.abc import Sequence
 
+from core.errors import listed
 from service.schemas.read import ColumnKind
 from service.tables.cells import sample
 from service.tables.digits import in_digits, with_marks
 from service.tables.names import role
 from service.tables.numbers import integers
-from service.tables.sheet import Column, FileError, listed
+from service.tables.sheet import Column, FileError
 from service.tables.spelling import MISSING, MONTHS
 
 Kinds = dict[str, ColumnKind]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Array, Integers
-from core.errors import LimitError, quoted
+from core.errors import LimitError, listed, quoted
 from service.schemas.read import ReadOptions
 from service.settings import Settings
 from service.tables import names, timing
@@ -21,7 +21,7 @@ from service.tables.cells import kind_of, sample, usual_kind
 from service.tables.framing import frame
 from service.tables.numbers import Numbers, booleans, integers
 from service.tables.parts import Kinds, part_of_date
-from service.tables.sheet import Column, FileError, Sheet, listed
+from service.tables.sheet import Column, FileError, Sheet
 from service.tables.text import read_text
 
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")

@@ -71,7 +71,3 @@ def check_size(rows: int, cells: int, settings: Settings) -> None:
         raise LimitError(f"The file has more rows than the limit of {settings.max_rows:,}. Split it.")
     if cells > settings.max_response_numbers:
         raise LimitError(f"The file has more cells than the limit of {settings.max_response_numbers:,}. Split it.")
-
-
-def listed(names: Sequence[object], most: int = 8) -> str:
-    return ", ".join(map(quoted, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -11,10 +11,10 @@ from typing import Any
 
 import openpyxl
 
-from core.errors import LimitError, StatecastError, quoted
+from core.errors import LimitError, StatecastError, listed, quoted
 from service.settings import Settings
 from service.tables.cells import kind_of
-from service.tables.sheet import FileError, Sheet, check_size, listed
+from service.tables.sheet import FileError, Sheet, check_size
 
 # Programs that write formulas but cannot calculate leave them like this. Empty text has the type "str".
 _UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
