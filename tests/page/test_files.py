@@ -109,6 +109,13 @@ def test_unsorted_rows_with_a_gap_land_on_their_own_times(visit, stamps):
     assert found == ["" if value == 17 else str(value) for value in VALUES]
 
 
+def test_the_days_of_an_iso_week_keep_their_own_values(visit):
+    days = [f"2024-W{10 + row // 7}-{1 + row % 7}" for row in range(len(VALUES))]
+    user = visit().settle().upload(table(["date", "sales"], zip(days, VALUES, strict=True)))
+    rows = rows_of(user.download("Data and fit (CSV)"))
+    assert [(row["time"], row["value"]) for row in rows] == list(zip(days, map(str, VALUES), strict=True))
+
+
 def test_a_long_table_is_split_by_its_text_column(visit):
     rows = [
         [f"2024-{m:02}", shop, value * size] for m, value in enumerate(VALUES, 1) for shop, size in (("a", 1), ("b", 9))

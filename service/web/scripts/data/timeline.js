@@ -11,7 +11,8 @@ function secondsOf(stamp) {
   if (stamp[5] === "Q") return Date.parse(`${stamp.slice(0, 5)}${String(3 * stamp[6] - 2).padStart(2, "0")}`) / 1000;
   if (stamp[5] !== "W") return Date.parse(stamp.includes("T") && !hasOffset(stamp) ? `${stamp}Z` : stamp) / 1000;
   const fourth = new Date(`${stamp.slice(0, 4)}-01-04`); // always in ISO week 1
-  return fourth / 1000 + DAY * (7 * (stamp.slice(6, 8) - 1) - ((fourth.getUTCDay() + 6) % 7));
+  const [week, weekday = 1] = stamp.slice(6).split("-");
+  return fourth / 1000 + DAY * (7 * (week - 1) + (weekday - 1) - ((fourth.getUTCDay() + 6) % 7));
 }
 
 function offsetOf(stamp) {
