@@ -129,6 +129,13 @@ def test_a_service_that_is_down_or_wants_a_key(tmp_path, monkeypatch, capsys):
         assert message in capsys.readouterr().err
 
 
+def test_a_bad_setting_is_explained_as_serve_explains_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("STATECAST_DATABASE_URL", "mysql://jobs")
+    (tmp_path / "a.csv").write_text(WIDE)
+    assert main(["forecast", str(tmp_path / "a.csv"), "--horizon", "1"]) == 1
+    assert capsys.readouterr().err.startswith("statecast: STATECAST_DATABASE_URL: give sqlite:///PATH")
+
+
 def test_the_advice_on_outliers_names_a_flag_that_skips_them(forecast):
     text = "y\n" + "".join(f"{500 if row == 30 else 10 + row * 7 % 11 / 5}\n" for row in range(60))
     assert "give --skip-outliers" in forecast(text, "--model", "auto")[2]

@@ -55,7 +55,8 @@ class InProcess:
             self._settings = Settings()
         except ValidationError as invalid:
             error = invalid.errors()[0]
-            raise CommandError(f"STATECAST_{str(error['loc'][0]).upper()}: {error['msg']}") from None
+            reason = error["msg"].removeprefix("Value error, ")
+            raise CommandError(f"STATECAST_{str(error['loc'][0]).upper()}: {reason}") from None
 
     def read(self, body: bytes, options: Json) -> Json:
         from service.operations.running import refusals
