@@ -6,6 +6,7 @@ import math
 import time
 import uuid
 from contextlib import suppress
+from typing import get_args
 
 from service import metrics
 from service.batches.backends import Backend, Pace, run_in_slices
@@ -14,6 +15,7 @@ from service.jobs import claims
 from service.jobs.database import WRITE_SECONDS, Database
 from service.logs import log, logger, request_id
 from service.problems import Problem
+from service.schemas.jobs import JobStatus
 from service.settings import Settings
 
 _POLL_SECONDS = 1.0
@@ -85,7 +87,7 @@ class Runner:
 
     async def _tidy(self) -> None:
         counts = await self._database.run(claims.tidy, 86400 * self._settings.job_retention_days, seconds=WRITE_SECONDS)
-        for status in ("queued", "running", "finished", "cancelled"):
+        for status in get_args(JobStatus):
             metrics.JOBS.labels(status).set(counts.get(status, 0))
 
     def _settle_lanes(self, active: set[str]) -> None:

@@ -20,6 +20,7 @@ from service.timeaxis.zones import Zone
 
 _ROW_INDEX = GridAxis(Grid(Frequency("number", 1), 0), Notation(decimals=0))
 _TIME = ("series", "time")
+_NEEDS_TIMES = "With irregular spacing, every row needs its time. Give `time`."
 
 
 def arrange(series: Series, values: Array, before: Axis | None, first_row: int, most_rows: int) -> Layout:
@@ -49,7 +50,7 @@ def continued(axis: Axis, first_row: int, count: int) -> Layout:
     """Rows with no time of their own."""
     if isinstance(axis, ListedAxis):
         if count:
-            raise DataError("With irregular spacing, every row needs its time. Give `time`.", _TIME)
+            raise DataError(_NEEDS_TIMES, _TIME)
         return Layout(axis, 0, elapsed=np.empty(0))
     _check_reach(axis, first_row + count, count > 0, ("series",))
     return Layout(axis, count)
@@ -137,7 +138,7 @@ def _check_spacing(series: Series, before: Axis | None) -> None:
     if series.time is not None and series.start is not None:
         raise DataError("Both `time` and `start` are given. Give one of them.", ("series", "start"))
     if spacing == "irregular" and series.time is None:
-        raise DataError("With irregular spacing, every row needs its time. Give `time`.", _TIME)
+        raise DataError(_NEEDS_TIMES, _TIME)
     if spacing == "irregular" and series.frequency is not None:
         raise DataError("A series with irregular spacing has no frequency. Leave out one of the two.", PATH)
 
