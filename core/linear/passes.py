@@ -23,14 +23,11 @@ from core.system import System
 SECTIONS = ("predicted", "filtered", "smoothed")
 
 
-def dense_part(system: System, part: int, shape: tuple[int, int]) -> Array:
-    """T or Z, with varying entries at their mean."""
-    values, pattern = system.values.copy(), system.pattern
-    if system.varying.size:
-        finite = np.isfinite(system.varying)
-        values[pattern.targets] = np.where(finite, system.varying, 0.0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
+def _fixed_part(system: System, part: int, shape: tuple[int, int]) -> Array:
+    """T or Z without the entries that vary."""
+    pattern = system.pattern
     span, dense = slice(pattern.starts[part], pattern.starts[part + 1]), np.zeros(shape)
-    dense[pattern.rows[span], pattern.columns[span]] = values[span]
+    dense[pattern.rows[span], pattern.columns[span]] = system.values[span]
     return dense
 
 
@@ -40,9 +37,8 @@ def _level_shifts(layout: Layout, system: System, series: int) -> Array:
     States with varying coefficients take no part, so the answer does not depend on which rows are at hand.
     """
     m, pattern = layout.size, system.pattern
-    fixed = System(pattern, system.values, np.empty((0, 0)))
     equations = np.vstack(
-        [dense_part(fixed, parts.TRANSITION, (m, m)) - np.eye(m), dense_part(fixed, parts.OBSERVATION, (series, m))]
+        [_fixed_part(system, parts.TRANSITION, (m, m)) - np.eye(m), _fixed_part(system, parts.OBSERVATION, (series, m))]
     )
     in_maps = [e for e in pattern.targets.tolist() if layout.part_of(e) in (parts.TRANSITION, parts.OBSERVATION)]
     equations[:, pattern.columns[in_maps]] = 0.0

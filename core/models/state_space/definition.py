@@ -10,6 +10,7 @@ from core.estimation.coordinates import Coordinate
 from core.linear.blueprint import Blueprint, Matrix, Vector
 from core.linear.slots import Slots
 from core.model import Spec
+from core.models.specs import check_distinct
 from core.models.state_space import initial, matrices
 from core.models.state_space.matrices import Size
 from core.models.state_space.starts import Starts
@@ -27,12 +28,6 @@ def _is_free_form(given: Any) -> bool:
     return given is None or isinstance(given, Mapping)
 
 
-def _distinct(names: Sequence[str], field: str) -> None:
-    if len(set(names)) < len(names):
-        place = next(place for place, name in enumerate(names) if name in names[:place])
-        raise ModelError(f"The name {quoted(names[place])} is listed twice.", ("model", field, place))
-
-
 def _series(spec: Spec, available: tuple[str, ...]) -> tuple[str, ...]:
     names = spec.get("series")
     if names is None and len(available) > 1:
@@ -40,7 +35,7 @@ def _series(spec: Spec, available: tuple[str, ...]) -> tuple[str, ...]:
             f"There are {len(available)} series: list their names here, in the order of the rows of `observation`.",
             ("model", "series"),
         )
-    _distinct(names or (), "series")
+    check_distinct(names or (), "name", ("model", "series"))
     for place, name in enumerate(names or ()):
         if name not in available:
             known = ", ".join(map(quoted, available[:5]))
@@ -56,7 +51,7 @@ class _Definition:
         self.states: Size = count, "state"
         names = spec.get("states") or [f"x{i + 1}" for i in range(count)]
         matrices.check_length(names, self.states, "name", ("model", "states"))
-        _distinct(names, "states")
+        check_distinct(names, "name", ("model", "states"))
         filled = {key: value for key, value in spec.items() if value is not None}
         self.draft = Blueprint(_series(spec, slots.series), filled, states=list(names), unchecked=True)
         self.series: Size = len(self.draft.series), "series"
