@@ -1,5 +1,8 @@
-"""The Python client of a Statecast service."""
+"""The Python client of a Statecast service. It imports neither `service` nor `core`, names that a user may have too."""
 
-from service.client import AsyncClient, Client, ServiceError, to_frame
+from statecast.asynchronous import AsyncClient
+from statecast.blocking import Client
+from statecast.errors import ServiceError
+from statecast.frames import to_frame
 
 __all__ = ["AsyncClient", "Client", "ServiceError", "to_frame"]

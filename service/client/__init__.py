@@ -1,8 +1,10 @@
-"""The Python client, which users import from `statecast`. It loads neither the numerics nor pandas."""
+"""Another name for `statecast`, the client, and for each of its modules."""
 
-from service.client.asynchronous import AsyncClient
-from service.client.blocking import Client
-from service.client.errors import ServiceError
-from service.client.frames import to_frame
+import sys
+
+from statecast import AsyncClient, Client, ServiceError, to_frame
 
 __all__ = ["AsyncClient", "Client", "ServiceError", "to_frame"]
+
+for _name in ("asynchronous", "blocking", "encoding", "errors", "exchange", "frames", "routes"):
+    globals()[_name] = sys.modules[f"{__name__}.{_name}"] = sys.modules[f"statecast.{_name}"]

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from service.client.routes import ModelFields, OutputFields
 from service.operations import OPERATIONS
 from service.schemas.requests import ForecastRequest, UpdateRequest
 from statecast import AsyncClient, Client, ServiceError
+from statecast.routes import ModelFields, OutputFields
 
 DAYS = ["2024-03-30", "2024-03-31"]
 
@@ -199,3 +199,29 @@ def test_importing_the_client_loads_nothing_heavy():
         "import statecast, sys; print({'numba', 'scipy', 'pandas', 'fastapi', 'pydantic', 'core'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_client_works_beside_a_users_own_service_and_core(tmp_path):
+    for name in ("service", "core"):
+        (tmp_path / f"{name}.py").write_text("OWNER = 'user'")
+    (tmp_path / "main.py").write_text(
+        "import httpx, core, service\n"
+        "from statecast import Client\n"
+        "echo = httpx.MockTransport(lambda request: httpx.Response(200, content=request.content))\n"
+        "print(service.OWNER, core.OWNER, Client(transport=echo).forecast([1], 3)['horizon'])"
+    )
+    assert subprocess.check_output([sys.executable, "main.py"], cwd=tmp_path, text=True) == "user user 3\n"
+
+
+def test_service_client_is_another_name_for_the_client():
+    import service.client.asynchronous
+    from service.client.blocking import Client as Blocking
+    from service.client.encoding import encode
+    from service.client.errors import ServiceError as Refusal
+    from service.client.exchange import DEFAULT_URL
+    from service.client.frames import to_frame
+    from service.client.routes import Routes
+
+    assert (Blocking, Refusal, service.client.asynchronous.AsyncClient) == (Client, ServiceError, AsyncClient)
+    assert (service.client.Client, service.client.to_frame) == (Client, to_frame)
+    assert (encode({}), DEFAULT_URL, issubclass(Client, Routes)) == (b"{}", "http://127.0.0.1:8000", True)

@@ -12,7 +12,7 @@ from service.cli.forecasting.engines import InProcess, Remote
 from service.cli.forecasting.items import items_of
 from service.cli.forecasting.messages import CommandError, explained, say, say_warnings
 from service.cli.forecasting.writing import write
-from service.client.encoding import encode
+from statecast.encoding import encode
 
 _READ_OPTIONS = ("time", "values", "inputs", "id", "sheet", "dayfirst", "decimal", "encoding")
 

@@ -10,9 +10,9 @@ import orjson
 
 from service.cli.forecasting import Json
 from service.cli.forecasting.messages import CommandError, explained
-from service.client import Client, ServiceError
 from service.problems import Problem
 from service.wire.encoding import encode
+from statecast import Client, ServiceError
 
 
 class Remote:

@@ -13,7 +13,7 @@ import orjson
 
 from service.cli.forecasting import Json
 from service.cli.forecasting.messages import printable
-from service.client.frames import rows_of
+from statecast.frames import rows_of
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 

@@ -9,7 +9,7 @@ from typing import Any
 import httpx
 import orjson
 
-from service.client.errors import error_of
+from statecast.errors import error_of
 
 Reply = dict[str, Any]
 

@@ -10,8 +10,8 @@ from urllib.parse import quote
 
 import httpx
 
-from service.client.encoding import encode, request_of
-from service.client.exchange import NDJSON
+from statecast.encoding import encode, request_of
+from statecast.exchange import NDJSON
 
 Outcome = TypeVar("Outcome")
 Fields = Mapping[str, Any]

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import httpx
 
-from service.client import exchange
-from service.client.errors import error_of
-from service.client.exchange import Reply
-from service.client.routes import Fields, Routes
+from statecast import exchange
+from statecast.errors import error_of
+from statecast.exchange import Reply
+from statecast.routes import Fields, Routes
 
 
 class Client(Routes[Reply]):
