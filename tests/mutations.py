@@ -13,8 +13,8 @@ import tempfile
 from jsonschema import Draft202012Validator
 from jsonschema.exceptions import best_match
 
-from service.openapi import examples
 from service.operations import OPERATIONS
+from service.routes.document import examples
 from tests.servers import ROOT, serving
 
 NUMBERS = [0, 1, -1, 2, 3, 7, 0.5, -0.5, 0.999999, 1e-300, 1e-12, 1e12, 1e300, -1e300, 1.7e308, 10**9, 2**63 - 1]

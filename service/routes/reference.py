@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
 from service.http.sending import JSON
-from service.openapi import document_of
+from service.routes.document import document_of
 from service.wire.encoding import encode
 
 router = APIRouter(include_in_schema=False)
