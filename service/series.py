@@ -13,7 +13,7 @@ from service.schemas.series import Future, Position, Series, SeriesField
 from service.settings import Settings
 from service.timeaxis import axes, saving
 from service.timeaxis.arrange import ahead, arrange, continued
-from service.timeaxis.layout import Layout
+from service.timeaxis.placing import Arrangement
 
 _VALUES = ("series", "values")
 
@@ -65,21 +65,21 @@ def prepare(
     names, values = _values(series, settings, after)
     if isinstance(series, Series):
         inputs = _inputs(series.inputs, len(values), "series", f"the series has {len(values):,} rows")
-        layout = arrange(series, values, before, first_row, _most_rows(settings, values, len(inputs)))
-        values = _moved(values, layout, series.duplicates)
+        placed = arrange(series, values, before, first_row, _most_rows(settings, values, len(inputs)))
+        values = _moved(values, placed, series.duplicates)
         for name, column in inputs.items():
-            inputs[name] = _moved(column[:, None], layout, "last" if series.duplicates == "last" else "mean")[:, 0]
+            inputs[name] = _moved(column[:, None], placed, "last" if series.duplicates == "last" else "mean")[:, 0]
     else:
-        inputs, layout = {}, continued(before or axes.IndexAxis(), first_row, len(values))
-    data = Data(values, names, inputs, first_row, layout.elapsed, layout.axis.periods)
-    axis, following = layout.axis, None
+        inputs, placed = {}, continued(before or axes.IndexAxis(), first_row, len(values))
+    data = Data(values, names, inputs, first_row, placed.elapsed, placed.axis.periods)
+    axis, following = placed.axis, None
     planned = _inputs(future.inputs if future else None, horizon, "future", f"the horizon is {horizon:,}")
     if horizon or (future and future.time):
         axis, elapsed = ahead(axis, first_row + len(data), horizon, future.time if future else None)
         following = data.following(horizon, planned)
         if elapsed is not None:
             following = replace(following, elapsed=elapsed)
-    return Prepared(data, following, axis.label, layout.warnings, axis)
+    return Prepared(data, following, axis.label, placed.warnings, axis)
 
 
 def _is_empty(series: SeriesField | None) -> bool:
@@ -162,12 +162,12 @@ def _most_rows(settings: Settings, values: Array, inputs: int) -> int:
     return min(settings.max_rows, max(len(values), _most_values(settings) // (values.shape[1] + inputs)))
 
 
-def _moved(columns: Array, layout: Layout, duplicates: str) -> Array:
+def _moved(columns: Array, placed: Arrangement, duplicates: str) -> Array:
     """(rows, columns) as sent, to their places on the axis."""
-    source, target = layout.source, layout.target
+    source, target = placed.source, placed.target
     if source is None or target is None:
         return columns
-    moved = np.full((layout.count, columns.shape[1]), np.nan)
+    moved = np.full((placed.count, columns.shape[1]), np.nan)
     starts = np.flatnonzero(np.diff(target, prepend=-1))
     rows = columns[source]
     moved[target[starts]] = rows if len(starts) == len(rows) else _merged(rows, starts, duplicates)

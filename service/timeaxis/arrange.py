@@ -1,4 +1,4 @@
-"""From a series' time fields, and any checkpoint before it, to its layout."""
+"""From a series' time fields, and any checkpoint before it, through the stages to its rows' places."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,64 +8,74 @@ import numpy as np
 from core.arrays import Array
 from core.errors import DataError, LimitError, quoted
 from service.schemas.series import Series
-from service.timeaxis import irregular, regular
+from service.timeaxis import placing
 from service.timeaxis.axes import Axis, GridAxis, IndexAxis, ListedAxis, time_at
 from service.timeaxis.frequency import PATH, Frequency, parse_frequency
 from service.timeaxis.grids import Grid
-from service.timeaxis.irregular import FUTURE_TIME
-from service.timeaxis.iso import StampError
-from service.timeaxis.layout import Layout, Sent
-from service.timeaxis.reading import Notation, Reading, guess_unit, read
+from service.timeaxis.inference import GridSearch, Placement
+from service.timeaxis.parsing import guess_unit, parse
+from service.timeaxis.placing import IRREGULAR, Arrangement
+from service.timeaxis.sent import Sent
+from service.timeaxis.stamps import Notation, Stamps
 from service.timeaxis.zones import Zone
 
 _ROW_INDEX = GridAxis(Grid(Frequency("number", 1), 0), Notation(decimals=0))
-_TIME = ("series", "time")
+_TIME, _START, _FUTURE_TIME = ("series", "time"), ("series", "start"), ("future", "time")
 _NEEDS_TIMES = "With irregular spacing, every row needs its time. Give `time`."
 
 
-def arrange(series: Series, values: Array, before: Axis | None, first_row: int, most_rows: int) -> Layout:
+def arrange(series: Series, values: Array, before: Axis | None, first_row: int, most_rows: int) -> Arrangement:
     """`values` is (rows, series), as sent. `before` is a checkpoint's axis, which has `first_row` rows."""
     frequency = None if series.frequency is None else parse_frequency(series.frequency)
     zone = _zone(series, before)
     _check_spacing(series, before)
-    if series.time is not None:
-        if len(series.time) != len(values):
-            raise DataError(f"There are {len(series.time):,} times for {len(values):,} rows. Give one a row.", _TIME)
-        sent = Sent(series.time, _TIME, np.arange(len(values)), before, first_row)
-        sent.drop_untimed(values)
-        return _timed(sent, series, frequency, zone, most_rows)
-    if series.start is None and (before or frequency is None or frequency.unit != "number"):
+    if series.time is None and series.start is None and (before or frequency is None or frequency.unit != "number"):
         return continued(_with_frequency(before or IndexAxis(), frequency), first_row, len(values))
-    sent = Sent([series.start or 0], ("series", "start"), np.arange(1), before, first_row)
-    layout = _timed(sent, series, frequency, zone, most_rows - len(values) + 1)
-    count = layout.count + len(values) - 1
-    _check_reach(layout.axis, first_row + count, len(values) > 1, PATH)
-    if layout.count == 1:
-        return Layout(layout.axis, count, warnings=layout.warnings)
-    rows = np.arange(len(values))
-    return replace(layout, count=count, source=rows, target=rows + layout.count - 1)
+    if series.time is not None and len(series.time) != len(values):
+        raise DataError(f"There are {len(series.time):,} times for {len(values):,} rows. Give one a row.", _TIME)
+    earlier = _ROW_INDEX if isinstance(before, IndexAxis) else before
+    last, last_time = (earlier.last(first_row), time_at(earlier, first_row - 1)) if earlier else (None, None)
+    regular = isinstance(earlier, GridAxis) if earlier else series.spacing == "regular"
+    sent = Sent(series.time or [series.start or 0], _TIME if series.time else _START, first_row, last_time)
+    times = sent.drop_untimed(values)
+    with sent.blamed():
+        unit = last.notation.unit if last else guess_unit(times, frequency) if regular else None
+        stamps = sent.sort(parse(times, zone, unit, last.instants[0] if last else None))
+    stamps = sent.follow(last, stamps) if last else stamps
+    if not regular:
+        return placing.as_listed(sent, stamps, series.duplicates)
+    untimed = len(values) - len(sent.written)  # The rows that follow `start`
+    grid, step = earlier if isinstance(earlier, GridAxis) else None, None if earlier is _ROW_INDEX else frequency
+    placed = _on_grid(sent, stamps, grid, step, series.duplicates, most_rows - untimed)
+    if isinstance(before, IndexAxis):
+        placed = replace(placed, axis=_with_frequency(before, frequency))
+    if not untimed:
+        return placed
+    count, rows = placed.count + untimed, np.arange(len(values))
+    _check_reach(placed.axis, first_row + count, True, PATH)
+    return replace(placed, count=count, source=rows, target=rows + placed.count - 1)
 
 
-def continued(axis: Axis, first_row: int, count: int) -> Layout:
+def continued(axis: Axis, first_row: int, count: int) -> Arrangement:
     """Rows with no time of their own."""
     if isinstance(axis, ListedAxis):
         if count:
             raise DataError(_NEEDS_TIMES, _TIME)
-        return Layout(axis, 0, elapsed=np.empty(0))
+        return Arrangement(axis, 0, elapsed=np.empty(0))
     _check_reach(axis, first_row + count, count > 0, ("series",))
-    return Layout(axis, count)
+    return Arrangement(axis, count)
 
 
 def ahead(axis: Axis, first_row: int, horizon: int, stamps: list[Any] | None) -> tuple[Axis, Array | None]:
     """The axis with `horizon` rows more from `first_row`, and their `elapsed`. `stamps` is `future.time`."""
     if stamps is None and isinstance(axis, ListedAxis):
-        raise DataError(f"With irregular spacing, a forecast needs its times. Give {horizon:,} here.", FUTURE_TIME)
+        raise DataError(f"With irregular spacing, a forecast needs its times. Give {horizon:,} here.", _FUTURE_TIME)
     if stamps is not None and len(stamps) != horizon:
         raise DataError(
-            f"There are {len(stamps):,} times and the horizon is {horizon:,}. Give one a step.", FUTURE_TIME
+            f"There are {len(stamps):,} times and the horizon is {horizon:,}. Give one a step.", _FUTURE_TIME
         )
     if isinstance(axis, ListedAxis):
-        return irregular.extend(axis, stamps or [])
+        return _extended(axis, stamps or [], first_row)
     _check_reach(axis, first_row + horizon, True, ("horizon",))
     if stamps is not None:
         for step, (stamp, expected) in enumerate(zip(stamps, axis.times(first_row, first_row + horizon), strict=True)):
@@ -73,36 +83,54 @@ def ahead(axis: Axis, first_row: int, horizon: int, stamps: list[Any] | None) ->
                 raise DataError(
                     f"With regular spacing this step is at {expected}, not {quoted(stamp)}. "
                     "Leave out `future.time`, or set the series' `spacing` to irregular.",
-                    (*FUTURE_TIME, step),
+                    (*_FUTURE_TIME, step),
                 )
     return axis, None
 
 
-def _timed(sent: Sent, series: Series, frequency: Frequency | None, zone: Zone | None, most_rows: int) -> Layout:
-    before = _ROW_INDEX if isinstance(sent.before, IndexAxis) else sent.before
-    last = _last(before, sent.first_row)
-    spaced = isinstance(before, GridAxis) if before else series.spacing == "regular"
-    try:
-        stamps = sent.in_use()
-        unit = last.notation.unit if last else guess_unit(stamps, frequency) if spaced else None
-        reading = sent.sort(read(stamps, zone, unit, last.instants[0] if last else None))
-    except StampError as error:
-        raise sent.fault(error.row, error.reason) from None
-    if last:
-        reading = sent.follow(last, reading)
-    if not spaced:
-        return irregular.lay_out(sent, reading, before if isinstance(before, ListedAxis) else None, series.duplicates)
-    if isinstance(sent.before, IndexAxis):
-        layout = regular.lay_out(sent, reading, _ROW_INDEX, None, series.duplicates, most_rows)
-        return replace(layout, axis=_with_frequency(sent.before, frequency))
-    grid = before if isinstance(before, GridAxis) else None
-    return regular.lay_out(sent, reading, grid, frequency, series.duplicates, most_rows)
+def _extended(axis: ListedAxis, times: list[Any], first_row: int) -> tuple[ListedAxis, Array]:
+    if None in times:
+        raise DataError("A time to forecast is null. Give all of them.", (*_FUTURE_TIME, times.index(None)))
+    sent = Sent(times, _FUTURE_TIME, first_row, time_at(axis, first_row - 1))
+    with sent.blamed():
+        stamps = parse(times, axis.final.notation.zone, None, axis.final.instants[0])
+        if stamps.doubt:
+            raise stamps.doubt
+    elapsed = sent.follow(axis.final, stamps).elapsed()
+    if (elapsed <= 0).any():
+        raise sent.fault(int((elapsed <= 0).argmax()), "is not after the time before it. Give rising times")
+    return replace(axis, written=axis.written + times), elapsed
 
 
-def _last(axis: GridAxis | ListedAxis | None, rows: int) -> Reading | None:
-    if isinstance(axis, GridAxis):
-        return axis.reading(np.array([rows - 1]))
-    return axis.last if axis else None
+def _on_grid(
+    sent: Sent, stamps: Stamps, before: GridAxis | None, given: Frequency | None, duplicates: str, most_rows: int
+) -> Arrangement:
+    search = GridSearch(stamps)
+    placement = _choose_grid(sent, search, before, given and stamps.notation.on_scale(given))
+    placed = placing.on_grid(sent, search, placement, before, duplicates, most_rows)
+    assert isinstance(placed.axis, GridAxis)
+    return replace(placed, axis=replace(placed.axis, guessed=given is None and search.distinct == 1))
+
+
+def _choose_grid(sent: Sent, search: GridSearch, before: GridAxis | None, given: Frequency | None) -> Placement:
+    sparse, notation = None, search.stamps.notation
+    if before and not before.guessed:
+        _check_frequency(given, before.grid.frequency, before.label)
+        placement = search.continuing(before.grid)
+        reason = "is more than a tenth of a step off the checkpoint's grid of {}. Correct it"
+    elif given or search.distinct == 1:
+        placement = search.fit(given or notation.lone_step)
+        reason = "is more than a tenth of a step off the grid of {}. Correct it or `frequency`, or " + IRREGULAR
+    else:
+        placement, sparse = search.infer()
+        reason = "fits no regular grid with the other times; the likeliest step is {}. Correct it, or " + IRREGULAR
+    if placement.fits and sparse is None:
+        return placement
+    reason = reason.format(GridAxis(placement.grid, notation).label)
+    if sparse and sparse.fits and sparse.span < 100 * sparse.occupied:
+        fine = GridAxis(sparse.grid, notation).label
+        reason += f", or give `frequency` {fine} to accept {sparse.span - sparse.occupied:,} absent steps"
+    raise sent.fault(max(int(placement.strays.argmax()) - (1 if before else 0), 0), reason)
 
 
 def _with_frequency(axis: Axis, frequency: Frequency | None) -> Axis:
@@ -110,21 +138,24 @@ def _with_frequency(axis: Axis, frequency: Frequency | None) -> Axis:
     if frequency is None or isinstance(axis, ListedAxis):
         return axis
     if isinstance(axis, IndexAxis):
-        regular.check_frequency(frequency, axis.frequency, axis.label)
+        _check_frequency(frequency, axis.frequency, axis.label)
         return IndexAxis(axis.frequency or frequency)
     if axis.guessed:
-        only = time_at(axis, 0)
-        sent = Sent([only], ("series", "start"), np.arange(1))
-        return regular.lay_out(sent, axis.reading(np.arange(1)), None, frequency, "error", 1).axis
-    regular.check_frequency(axis.notation.on_scale(frequency), axis.grid.frequency, axis.label)
+        return _on_grid(Sent([time_at(axis, 0)], _START), axis.last(1), None, frequency, "error", 1).axis
+    _check_frequency(axis.notation.on_scale(frequency), axis.grid.frequency, axis.label)
     return axis
+
+
+def _check_frequency(given: Frequency | None, kept: Frequency | None, label: object) -> None:
+    if given and kept and not given.matches(kept):
+        raise DataError(f"The checkpoint's frequency is {label}, and it cannot change. Leave this field out.", PATH)
 
 
 def _zone(series: Series, before: Axis | None) -> Zone | None:
     zone = None if series.timezone is None else Zone.named(series.timezone)
     if before is None or isinstance(before, IndexAxis):
         return zone
-    notation = before.notation if isinstance(before, GridAxis) else before.last.notation
+    notation = before.notation if isinstance(before, GridAxis) else before.final.notation
     if zone and zone != notation.zone and notation.calendar and notation.unit not in ("digits", "years"):
         kept = f"the time zone {notation.zone.name}" if notation.zone else "no time zone"
         raise DataError(f"The checkpoint has {kept}, and that cannot change. Leave this out.", ("series", "timezone"))
@@ -136,7 +167,7 @@ def _check_spacing(series: Series, before: Axis | None) -> None:
     if "spacing" in series.model_fields_set and series.spacing != spacing:
         raise DataError(f"The checkpoint's spacing is {spacing}, and it cannot change.", ("series", "spacing"))
     if series.time is not None and series.start is not None:
-        raise DataError("Both `time` and `start` are given. Give one of them.", ("series", "start"))
+        raise DataError("Both `time` and `start` are given. Give one of them.", _START)
     if spacing == "irregular" and series.time is None:
         raise DataError(_NEEDS_TIMES, _TIME)
     if spacing == "irregular" and series.frequency is not None:

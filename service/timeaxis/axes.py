@@ -1,16 +1,16 @@
-"""The three kinds of time axis. Rows are counted from the first row of the whole series."""
+"""The last stage: the three kinds of time axis, which format their rows' times. Rows count from the series' first."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Integers
-from service.timeaxis import steps
-from service.timeaxis.civil import DAY, YEAR
-from service.timeaxis.frequency import Frequency
+from service.timeaxis import decimal_years, iso
+from service.timeaxis.civil import DAY, EARLIEST, LATEST, SECOND, YEAR
+from service.timeaxis.frequency import Frequency, whole
 from service.timeaxis.grids import Grid
-from service.timeaxis.reading import Notation, Reading
+from service.timeaxis.stamps import Notation, Stamps, like_years
 
 Periods = tuple[float, ...] | None
 
@@ -49,8 +49,7 @@ class GridAxis:
     @property
     def can_step(self) -> bool:
         """A lone month is followed by the next month; a lone date may be followed by any other."""
-        style = self.notation.style
-        return not self.guessed or not self.notation.calendar or (style is not None and style.resolution > DAY)
+        return not self.guessed or not self.notation.calendar or self.notation.resolution > DAY
 
     @property
     def label(self) -> str | float | None:
@@ -59,7 +58,7 @@ class GridAxis:
             return None
         if frequency.fixed and not frequency.spelling:
             if notation.per_second and not self.grid.local:
-                return notation.as_number(frequency)
+                return whole(frequency.length * notation.per_second / SECOND)
             if frequency.unit == "days" and not self.grid.local and (notation.zone or self.offsets):
                 return Frequency("microseconds", frequency.length).label
         return frequency.label
@@ -70,7 +69,7 @@ class GridAxis:
         if self.notation.calendar:
             return frequency.periods if self.can_step else None
         parts = 1 / frequency.count
-        if not steps.like_years(self.grid.origin, self.grid.origin):
+        if not like_years(self.grid.origin, self.grid.origin):
             return next(((float(count),) for count in (12, 52) if abs(parts / count - 1) < 1e-3), None)
         if parts <= 1:
             return ()
@@ -87,7 +86,9 @@ class GridAxis:
         exact = self.grid.origin + row * frequency.length
         return self.notation.holds(self.grid.point(row) if self.notation.calendar else exact)
 
-    def reading(self, rows: Integers) -> Reading:
+    def stamps(self, start: int, stop: int) -> Stamps:
+        """The rows' instants. Their `clock(local=True)` gives each row's local day and time of day."""
+        rows = np.arange(start, stop)
         points, zone = self.grid.points(rows), self.notation.zone
         if zone and self.grid.local:
             offsets = points - zone.instants(points)[0]
@@ -97,31 +98,51 @@ class GridAxis:
             starts, values = self.offsets
             offsets = values[np.maximum(np.searchsorted(starts, rows, "right") - 1, 0)]
         else:
-            return Reading(points, None, self.notation)
-        return Reading(points - offsets if self.grid.local else points, offsets, self.notation)
+            return Stamps(points, None, self.notation)
+        return Stamps(points - offsets if self.grid.local else points, offsets, self.notation)
+
+    def last(self, rows: int) -> Stamps:
+        return self.stamps(rows - 1, rows)
 
     def times(self, start: int, stop: int) -> Any:
+        """A list or an array for JSON."""
         if start == stop:
             return []
-        reading, notation = self.reading(np.arange(start, stop)), self.notation
-        if notation.zone and self.grid.local and notation.style and notation.style.offset:
-            # A local time that the clocks skip is written as the time they showed.
-            reading = replace(reading, offsets=notation.zone.offsets(reading.instants))
-        return notation.write(reading.instants, reading.offsets)
+        stamps, notation = self.stamps(start, stop), self.notation
+        instants, offsets, style = stamps.instants, stamps.offsets, notation.style
+        if notation.per_second:
+            if notation.per_second >= SECOND:
+                return instants * (notation.per_second // SECOND)
+            ticks, rest = np.divmod(instants, SECOND // notation.per_second)
+            return instants / (SECOND // notation.per_second) if rest.any() else ticks
+        if style is None:
+            numbers, decimals = decimal_years.write(instants) if notation.unit else instants, notation.decimals
+            if decimals is None or numbers.dtype.kind == "i":
+                return numbers
+            # Rounding twice keeps noise from deciding a tie, such as 1990.375 to two decimals.
+            return np.round(np.round(numbers, decimals + 4), decimals) + 0.0
+        if notation.zone and self.grid.local and style.offset:
+            offsets = notation.zone.offsets(instants)  # A local time that the clocks skip is written as they showed it.
+        wall = instants if offsets is None or style.offset == "Z" else instants + offsets
+        texts = iso.write(np.clip(wall, EARLIEST, LATEST), style, offsets)
+        return np.array(texts, np.int64) if notation.unit else texts
 
 
 @dataclass(frozen=True)
 class ListedAxis:
-    """Irregular time: the stamps as they were sent, from `first_row`. `last` is that of the last row observed."""
+    """Irregular time: the stamps as they were `written`, from `first_row`. `final` is that of the last row observed."""
 
-    stamps: list[Any]
+    written: list[Any]
     first_row: int
-    last: Reading
+    final: Stamps
     label = None
     periods = None
 
+    def last(self, _rows: int) -> Stamps:
+        return self.final
+
     def times(self, start: int, stop: int) -> Any:
-        return self.stamps[start - self.first_row : stop - self.first_row]
+        return self.written[start - self.first_row : stop - self.first_row]
 
 
 Axis = IndexAxis | GridAxis | ListedAxis

@@ -3,9 +3,10 @@
 import numpy as np
 
 from core.arrays import Array, Integers
-from service.timeaxis import civil, steps
+from service.timeaxis import civil
 from service.timeaxis.civil import DAY
 from service.timeaxis.iso import StampError
+from service.timeaxis.stamps import decimals_of, like_years
 
 _HALF_DAY = DAY // 2
 _FEWEST_DECIMALS = 3
@@ -29,9 +30,9 @@ def write(instants: Integers) -> Array:
 
 def are_days(numbers: Array, asked: bool) -> bool:
     """Whether numbers are such days. Unless days were `asked` for, an even step that fits as well is preferred."""
-    if numbers.dtype.kind == "i" or not steps.like_years(numbers.min(), numbers.max()):
+    if numbers.dtype.kind == "i" or not like_years(numbers.min(), numbers.max()):
         return False
-    decimals = steps.decimals_of(numbers)
+    decimals = decimals_of(numbers)
     if decimals is not None and decimals < _FEWEST_DECIMALS:
         return False
     rounding = 0.501 * 10.0 ** -min(decimals or 9, 9)

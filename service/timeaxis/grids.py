@@ -1,18 +1,14 @@
 """Grids: the time of every row of a regular series, and the row nearest to any time."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from core.arrays import Integers
 from service.timeaxis import civil
 from service.timeaxis.civil import DAY
 from service.timeaxis.frequency import Frequency
-
-# Microseconds or whole numbers as int64; other numbers as float64.
-Times = NDArray[Any]
+from service.timeaxis.stamps import Times
 
 MONTH_END = 31
 _FARTHEST_ROW = 2.0**61
@@ -51,9 +47,8 @@ class Grid:
     def nearest(self, times: Times) -> Integers:
         if self.frequency.unit == "working_days":
             days = (times - int(self.origin) % DAY + DAY // 2) // DAY
-            return (_working_number(days) - _working_number(np.array([self.origin // DAY], np.int64))) // int(
-                self.frequency.count
-            )
+            first = _working_number(np.array([self.origin // DAY], np.int64))
+            return (_working_number(days) - first) // int(self.frequency.count)
         # The calendar's month, not the Julian one: the difference adds up over centuries.
         step = self.frequency.length * (1 if self.frequency.fixed else 365.2425 / 365.25)
         with np.errstate(over="ignore"):

@@ -1,4 +1,4 @@
-"""Finding the grid that a set of stamps lies on."""
+"""The second stage: choosing the grid that a set of stamps lies on."""
 
 import itertools
 import math
@@ -13,8 +13,8 @@ from core.arrays import Integers, Mask
 from service.timeaxis import civil, steps
 from service.timeaxis.civil import DAY, HOUR
 from service.timeaxis.frequency import Frequency, whole
-from service.timeaxis.grids import MONTH_END, Grid, Times
-from service.timeaxis.reading import Reading
+from service.timeaxis.grids import MONTH_END, Grid
+from service.timeaxis.stamps import Stamps, Times, decimals_of, float_noise
 
 SNAP = 0.1  # Of a step
 _TRIAL_ROWS = 1000
@@ -58,49 +58,35 @@ class Placement:
         return int(np.count_nonzero(self.gaps)) + 1
 
 
-class Stamps:
+class GridSearch:
     """Sorted stamps, with what is needed to try grids on them."""
 
-    def __init__(self, reading: Reading) -> None:
-        self.reading = reading
-        self.calendar = reading.notation.calendar
-        self.noise = steps.float_noise(reading.instants)
-        self.decimals = None if self.calendar else steps.decimals_of(reading.instants)
-        self.distinct = int(np.count_nonzero(np.diff(reading.instants) > self.noise)) + 1
-        self.clocks_differ = reading.offsets is not None and bool((reading.offsets != reading.offsets[0]).any())
-
-    @cached_property
-    def resolution(self) -> int:
-        """The smallest unit that calendar stamps were written to."""
-        style = self.reading.notation.style
-        if self.reading.notation.unit == "years":
-            return DAY
-        return style.resolution if style else max(civil.SECOND // (self.reading.notation.per_second or 1), 1)
-
-    def place(self, grid: Grid) -> Placement:
-        times = self.reading.clock(grid.local)
-        rows = grid.nearest(times)
-        return Placement(grid, rows, np.abs(times - grid.points(rows)), self._slack(grid.frequency))
+    def __init__(self, stamps: Stamps) -> None:
+        self.stamps = stamps
+        self.calendar, self.resolution = stamps.notation.calendar, stamps.notation.resolution
+        self.noise = float_noise(stamps.instants)
+        self.decimals = None if self.calendar else decimals_of(stamps.instants)
+        self.distinct = int(np.count_nonzero(np.diff(stamps.instants) > self.noise)) + 1
+        self.clocks_differ = stamps.offsets is not None and bool((stamps.offsets != stamps.offsets[0]).any())
 
     def fit(self, frequency: Frequency) -> Placement:
         """The best grid of this frequency. It may not fit."""
-        grids = (grid for local in self.clocks(frequency) for grid in self._grids(frequency, local))
-        return best_of(self.place(grid) for grid in grids)
+        return self._best(grid for local in self._clocks(frequency) for grid in self._grids(frequency, local))
 
-    def clocks(self, frequency: Frequency) -> list[bool]:
-        """Whether to step on the local clock, the natural choice first. Six-hourly readings may keep to either."""
-        if self.reading.offsets is None:
-            return [False]
-        natural = frequency.unit != "microseconds"
-        return [natural, not natural] if self.clocks_differ and frequency.length >= 2 * HOUR else [natural]
+    def continuing(self, grid: Grid) -> Placement:
+        """On a checkpoint's grid. Until the clocks first change, data cannot show which of two clocks they keep to."""
+        if self.stamps.offsets is None or len(self._clocks(grid.frequency)) == 1 or not grid.frequency.fixed:
+            return self._best([grid])
+        shift = int(self.stamps.offsets[0]) * (-1 if grid.local else 1)
+        return self._best([grid, replace(grid, origin=grid.origin + shift, local=not grid.local)])
 
     def infer(self) -> tuple[Placement, Placement | None]:
         """The grid that fits with the fewest absent steps, and None; or else a likely grid and the best sparse one.
 
         A grid that puts two different stamps on one row is taken only if the others are nearly empty.
         """
-        head = Stamps(self.reading.take(slice(_TRIAL_ROWS))) if self.distinct > 2 * _TRIAL_ROWS else None
-        extent = float(self.reading.instants[-1]) - float(self.reading.instants[0])
+        head = GridSearch(self.stamps.take(slice(_TRIAL_ROWS))) if self.distinct > 2 * _TRIAL_ROWS else None
+        extent = float(self.stamps.instants[-1]) - float(self.stamps.instants[0])
         best: Placement | None = None
         sparse: Placement | None = None
         frequencies = self._frequencies()
@@ -126,13 +112,33 @@ class Stamps:
         likely = self.fit(likeliest)
         return likely, sparse or likely
 
+    def _best(self, grids: Iterable[Grid]) -> Placement:
+        """On the first grid with the fewest strays, and then the fewest stamps moved."""
+        ranked = []
+        for grid in grids:
+            times = self.stamps.clock(grid.local)
+            rows = grid.nearest(times)
+            placement = Placement(grid, rows, np.abs(times - grid.points(rows)), self._slack(grid.frequency))
+            faults = (np.count_nonzero(placement.strays), np.count_nonzero(placement.snapped))
+            if faults == (0, 0):
+                return placement
+            ranked.append((faults, placement))
+        return min(ranked, key=lambda pair: pair[0])[1]
+
+    def _clocks(self, frequency: Frequency) -> list[bool]:
+        """Whether to step on the local clock, the natural choice first. Six-hourly readings may keep to either."""
+        if self.stamps.offsets is None:
+            return [False]
+        natural = frequency.unit != "microseconds"
+        return [natural, not natural] if self.clocks_differ and frequency.length >= 2 * HOUR else [natural]
+
     def _frequencies(self) -> Iterator[Frequency]:
         if not self.calendar:
-            times = self.reading.instants
+            times = self.stamps.instants
             distinct = np.concatenate([[True], np.diff(times) > self.noise])
             return steps.numeric_steps(times[distinct], self.decimals)
-        clocks = [self.reading.instants]
-        if self.clocks_differ and np.ptp(wall := np.sort(self.reading.clock(True))):
+        clocks = [self.stamps.instants]
+        if self.clocks_differ and np.ptp(wall := np.sort(self.stamps.clock(True))):
             clocks.insert(0, wall)
         return (frequency for times in clocks for frequency in steps.calendar_steps(times, self.resolution))
 
@@ -167,25 +173,23 @@ class Stamps:
         return drift + (unit / 2 if 5 <= in_units < 1e12 and abs(in_units - round(in_units)) > 1e-6 else 0)
 
     def _grids(self, frequency: Frequency, local: bool) -> Iterator[Grid]:
-        times = self.reading.clock(local)
+        times = self.stamps.clock(local)
         if frequency.fixed:
             yield self._phased(Grid(frequency, times[len(times) // 2].item(), local), times)
             return
         daily = self._phased(Grid(Frequency("days", 1), times[len(times) // 2].item()), times)
-        days, time = daily.points(daily.nearest(times)) // DAY, int(daily.origin) % DAY
+        days = daily.points(daily.nearest(times)) // DAY
+        middle = _middle(days) * DAY + int(daily.origin) % DAY
         if frequency.unit == "working_days":
-            yield Grid(frequency, _middle(days) * DAY + time, local).starting_at(0)
+            yield Grid(frequency, middle, local).starting_at(0)
             return
         seen, counts = np.unique(civil.split_date(days)[2], return_counts=True)
         anchors = [(int(day), False) for day in seen[np.argsort(-counts, kind="stable")]]
         anchors = [(MONTH_END, False), *anchors] if seen[-1] >= 25 else anchors
         working = [(MONTH_END, True), (1, True)]
         for day, on_working_day in dict.fromkeys(working + anchors if frequency.working else anchors + working):
-            monthly = Grid(Frequency("months", 1), _middle(days) * DAY + time, local, day, on_working_day).starting_at(
-                0
-            )
-            months = monthly.nearest(times)
-            usual = _middle(months % int(frequency.count))
+            monthly = Grid(Frequency("months", 1), middle, local, day, on_working_day).starting_at(0)
+            usual = _middle(monthly.nearest(times) % int(frequency.count))
             yield replace(monthly.starting_at(int(usual)), frequency=frequency)
 
     def _phased(self, grid: Grid, times: Times) -> Grid:
@@ -213,17 +217,6 @@ class Stamps:
             return steps.ROUND_DURATIONS
         leading = math.floor(math.log10(step))
         return [step, whole(step / 2), *(10**power for power in range(leading, leading - 4, -1))]
-
-
-def best_of(placements: Iterable[Placement]) -> Placement:
-    """The first with the fewest strays and then the fewest stamps moved."""
-    ranked = []
-    for placement in placements:
-        faults = (np.count_nonzero(placement.strays), np.count_nonzero(placement.snapped))
-        if faults == (0, 0):
-            return placement
-        ranked.append((faults, placement))
-    return min(ranked, key=lambda pair: pair[0])[1]
 
 
 def _middle(numbers: Times) -> Any:

@@ -11,14 +11,15 @@ from service.timeaxis.axes import Axis, GridAxis, IndexAxis, ListedAxis, time_at
 from service.timeaxis.civil import MINUTE
 from service.timeaxis.frequency import Frequency, parse_frequency, whole
 from service.timeaxis.grids import Grid
-from service.timeaxis.reading import Notation, Reading, read
+from service.timeaxis.parsing import parse
+from service.timeaxis.stamps import Notation, Stamps
 from service.timeaxis.zones import Zone
 
 
 def save(axis: Axis, rows: int) -> TimePosition | None:
     if isinstance(axis, IndexAxis):
         return TimePosition(last=rows - 1, frequency=axis.label) if axis.frequency else None
-    last = axis.last if isinstance(axis, ListedAxis) else axis.reading(np.array([rows - 1]))
+    last = axis.last(rows)
     notation = last.notation
     saved = TimePosition(
         last=time_at(axis, rows - 1),
@@ -51,28 +52,21 @@ def restore(saved: TimePosition | None, rows: int) -> Axis:
         ) from error
 
 
-def lone_step(notation: Notation) -> Frequency:
-    """The step assumed for a single stamp: the unit it is written in."""
-    if not notation.calendar:
-        return Frequency("number", 1)
-    return Frequency.spanning(notation.style.resolution) if notation.style else Frequency("days", 1)
-
-
 def _restore(saved: TimePosition, rows: int) -> Axis:
     frequency = None if saved.frequency is None else parse_frequency(saved.frequency)
     if saved.spacing == "regular" and saved.origin is None:
         if saved.last != rows - 1:
             raise DataError("The last time is not the last row's index.")
         return IndexAxis(frequency)
-    last = read([saved.last], Zone.named(saved.timezone) if saved.timezone else None, saved.unit)
+    last = parse([saved.last], Zone.named(saved.timezone) if saved.timezone else None, saved.unit)
     offsets = None if saved.utc_offset is None else np.array([saved.utc_offset * MINUTE])
     if (offsets is None) != (last.offsets is None):
         raise DataError("The offset does not suit the last time.")
     if saved.spacing == "irregular":
         instants = last.instants if offsets is None else last.clock(local=True) - offsets
-        return ListedAxis([saved.last], rows - 1, Reading(instants, offsets, last.notation))
+        return ListedAxis([saved.last], rows - 1, Stamps(instants, offsets, last.notation))
     notation = replace(last.notation, decimals=saved.decimals)
-    step = notation.on_scale(frequency) if frequency else lone_step(notation)
+    step = notation.on_scale(frequency) if frequency else notation.lone_step
     grid = Grid(step, _origin(saved, notation), bool(saved.local), saved.day or 1, bool(saved.working))
     recorded = None if offsets is None or notation.zone else (np.zeros(1, np.int64), offsets)
     axis = GridAxis(grid, notation, recorded, guessed=frequency is None)
@@ -84,7 +78,7 @@ def _restore(saved: TimePosition, rows: int) -> Axis:
 def _origin(saved: TimePosition, notation: Notation) -> float:
     if notation.calendar != isinstance(saved.origin, str):
         raise DataError("The origin does not suit the last time.")
-    return whole(read([saved.origin], None, None).instants[0].item())
+    return whole(parse([saved.origin], None, None).instants[0].item())
 
 
 def _same(found: str | float, saved: str | float, step: Frequency) -> bool:

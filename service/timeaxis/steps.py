@@ -7,7 +7,7 @@ import numpy as np
 
 from service.timeaxis.civil import DAY, HOUR, MINUTE, MONTH, SECOND, WEEK
 from service.timeaxis.frequency import Frequency, whole
-from service.timeaxis.grids import Times
+from service.timeaxis.stamps import Times, like_years
 
 ROUND_DURATIONS = (DAY, HOUR, *(n * MINUTE for n in (30, 15, 5, 1)), *(n * SECOND for n in (30, 15, 5, 1)))
 ROUND_DURATIONS += (100_000, 10_000, 1000, 100, 10, 1)
@@ -44,26 +44,6 @@ def calendar_steps(times: Times, resolution: int) -> Iterator[Frequency]:
 def numeric_steps(times: Times, decimals: int | None) -> Iterator[Frequency]:
     """For sorted numbers, not all equal, that have this many decimals."""
     return (Frequency("number", whole(step)) for step in _numeric_steps(times, decimals) if step)
-
-
-def like_years(first: float, last: float) -> bool:
-    return first >= 1500 and last <= 2300
-
-
-def decimals_of(numbers: Times) -> int | None:
-    """The fewest decimals that write all the numbers, noise from floating point aside. None if they use all digits."""
-    if numbers.dtype.kind == "i":
-        return 0
-    noise = float_noise(numbers)
-    for decimals in range(max(0, -math.floor(math.log10(noise)) - 15), -math.ceil(math.log10(noise)) - 1):
-        if all(np.abs(np.round(part, decimals) - part).max() <= noise for part in (numbers[:20], numbers)):
-            return decimals
-    return None
-
-
-def float_noise(numbers: Times) -> float:
-    """How far rounding in floating point may have moved these numbers."""
-    return 0.0 if numbers.dtype.kind == "i" else 16 * math.ulp(float(np.abs(numbers).max()))
 
 
 def _numeric_steps(times: Times, decimals: int | None) -> Iterator[float]:

@@ -11,7 +11,6 @@ import numpy as np
 from core.arrays import Integers
 from core.errors import DataError, quoted
 from service.timeaxis.civil import DAY, EARLIEST, LATEST, MINUTE, SECOND
-from service.timeaxis.iso import StampError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -68,43 +67,6 @@ class Zone:
             second[only_first], first[only_second] = first[only_first], second[only_second]
         return first, second
 
-    def localise(self, wall: Integers, after: int | None = None) -> tuple[Integers, StampError | None]:
-        """The instants of local times in the order sent, and a doubt that matters if elapsed time does.
-
-        `after` is an instant that all of them follow.
-        """
-        first, second = self.instants(wall)
-        doubt = None
-        repeated = np.flatnonzero(first < second)
-        newest_first = wall[0] > wall[-1] and len(repeated) < len(wall)
-        by_change = repeated[np.argsort(wall[repeated], kind="stable")]
-        for group in np.split(by_change, np.flatnonzero(np.diff(wall[by_change]) > DAY) + 1) if len(repeated) else ():
-            rows = np.sort(group)[:: -1 if newest_first else 1]
-            later = _second_pass(wall[rows].tolist())
-            if after is not None and first[rows[0]] <= after:
-                later[:] = True
-            elif not later.any() and wall.max() > wall[rows].max():
-                later[:] = True
-                if after is not None or wall.min() < wall[rows].min():
-                    doubt = doubt or self._repeated(rows[0])
-            first[rows[later]] = second[rows[later]]
-        skipped = first > second
-        return first, self._skipped(int(skipped.argmax())) if skipped.any() else doubt
-
-    def _repeated(self, row: int) -> StampError:
-        return StampError(
-            row,
-            f"happens twice in {self.name}, where the clocks go back, and the rows do not show which is meant. "
-            "Add its offset, or leave out `timezone` to step by the clock as written",
-        )
-
-    def _skipped(self, row: int) -> StampError:
-        return StampError(
-            row,
-            f"does not exist in {self.name}, where the clocks go forward. "
-            "Correct it, or leave out `timezone` if this clock ignores daylight saving",
-        )
-
     def _offset(self, instant: int) -> int:
         inside = min(max(instant, EARLIEST + 2 * DAY), LATEST - 2 * DAY)
         offset = (_EPOCH + timedelta(microseconds=inside)).astimezone(self.info).utcoffset() or timedelta()
@@ -117,9 +79,3 @@ class Zone:
             middle = (low + high) // 2
             low, high = (middle, high) if self._offset(day_start + middle * SECOND) == before else (low, middle)
         return day_start + high * SECOND
-
-
-def _second_pass(wall: list[int]) -> np.ndarray:
-    """Which times of a repeated hour are its second pass: those after the step back, or else those seen before."""
-    steps = np.diff(wall, prepend=wall[0] - 1)
-    return np.cumsum(steps < 0) > 0 if (steps < 0).any() else steps == 0

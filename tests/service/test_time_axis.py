@@ -1,12 +1,15 @@
 """Time axes, against hand-worked values."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from core.errors import LimitError, StatecastError
+from service import timeaxis
 from service.schemas.series import Future, Position, Series
 from service.series import prepare
 from service.settings import Settings
@@ -361,3 +364,13 @@ def test_a_damaged_axis_is_refused(damage):
     position = stored(prepared(["2024-01", "2024-02"]))
     position.time = position.time.model_copy(update=damage)
     assert refusal(values=[1], after=position).path == ("checkpoint",)
+
+
+def test_a_stamp_goes_one_way():
+    """No module imports one that comes later, so no stage calls on the next."""
+    shared = "civil shapes iso zones frequency stamps decimal_years digits"
+    order = f"{shared} parsing grids steps inference axes sent placing saving arrange".split()
+    for path in Path(timeaxis.__file__).parent.glob("[a-z]*.py"):
+        lines = re.findall(r"from service\.timeaxis(?:\.(\w+) import| import (.+))", path.read_text())
+        imported = {name for module, modules in lines for name in (module or modules).split(", ")}
+        assert imported <= set(order[: order.index(path.stem)]), path.name

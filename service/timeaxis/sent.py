@@ -1,53 +1,37 @@
-"""Where the rows that were sent go on the time axis."""
+"""The stamps of a request as they were sent: errors and warnings quote them, and point at their places."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Array, Integers
 from core.errors import DataError, Notice, Path, StatecastError, counted, quoted
-from service.timeaxis.axes import Axis, time_at
 from service.timeaxis.iso import StampError
-from service.timeaxis.reading import Reading
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Sent row `source[i]` becomes row `target[i]` of `count`. Both are None when the rows stay as they are.
-
-    `target` never falls, and repeats where rows are to be merged. `elapsed` is as in `Data`.
-    """
-
-    axis: Axis
-    count: int
-    source: Integers | None = None
-    target: Integers | None = None
-    elapsed: Array | None = None
-    warnings: tuple[Notice, ...] = ()
+from service.timeaxis.stamps import Stamps
 
 
 @dataclass
 class Sent:
-    """The stamps of a request, and the repairs made so far. `rows` are the places of those still in use, in order.
+    """`rows` are the places in `written` of the stamps still in use, in their present order.
 
-    `before` is the axis of a checkpoint, which has `first_row` rows.
+    They follow `first_row` earlier rows, of which the last is at `last_time`.
     """
 
-    stamps: list[Any]
+    written: list[Any]
     path: Path
-    rows: Integers
-    before: Axis | None = None
     first_row: int = 0
+    last_time: str | float | None = None
     warnings: list[Notice] = field(default_factory=list)
+    doubt: StatecastError | None = None
 
-    def in_use(self) -> list[Any]:
-        if len(self.rows) == len(self.stamps) and (np.diff(self.rows) > 0).all():
-            return self.stamps
-        return [self.stamps[row] for row in self.rows.tolist()]
+    def __post_init__(self) -> None:
+        self.rows: Integers = np.arange(len(self.written))
 
     def shown(self, index: int) -> str:
-        stamp = self.stamps[self.rows[index]]
+        stamp = self.written[self.rows[index]]
         return quoted(stamp) if isinstance(stamp, str) else repr(stamp)
 
     def fault(self, index: int, reason: str, kind: type[StatecastError] = DataError) -> StatecastError:
@@ -55,19 +39,25 @@ class Sent:
         path = self.path if self.path[-1] == "start" else (*self.path, int(self.rows[index]))
         return kind(f"The time {self.shown(index)} {reason}.", path)
 
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """A stamp that cannot be parsed is quoted, and pointed at."""
+        try:
+            yield
+        except StampError as error:
+            raise self.fault(error.row, error.reason) from None
+
     def too_early(self, index: int) -> StatecastError:
-        assert self.before is not None
-        last = time_at(self.before, self.first_row - 1)
-        return self.fault(index, f"is not after the last row so far, at {last}. Send only later times")
+        return self.fault(index, f"is not after the last row so far, at {self.last_time}. Send only later times")
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code, message))
 
-    def drop_untimed(self, observed: Array) -> None:
-        """Rows with neither time nor values go. `observed` is (rows, series)."""
-        if None not in self.stamps and "" not in self.stamps:
-            return
-        untimed = np.array([stamp is None or stamp == "" for stamp in self.stamps])
+    def drop_untimed(self, observed: Array) -> list[Any]:
+        """The stamps left when rows with neither time nor values go. `observed` is (rows, series)."""
+        if None not in self.written and "" not in self.written:
+            return self.written
+        untimed = np.array([stamp is None or stamp == "" for stamp in self.written])
         lost = untimed & ~np.isnan(observed).all(axis=1)
         if lost.any() or untimed.all():
             row = int(lost.argmax())
@@ -75,31 +65,32 @@ class Sent:
         self.rows = np.flatnonzero(~untimed)
         dropped = counted(int(untimed.sum()), "row")
         self.warn("rows_dropped", f"Dropped {dropped} with neither time nor values, first row {untimed.argmax()}.")
+        return [self.written[row] for row in self.rows.tolist()]
 
-    def sort(self, reading: Reading) -> Reading:
-        if (np.diff(reading.instants) >= 0).all():
-            return reading
-        order = np.argsort(reading.instants, kind="stable")
+    def sort(self, stamps: Stamps) -> Stamps:
+        self.doubt = self.fault(stamps.doubt.row, stamps.doubt.reason) if stamps.doubt else None
+        if (np.diff(stamps.instants) >= 0).all():
+            return stamps
+        order = np.argsort(stamps.instants, kind="stable")
         self.rows = self.rows[order]
         self.warn("time_sorted", "The rows were not in time order, and were sorted. Results are in time order.")
-        doubt = reading.doubt and StampError(int((order == reading.doubt.row).argmax()), reading.doubt.reason)
-        return replace(reading.take(order), doubt=doubt)
+        return stamps.take(order)
 
-    def follow(self, last: Reading, reading: Reading) -> Reading:
+    def follow(self, last: Stamps, stamps: Stamps) -> Stamps:
         """The last row so far, and then these sorted stamps."""
-        if reading.notation.text != last.notation.text:
+        if stamps.notation.text != last.notation.text:
             kind = "ISO 8601 text" if last.notation.text else "numbers"
             raise self.fault(0, f"is not written like the times before it, which are {kind}. Write all times alike")
-        if (reading.offsets is None) != (last.offsets is None):
+        if (stamps.offsets is None) != (last.offsets is None):
             found = (
                 "no offset from UTC, while the times before it do"
-                if reading.offsets is None
+                if stamps.offsets is None
                 else "an offset, while the times before it have none"
             )
             raise self.fault(0, f"has {found}. Write all times alike")
-        if reading.instants[0] <= last.instants[0]:
+        if stamps.instants[0] <= last.instants[0]:
             raise self.too_early(0)
-        return reading.after(last)
+        return stamps.after(last)
 
     def check_duplicates(self, target: Integers, policy: str, local_times: bool) -> None:
         repeats = np.flatnonzero(np.diff(target) == 0) + 1
