@@ -61,9 +61,11 @@ def test_json_with_a_model_from_a_file(forecast, tmp_path):
     assert (entry["id"], entry["result"]["forecast"]["series"]["south"]["sd"]) == ("south", [pytest.approx(3)])
 
 
-def test_a_model_of_several_series_takes_them_together(forecast):
-    model = {"type": "varima", "series": ["north", "south"], "order": [0, 1, 0], "covariance": [[1, 0], [0, 1]]}
-    (entry,) = json.loads(forecast(WIDE, "--model", json.dumps(model), "--format", "json")[1])["results"]
+@pytest.mark.parametrize("fields", [{}, {"series": ["north", "south"], "covariance": [[1, 0], [0, 1]]}])
+def test_a_model_of_several_series_takes_them_together(forecast, fields):
+    model = {"type": "varima", "order": [0, 1, 0], **fields}
+    text = WIDE + "".join(f"2024-{month:02},{month * 5 % 7},{month * 3 % 11}\n" for month in range(4, 13))
+    (entry,) = json.loads(forecast(text, "--model", json.dumps(model), "--format", "json")[1])["results"]
     assert entry["result"]["series_names"] == ["north", "south"]
 
 

@@ -2,26 +2,33 @@
 
 from collections.abc import Iterator
 
+from pydantic import TypeAdapter, ValidationError
+
 from service.cli.forecasting import Json
 from service.cli.forecasting.messages import CommandError
+from service.schemas.models import ModelSpec
 
 _LONGEST_ID = 1000
 
 
 def items_of(table: Json, request: Json, axis: Json) -> Iterator[tuple[str | None, Json]]:
     """(group, item) for each column of each group, or for each group if the model takes its columns together."""
+    together = _is_multivariate(request.get("model"))
     for group in table.get("groups") or [{"id": None, "series": table["series"]}]:
-        parts = list(_parts(group["series"], request.get("model", {})))
+        whole, columns = group["series"], group["series"]["values"]
+        alone = [(name, whole | {"values": {name: column}}) for name, column in columns.items()]
+        parts = [(", ".join(columns), whole)] if together else alone
         for name, series in parts:
             label = name if group["id"] is None else group["id"] if len(parts) == 1 else f"{group['id']}/{name}"
             yield group["id"], {"id": label[:_LONGEST_ID], **_with_future(series | axis, request["horizon"], label)}
 
 
-def _parts(series: Json, model: Json) -> Iterator[tuple[str, Json]]:
-    if model.get("type") == "varima" or "series" in model or "by_series" in model:
-        yield ", ".join(series["values"]), series
-    else:
-        yield from ((name, series | {"values": {name: column}}) for name, column in series["values"].items())
+def _is_multivariate(model: Json | None) -> bool:
+    try:
+        spec: object = model and TypeAdapter(ModelSpec).validate_python(model)
+    except ValidationError:  # The forecast says what is wrong with it.
+        return False
+    return any(getattr(spec, name, None) for name in ("multivariate", "series", "by_series"))
 
 
 def _with_future(series: Json, horizon: int, label: str) -> Json:

@@ -1,6 +1,6 @@
 """The vector ARIMA spec."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -14,6 +14,8 @@ _Lags = Annotated[list[_Matrix | None], Field(max_length=1000)]
 
 class VarimaSpec(Schema):
     """Vector ARIMA for several series that move together, by exact maximum likelihood."""
+
+    multivariate: ClassVar[bool] = True  # With no `series`, it takes all that are sent, together.
 
     type: Literal["varima"]
     """Vector ARIMA."""
