@@ -5,8 +5,13 @@ BIN := $(VENV)/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 # statsforecast needs an older pandas than the tests use, so the benchmarks have an environment of their own.
 BENCH := $(VENV)-bench
+LOWEST := $(VENV)-lowest
+# Between them, these reach every library that the service runs on.
+SMOKE := tests/service/test_openapi.py tests/service/test_wire.py tests/service/test_connections.py \
+	tests/service/test_read.py tests/service/test_job_store.py tests/service/test_client.py \
+	tests/integration/test_dask.py
 
-.PHONY: serve install install-all test lint openapi bench accuracy constraints
+.PHONY: serve install install-all test test-lowest lint openapi bench accuracy constraints
 
 serve: $(VENV)/.serve
 	@exec $(BIN)/statecast serve $(ARGS)
@@ -17,6 +22,10 @@ install-all: $(VENV)/.serve $(VENV)/.test $(VENV)/.lint $(VENV)/.dask $(VENV)/.p
 
 test: $(VENV)/.test
 	$(BIN)/pytest $(ARGS)
+
+# The OpenAPI document's wording differs a little between versions of FastAPI.
+test-lowest: $(LOWEST)/.lowest
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest $(SMOKE) -k 'not committed_files' $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -36,7 +45,7 @@ accuracy: $(BENCH)/.bench
 constraints:
 	$(BIN)/python -m pip list --format=freeze --exclude statecast --exclude pip --exclude setuptools > constraints.txt
 
-$(VENV)/pyvenv.cfg $(BENCH)/pyvenv.cfg:
+$(VENV)/pyvenv.cfg $(BENCH)/pyvenv.cfg $(LOWEST)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(@D) || { rm -f $@; echo "On Debian and Ubuntu, install python3-venv."; exit 1; }
 
@@ -52,4 +61,9 @@ $(addprefix $(VENV)/., test lint dask postgres fuzz): $(VENV)/.%: $(VENV)/.serve
 $(BENCH)/.bench: pyproject.toml constraints.txt | $(BENCH)/pyvenv.cfg
 	grep -v '^pandas==' constraints.txt > $(BENCH)/constraints.txt
 	$(BENCH)/bin/python $(PIP) -c $(BENCH)/constraints.txt -e '.[bench]'
+	@touch $@
+
+$(LOWEST)/.lowest: pyproject.toml | $(LOWEST)/pyvenv.cfg
+	$(LOWEST)/bin/python .ci/lowest > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python $(PIP) -c $(LOWEST)/constraints.txt -e '.[dask,postgres]' jsonschema pandas psutil pytest pytest-xdist
 	@touch $@

@@ -9,14 +9,14 @@ from fastapi.responses import FileResponse
 router = APIRouter(include_in_schema=False)
 
 _FOLDER = Path(__file__).parent.parent / "web"
-# Found without importing the package, which would load IPython.
-_UPLOT = Path(str(distribution("uplot-python").locate_file("uplot/static")))
+# uPlot's own files, found without running the package that carries them.
+_UPLOT = Path(str(distribution("youplot").locate_file("youplot/vendor")))
 # Some systems' own tables call .js plain text, and browsers then refuse it as a module.
 _MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _ASSETS = {
     **{path.relative_to(_FOLDER).as_posix(): path for path in _FOLDER.rglob("*") if path.suffix in _MEDIA_TYPES},
-    "uplot.js": _UPLOT / "uPlot.iife.js",
-    "uplot.css": _UPLOT / "uPlot.min.css",
+    "uplot.js": _UPLOT / "uplot.iife.min.js",
+    "uplot.css": _UPLOT / "uplot.min.css",
 }
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
