@@ -13,9 +13,10 @@ from core.data import Data
 from core.errors import DataError, Notice, NumericalError, StatecastError
 from core.estimation.criteria import criteria
 from core.estimation.screening import run_from_start
-from core.model import Model, Spec
+from core.model import Model
 from core.options import FitOptions, RunOptions
 from core.results import Run
+from core.spec import SpecDict
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,14 @@ class Rolled:
     names: tuple[str, ...] = ()
     points: list[Array] = field(default_factory=list)
     bounds: list[Array] = field(default_factory=list)
-    spec: Spec | None = None
+    spec: SpecDict | None = None
     criteria: dict[str, float | None] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
     error: StatecastError | None = None
     failed_at: int = 0
 
 
-def roll(plan: Plan, spec: Spec, origins: Sequence[int]) -> Rolled:
+def roll(plan: Plan, spec: SpecDict, origins: Sequence[int]) -> Rolled:
     """Forecast from rising origins. Without `refit`, the first origin's model is carried on through the later rows."""
     rolled, options = Rolled(), RunOptions(outliers=plan.options.outliers)
     model, state, seen = None, None, 0
@@ -65,7 +66,7 @@ def roll(plan: Plan, spec: Spec, origins: Sequence[int]) -> Rolled:
     return rolled
 
 
-def _fitted(plan: Plan, spec: Spec, origin: int, options: RunOptions, rolled: Rolled) -> tuple[Model, Run]:
+def _fitted(plan: Plan, spec: SpecDict, origin: int, options: RunOptions, rolled: Rolled) -> tuple[Model, Run]:
     past = plan.data.rows(0, origin)
     fit = models.estimate(spec, past, replace(plan.options, started=time.monotonic()))
     run = run_from_start(fit.model, past.select(fit.model.series_names), options)

@@ -1,5 +1,6 @@
 """Rows of observations and inputs, with no calendar."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -89,3 +90,8 @@ class Data:
             row = self.first_row + int(gaps.argmax())
             raise DataError(f"The input {quoted(name)} has no value at row {row}, which the model needs.", path, row)
         return self.inputs[name]
+
+
+def calendar_period(periods: Sequence[float] | None, longest: float = math.inf) -> int:
+    """The shortest season that the calendar suggests, in whole rows, or 1."""
+    return next((round(period) for period in periods or () if period >= 2 and round(period) <= longest), 1)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from core.distributions import Distribution, Sampled
 from core.errors import Notice
 from core.options import FitOptions, Limits, RunOptions
 from core.results import Parameter, Paths, Run, Section
+from core.spec import Names, Spec, SpecDict, read
 
-# A model spec, shaped like its JSON. An absent key and None mean the same.
-Spec = Mapping[str, Any]
+S = TypeVar("S", bound=Spec)
 
 _TOTAL_DRAWS = 10_000
 _NUMBERS_PER_DRAWING = 2_000_000
@@ -30,7 +30,7 @@ class Model(ABC):
     Data reach it with their columns in the order of `series_names`.
     """
 
-    spec: Spec
+    spec: SpecDict
     series_names: tuple[str, ...]
     state_names: tuple[str, ...] = ()
     component_names: tuple[str, ...] = ()
@@ -95,14 +95,21 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Family:
-    """The two ways to get a `Model` of one `type`. `core.models` adds transforms and outlier refits around them.
+class Family(Generic[S]):
+    """A type of spec and the two ways to get its `Model`. `core.models` adds transforms and outlier refits.
 
-    estimate   fills the free slots from data; with none free it only builds
-    build      takes a filled spec, the series' names and the inputs' names; a free slot is a ModelError
+    estimator  fills the free slots from data; with none free it only builds
+    builder    takes a filled spec, the series' names and the inputs' names; a free slot is a ModelError
     several    whether it takes more than one series
     """
 
-    estimate: Callable[[Spec, Data, FitOptions], Fit]
-    build: Callable[[Spec, tuple[str, ...], tuple[str, ...], Limits], Model]
+    spec: type[S]
+    estimator: Callable[[S, Data, FitOptions], Fit]
+    builder: Callable[[S, Names, Names, Limits], Model]
     several: bool = False
+
+    def estimate(self, spec: S | SpecDict, data: Data, options: FitOptions) -> Fit:
+        return self.estimator(read(self.spec, spec), data, options)
+
+    def build(self, spec: S | SpecDict, series: Names, inputs: Names, limits: Limits) -> Model:
+        return self.builder(read(self.spec, spec), series, inputs, limits)

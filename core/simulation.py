@@ -10,9 +10,10 @@ import numpy as np
 from core import models
 from core.data import Data
 from core.errors import DataError, NumericalError, StatecastError, relocated
-from core.model import Model, Spec
+from core.model import Model
 from core.options import FitOptions
 from core.results import Paths
+from core.spec import SpecDict
 
 # Changing either of these changes what every seed draws.
 _NUMBERS_IN_A_BLOCK, _MOST_IN_A_BLOCK = 4096, 32
@@ -52,7 +53,7 @@ def blocks(seed: int, paths: int, rows: Data) -> list[Block]:
     return [Block(seed, number, size, min(size, paths - first)) for number, first in enumerate(range(0, paths, size))]
 
 
-def fit_block(truth: Spec, guess: Spec, rows: Data, options: FitOptions, block: Block) -> list[Trial]:
+def fit_block(truth: SpecDict, guess: SpecDict, rows: Data, options: FitOptions, block: Block) -> list[Trial]:
     """Draw a block from the filled spec `truth`, and fit `guess` to each path. Each fit has its own time limit."""
     model = models.build(truth, rows.names, tuple(rows.inputs), options.limits)
     trials = []

@@ -4,10 +4,10 @@ import numpy as np
 
 from core.errors import ModelError
 from core.linear.blueprint import Blueprint
-from core.model import Spec
 from core.models.least_squares.design import Design
 from core.models.least_squares.regression import Regression
 from core.options import Limits
+from core.spec import SpecDict
 from core.symbolic import Expr, Value
 from core.symbolic.graph import input_column, sqrt
 
@@ -22,7 +22,7 @@ class Written(Expr):
         self.text, self.names = text, names
 
 
-def additive_smoothing(spec: Spec, series: tuple[str, ...], limits: Limits) -> Blueprint:
+def additive_smoothing(spec: SpecDict, series: tuple[str, ...], limits: Limits) -> Blueprint:
     """The states are those before a row is seen, and that row's error, which moves them all."""
     blueprint = Blueprint(series, states=["error", "level"])
     T, Z, mean = blueprint.transition, blueprint.observation, blueprint.initial_mean
@@ -41,7 +41,7 @@ def additive_smoothing(spec: Spec, series: tuple[str, ...], limits: Limits) -> B
     return blueprint
 
 
-def _seasons(spec: Spec) -> list[tuple[str, float, list[float]]]:
+def _seasons(spec: SpecDict) -> list[tuple[str, float, list[float]]]:
     """Each season's name, its share of the error, and its first cycle."""
     if spec["type"] == "multiseasonal":
         names = [f"seasonal_{period}" for period in spec["periods"]]

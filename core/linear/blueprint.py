@@ -61,6 +61,11 @@ class Blueprint:
             self.observation[0, state] = self.observation.get((0, state), 0.0) + weight
         self.observation_intercept[0] = self.observation_intercept.get(0, 0.0) + offset
 
+    def unknown_starts(self) -> dict[str, list[str]]:
+        """The states that start diffuse and stationary, as the `initial` of a `state_space` spec lists them."""
+        lists = {"diffuse": self.diffuse, "stationary": self.stationary}
+        return {kind: [self.states[state] for state in states] for kind, states in lists.items() if states}
+
     def signals(self) -> list[Readout]:
         """Each series without its noise."""
         signals = [Readout({}, self.observation_intercept.get(i, 0.0)) for i in range(len(self.series))]

@@ -7,32 +7,39 @@ from core.linear.blueprint import Blueprint
 from core.linear.fitting import estimate_slots
 from core.linear.model import LinearModel
 from core.linear.slots import Slots
-from core.model import Family, Fit, Spec
+from core.model import Family, Fit, S
 from core.options import FitOptions, Limits
 from core.results import Parameter
-
-# It is called with the user's spec to fit, and again with the filled spec to build the model.
-Define = Callable[[Spec, Slots], Blueprint]
+from core.spec import Names, filled, read
 
 
 def linear_family(
-    define: Define, *, several: bool = False, model: Callable[[Blueprint], LinearModel] = LinearModel
-) -> Family:
-    def filled(blueprint: Blueprint, slots: Slots) -> LinearModel:
-        blueprint.parameters = slots.parameters
-        return model(blueprint)
+    kind: type[S],
+    define: Callable[[S, Slots], Blueprint],
+    *,
+    several: bool = False,
+    model: Callable[[Blueprint], LinearModel] = LinearModel,
+) -> Family[S]:
+    """`define` is called with the user's spec to fit, and again with the filled spec to build the model.
 
-    def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> LinearModel:
-        slots = Slots(series, inputs, limits)
-        return filled(define(spec, slots), slots)
+    The filled spec has what `define` drew from the slots, and any fields that it wrote in `Blueprint.spec`.
+    """
 
-    def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
-        slots = Slots(data.names, tuple(data.inputs), options.limits, data)
+    def drawn(spec: S, slots: Slots) -> Blueprint:
         blueprint = define(spec, slots)
+        blueprint.spec, blueprint.parameters = filled(spec, slots.values) | blueprint.spec, slots.parameters
+        return blueprint
+
+    def build(spec: S, series: Names, inputs: Names, limits: Limits) -> LinearModel:
+        return model(drawn(spec, Slots(series, inputs, limits)))
+
+    def estimate(spec: S, data: Data, options: FitOptions) -> Fit:
+        slots = Slots(data.names, tuple(data.inputs), options.limits, data)
+        blueprint = drawn(spec, slots)
         if not slots.coordinates:
-            return Fit(filled(blueprint, slots), {key: Parameter(value) for key, value in slots.parameters.items()})  # type: ignore[arg-type]
+            return Fit(model(blueprint), {key: Parameter(value) for key, value in slots.parameters.items()})  # type: ignore[arg-type]
         found = estimate_slots(blueprint, slots, data.select(blueprint.series), options)
-        built = build(found.spec, data.names, tuple(data.inputs), options.limits)
+        built = build(read(kind, found.spec), data.names, tuple(data.inputs), options.limits)
         return Fit(built, found.parameters, len(slots.coordinates), found.converged, found.iterations, found.warnings)
 
-    return Family(estimate, build, several)
+    return Family(kind, estimate, build, several)

@@ -9,9 +9,11 @@ import numpy as np
 
 from core.arrays import Array
 from core.data import Data
-from core.errors import DataError, ModelError, Path, quoted
+from core.errors import DataError, ModelError, Path
 from core.estimation.coordinates import Coordinate
 from core.options import Limits
+from core.slots import Slot, slot_list, unfilled
+from core.spec import Names
 from core.symbolic import Expr, Value, sin
 from core.symbolic.graph import coordinate
 from core.symbolic.polynomials import from_partials, to_partials
@@ -19,10 +21,6 @@ from core.symbolic.polynomials import from_partials, to_partials
 # Partial autocorrelations are searched as angles, whose sine evens out the curvature near a unit root.
 _WIDEST_ANGLE = math.pi / 2 - 1e-4
 _WIDEST_MA_PARTIAL = 1 - 1e-6
-
-
-def is_fixed(slot: Any) -> bool:
-    return isinstance(slot, int | float)
 
 
 def step_variance(values: Array) -> float:
@@ -44,15 +42,14 @@ def step_variance(values: Array) -> float:
 class Slots:
     """What a family needs to write its blueprint. `data` is None for a filled spec, where a free slot is refused.
 
-    Each method takes the parameter's key, the slot as the user wrote it, and its path in the request.
+    `parameters` has the values drawn by key, which is a slot's own unless one is given, and `values` by path.
     """
 
-    def __init__(
-        self, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits, data: Data | None = None
-    ) -> None:
+    def __init__(self, series: Names, inputs: Names, limits: Limits, data: Data | None = None) -> None:
         self.series, self.inputs, self.limits, self.data = series, inputs, limits, data
         self.coordinates: list[Coordinate] = []
         self.parameters: dict[str, Value] = {}
+        self.values: dict[Path, Value] = {}
 
     @functools.cached_property
     def scales(self) -> dict[str, float]:
@@ -64,42 +61,34 @@ class Slots:
     def search(self, searched: Coordinate, path: Path) -> Expr:
         """A new coordinate, with no key of its own."""
         if self.data is None:
-            raise ModelError("This slot is free, and there are no data to estimate it from. Give it a number.", path)
+            raise unfilled(path)
         self.limits.check_free_parameters(len(self.coordinates) + 1)
         self.coordinates.append(searched)
         return coordinate(len(self.coordinates) - 1)
 
-    def report(self, key: str, value: Value) -> Value:
-        self.parameters[key] = value
+    def report(self, slot: Slot, value: Value, key: str | None = None) -> Value:
+        self.parameters[key or slot.key] = self.values[slot.path] = value
         return value
 
-    def number(self, key: str, slot: Any, path: Path, default: Coordinate, *, margin: float = 0.0) -> Value:
+    def number(self, slot: Slot, default: Coordinate, key: str | None = None, margin: float = 0.0) -> Value:
         """A slot within `default`'s bounds. With a `margin` they are open, and the search stays that far inside."""
-        least, most = default.lower, default.upper
-        if is_fixed(slot):
-            if not least <= slot <= most or (margin and slot in (least, most)):
-                raise ModelError(f"Found {slot:g}, and {_range(least, most, bool(margin))} is needed.", path)
-            return self.report(key, float(slot))
-        given = {name: value for name, value in (slot or {}).items() if value is not None}
-        lower, upper = max(given.get("lower", least), least + margin), min(given.get("upper", most), most - margin)
-        if lower > upper or not least <= given.get("start", default.start) <= most:
-            raise ModelError(f"The bounds and start must allow {_range(least, most, bool(margin))}.", path)
-        if lower == upper:
-            return self.report(key, float(lower))
-        default.lower, default.upper, default.given = lower, upper, "start" in given
-        default.start = min(max(given["start"], lower), upper) if default.given else inside(default.start, default)
+        slot = slot.within(default.lower, default.upper, margin)
+        if slot.fixed:
+            return self.report(slot, slot.value, key)
+        default.lower, default.upper, default.given = slot.lower, slot.upper, slot.start is not None
+        default.start = inside(default.start, default) if slot.start is None else slot.start
         if not default.variance:
-            default.width = min(default.width, (upper - lower) / 2)
+            default.width = min(default.width, (slot.upper - slot.lower) / 2)
         default.alternatives = tuple(inside(start, default) for start in default.alternatives)
-        return self.report(key, self.search(default, path))
+        return self.report(slot, self.search(default, slot.path), key)
 
-    def variance(self, key: str, slot: Any, path: Path, share: float = 0.3) -> Value:
+    def variance(self, slot: Slot, share: float = 0.3, key: str | None = None) -> Value:
         """A variance that starts at a `share` of the first series' scale."""
-        start = 1.0 if is_fixed(slot) else share * self.scales[self.series[0]]
-        return self.number(key, slot, path, Coordinate(start, start, 0.0, variance=True))
+        start = 1.0 if slot.fixed else share * self.scales[self.series[0]]
+        return self.number(slot, Coordinate(start, start, 0.0, variance=True), key)
 
-    def covariance(self, key: str, scales: Sequence[float], path: Path) -> list[list[Value]]:
-        """A free full covariance with about this diagonal, searched by its Cholesky factor. Keys are key.ROW.COLUMN."""
+    def covariance(self, scales: Sequence[float], path: Path) -> list[list[Value]]:
+        """A free full covariance with about this diagonal, searched by its Cholesky factor. Keys end in ROW.COLUMN."""
         size = len(scales)
         self.limits.check_free_parameters(size * (size + 1) // 2, path)
         root = [
@@ -113,36 +102,32 @@ class Slots:
         for i in range(size):
             for j in range(i + 1):
                 entry = sum((a * b for a, b in zip(root[i], root[j], strict=False)), 0.0)
-                matrix[i][j] = matrix[j][i] = self.report(f"{key}.{i + 1}.{j + 1}", entry)
+                matrix[i][j] = matrix[j][i] = self.report(Slot((*path, i, j)), entry)
         return matrix
 
     def polynomial(
         self,
-        key: str,
-        slots: Sequence[Any] | None,
+        given: Sequence[Slot] | None,
         order: int,
         path: Path,
         *,
+        key: str | None = None,
         moving_average: bool = False,
         starts: Sequence[float] | None = None,
     ) -> tuple[list[Value], list[Value]]:
         """Coefficients with R's signs, kept stationary or invertible, and values for `Blueprint.positive`.
 
-        With all of them free and unbounded the search is over partial autocorrelations, and needs no such values.
+        With all of them blank the search is over partial autocorrelations, and needs no such values.
         """
-        if slots is not None and len(slots) != order:
-            raise ModelError(f"Found {len(slots)} coefficients, and the order calls for {order}.", path)
-        slots, sign = slots or [None] * order, -1.0 if moving_average else 1.0
+        slots, sign = slot_list(given, order, "lag in the order", path), -1.0 if moving_average else 1.0
+        keys = [key and f"{key}.{lag + 1}" for lag in range(order)]
         starts = [0.0] * order if starts is None else [float(start) for start in starts]
-        if not any(is_fixed(slot) or any(value is not None for value in (slot or {}).values()) for slot in slots):
+        if all(slot.blank for slot in slots):
             partials = to_partials([sign * start for start in starts])
             searched = [self._partial(partial, lag, moving_average, path) for lag, partial in enumerate(partials)]  # type: ignore[arg-type]
-            return [self.report(f"{key}.{i + 1}", sign * value) for i, value in enumerate(from_partials(searched))], []
+            return [self.report(slots[i], sign * value, keys[i]) for i, value in enumerate(from_partials(searched))], []
         begun = len(self.coordinates)
-        values = [
-            self.number(f"{key}.{i + 1}", slot, (*path, i), Coordinate(start, 0.3, guessed=True))
-            for i, (slot, start) in enumerate(zip(slots, starts, strict=True))
-        ]
+        values = [self.number(slot, Coordinate(starts[i], 0.3, guessed=True), keys[i]) for i, slot in enumerate(slots)]
         if moving_average and len(self.coordinates) == begun:
             return values, []
         if not self._start_inside_circle(values, sign):
@@ -172,13 +157,6 @@ class Slots:
                 open_start.start = inside(rng.uniform(-1, 1), open_start)
         return False
 
-    def check_inputs(self, names: Sequence[str], path: Path) -> None:
-        for place, name in enumerate(names):
-            if name not in self.inputs:
-                raise ModelError(f"The input {quoted(name)} is not among the series' inputs.", (*path, place))
-            if name in names[:place]:
-                raise ModelError(f"The input {quoted(name)} is listed twice.", (*path, place))
-
 
 def inside(start: float, bounds: Coordinate) -> float:
     """The start, or a point a little way in from the bound that it touches or passes."""
@@ -206,9 +184,3 @@ def symbols_in(template: Any) -> list[Expr]:
             for found in symbols_in(item)
         ]
     return [template] if isinstance(template, Expr) else []
-
-
-def _range(least: float, most: float, is_open: bool) -> str:
-    limits = [f"{'above' if is_open else 'of at least'} {least:g}"] * (least > -math.inf)
-    limits += [f"{'below' if is_open else 'of at most'} {most:g}"] * (most < math.inf)
-    return "a value " + " and ".join(limits)

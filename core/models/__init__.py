@@ -7,8 +7,9 @@ from pkgutil import resolve_name
 from core.data import Data
 from core.errors import DataError, ModelError, quoted
 from core.estimation.robust import estimate_without_outliers
-from core.model import Family, Fit, Model, Spec
+from core.model import Family, Fit, Model
 from core.options import FitOptions, Limits
+from core.spec import SpecDict
 from core.transforms.model import TransformedModel, estimate_transformed
 
 __all__ = ["FAMILIES", "build", "estimate", "family"]
@@ -39,7 +40,7 @@ def family(kind: str) -> Family:
     return resolve_name(FAMILIES[kind])
 
 
-def estimate(spec: Spec, data: Data, options: FitOptions | None = None) -> Fit:
+def estimate(spec: SpecDict, data: Data, options: FitOptions | None = None) -> Fit:
     """Fill a spec's free slots from data. The model may use only some of the series: see `Data.select`."""
     options = options or FitOptions()
     chosen, (plain, transform) = _family_for(spec, data.names), _split(spec)
@@ -59,7 +60,7 @@ def estimate(spec: Spec, data: Data, options: FitOptions | None = None) -> Fit:
 
 
 def build(
-    spec: Spec, series_names: Sequence[str] = ("y",), input_names: Sequence[str] = (), limits: Limits | None = None
+    spec: SpecDict, series_names: Sequence[str] = ("y",), input_names: Sequence[str] = (), limits: Limits | None = None
 ) -> Model:
     """The model of a filled spec, with no data."""
     plain, transform = _split(spec)
@@ -67,11 +68,11 @@ def build(
     return model if transform is None else TransformedModel(model, transform)
 
 
-def _split(spec: Spec) -> tuple[Spec, object]:
+def _split(spec: SpecDict) -> tuple[SpecDict, object]:
     return {key: value for key, value in spec.items() if key != "transform"}, spec.get("transform")
 
 
-def _family_for(spec: Spec, series_names: Sequence[str]) -> Family:
+def _family_for(spec: SpecDict, series_names: Sequence[str]) -> Family:
     chosen = family(spec["type"])
     if len(series_names) > 1 and not chosen.several:
         raise DataError(

@@ -1,12 +1,10 @@
 """Start values for structural components, read off the data."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from core.arrays import Array
 from core.data import Data
+from core.slots import Slot
 
 _LONGEST = 20_000
 
@@ -29,11 +27,11 @@ def autoregression(data: Data, order: int, wandering: bool) -> list[float]:
     return [first] + [0.0] * (order - 1)
 
 
-def cycle_periods(data: Data, bounds: Mapping[str, Any]) -> list[float]:
+def cycle_periods(data: Data, slot: Slot) -> list[float]:
     """The strongest periods in the data's changes and about a straight line, then a short and a long one."""
     values = _recent(data)
     rows = len(values)
-    least, most = bounds.get("lower") or 2.2, bounds.get("upper") or max(rows / 2, 4.0)
+    least, most = slot.lower if slot.lower > 0 else 2.2, slot.upper if 0 < slot.upper < np.inf else max(rows / 2, 4.0)
     periods: list[float] = []
     if rows >= 12:
         frequencies = np.fft.rfftfreq(4 * rows)

@@ -10,9 +10,10 @@ from scipy import optimize
 from core.data import Data
 from core.distributions import Distribution
 from core.errors import DataError, ModelError, NumericalError, StatecastError
-from core.model import Fit, Model, Spec
+from core.model import Fit, Model
 from core.options import FitOptions, RunOptions
 from core.results import Parameter, Paths, Run, Section
+from core.spec import SpecDict
 from core.transforms.restored import Restored
 from core.transforms.scales import Logarithm, scale_of
 
@@ -101,11 +102,15 @@ def has_free_power(transform: Any) -> bool:
 
 
 def estimate_transformed(
-    estimate: Callable[[Spec, Data, FitOptions], Fit], spec: Spec, transform: Any, data: Data, options: FitOptions
+    estimate: Callable[[SpecDict, Data, FitOptions], Fit],
+    spec: SpecDict,
+    transform: Any,
+    data: Data,
+    options: FitOptions,
 ) -> Fit:
     """`estimate` fits `spec`, which has no transform."""
 
-    def fit_with(filled: Any, options: FitOptions, spec: Spec = spec) -> Fit:
+    def fit_with(filled: Any, options: FitOptions, spec: SpecDict = spec) -> Fit:
         fit = estimate(spec, scale_of(filled).apply(data), options)
         return replace(fit, model=TransformedModel(fit.model, filled), parameters=fit.parameters | _given_power(filled))
 
@@ -126,7 +131,7 @@ def estimate_transformed(
     return replace(fit, parameters=fit.parameters | {_KEY: power}, free_parameters=fit.free_parameters + 1)
 
 
-def _profile(fitted: Callable[[float], Model], slot: Spec, data: Data, options: FitOptions) -> Parameter:
+def _profile(fitted: Callable[[float], Model], slot: SpecDict, data: Data, options: FitOptions) -> Parameter:
     """The power with the highest profile likelihood, and its standard error from the profile's curvature."""
     given = [slot[key] for key in ("lower", "start", "upper") if slot.get(key) is not None]
     lower = min([_POWERS[0], *(value - 1 for value in given)]) if slot.get("lower") is None else slot["lower"]

@@ -1,7 +1,7 @@
 """A request's model and its limits on fitting, in the numerics' terms."""
 
-from core.model import Spec
 from core.options import FitOptions, Outliers
+from core.spec import SpecDict
 from service.schemas.base import Schema
 from service.schemas.options import FitLimits, OutlierRule
 from service.settings import Settings
@@ -11,7 +11,7 @@ _SEARCH_SHARE = 0.7
 _NO_LIMITS = FitLimits()
 
 
-def spec_of(model: Schema | None) -> Spec:
+def spec_of(model: Schema | None) -> SpecDict:
     return {"type": "auto"} if model is None else model.model_dump(exclude_none=True)
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from core import inspection, models
 from core.errors import LimitError, ModelError
-from core.model import Model, Spec
+from core.model import Model
+from core.spec import SpecDict
 from core.statistics.spectra import FREQUENCIES
 from service.operations.base import Reply
 from service.schemas.inspect import InspectRequest
@@ -37,7 +38,7 @@ def inspect(request: InspectRequest, settings: Settings) -> Reply:
     }
 
 
-def declared_series(spec: Spec, settings: Settings) -> tuple[str, ...]:
+def declared_series(spec: SpecDict, settings: Settings) -> tuple[str, ...]:
     """With no data, the series are those that the spec names, or else y."""
     names = tuple(spec.get("series") or spec.get("by_series") or ("y",))
     if "series" not in spec and (count := _series_implied(spec)) > 1:
@@ -52,7 +53,7 @@ def declared_series(spec: Spec, settings: Settings) -> tuple[str, ...]:
     return names
 
 
-def _series_implied(spec: Spec) -> int:
+def _series_implied(spec: SpecDict) -> int:
     matrix = spec.get("observation") or (spec.get("covariance") if spec["type"] == "varima" else None)
     return len(matrix or ())
 

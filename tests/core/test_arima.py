@@ -10,9 +10,10 @@ from core import models
 from core.errors import DataError, LimitError, ModelError
 from core.models.arima import fitting
 from core.models.arima.differenced import difference
-from core.models.arima.form import read_form, read_orders
+from core.models.arima.form import ArimaSpec, read_form, read_orders
 from core.models.arima.profile import Profile
 from core.options import Limits, RunOptions
+from core.spec import read
 from tests.arma import dense_log_likelihood, draw, fitted, rows_of
 
 AIRLINE = {"order": [0, 1, 1], "seasonal_order": [0, 1, 1], "period": 12}
@@ -34,6 +35,11 @@ TRUTHS = [
 ]
 
 
+def form_of(written):
+    spec = read(ArimaSpec, written)
+    return read_form(spec, read_orders(spec), Limits())
+
+
 def free(truth):
     orders = {key: truth[key] for key in ("order", "seasonal_order", "period") if key in truth}
     return orders | {"constant": "mean" in truth or "drift" in truth}
@@ -44,7 +50,7 @@ def sample(truth, rows=160, seed=0):
 
 
 def fast_log_likelihood(spec, data, burn=0):
-    form = read_form(spec, read_orders(spec), Limits())
+    form = form_of(spec)
     profile = Profile(form, difference(form, data, burn))
     return profile.log_likelihood(profile.point())
 
@@ -100,7 +106,7 @@ def test_fit_and_forecast_against_statsmodels(truth):
 
 
 def fitted_spec(fit, values):
-    return read_form(fit.model.spec, read_orders(fit.model.spec), Limits()).spec(values)
+    return form_of(fit.model.spec).spec(values)
 
 
 @pytest.mark.parametrize("truth", TRUTHS)

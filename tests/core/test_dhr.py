@@ -150,7 +150,7 @@ def test_an_exact_fit_is_forecast(method, values):
     [
         ({"periods": [4, 4]}, ("model", "periods", 1), "twice"),
         ({"periods": [4], "nvr": [0.1]}, ("model", "nvr"), "needs 2"),
-        ({"periods": [4], "nvr": [0.1, -1]}, ("model", "nvr", 1), "negative"),
+        ({"periods": [4], "nvr": [0.1, -1]}, ("model", "nvr", 1), "at least 0"),
         ({"nvr": [0.1]}, ("model", "periods"), "give periods"),
         ({"periods": [4], "ar_order": 10}, ("model", "ar_order"), "at least 21"),
         ({"periods": [9, 8, 7, 6, 5, 4]}, ("series",), "at least 22"),

@@ -11,7 +11,9 @@ from core.linear.likelihood import Likelihood
 from core.linear.slots import Slots
 from core.models import structural
 from core.models.state_space.definition import define
+from core.models.state_space.spec import StateSpaceSpec
 from core.options import Limits, Outliers, RunOptions
+from core.spec import read
 from tests.dense import random_case
 
 FIELDS = ["transition", "observation", "process_covariance", "observation_covariance", "state_intercept"]
@@ -39,7 +41,12 @@ def with_free_entries(spec, rng):
 
 def anchored(definition, spec, data, burn=0):
     slots = Slots(data.names, tuple(data.inputs), Limits(), data)
-    likelihood = Likelihood(definition(spec, slots), len(slots.coordinates), data, burn)
+    likelihood = Likelihood(
+        definition(read(StateSpaceSpec if definition is define else structural.StructuralSpec, spec), slots),
+        len(slots.coordinates),
+        data,
+        burn,
+    )
     point = np.array([c.start for c in slots.coordinates])
     likelihood.anchor(point)
     return likelihood, point

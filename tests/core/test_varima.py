@@ -132,7 +132,7 @@ def test_a_constant_series_rides_along():
     [
         ({"ar": [AR.tolist()], "series": None}, ("model", "series"), "order of the rows"),
         ({"series": ["a", "z"]}, ("model", "series", 1), "'z'"),
-        ({"ar": [[[0.5, 0.1], [0.2]]]}, ("model", "ar", 0, 1), "2 are needed"),
+        ({"ar": [[[0.5, 0.1], [0.2]]]}, ("model", "ar", 0, 1), "needs 2"),
         ({"ar": [[[1.0, 0.0], [0.0, 0.5]]]}, ("model", "ar"), "stationary"),
         ({"covariance": [[1, 2], [2, 1]]}, ("model", "covariance"), "semidefinite"),
         ({"covariance": [[1, 0.5], [0.1, 1]]}, ("model", "covariance"), "symmetric"),

@@ -165,7 +165,7 @@ def one_state(**fields):
         ),
         ({"model": structural({"type": "regression", "inputs": ["u"]})}, "/model/components/0/inputs/0", "'u'"),
         ({"series": {"values": {"a": [1], "b": [2]}}}, "/series/values", "one series"),
-        (one_state(observation=[[1, 0]]), "/model/observation/0", "1 needed"),
+        (one_state(observation=[[1, 0]]), "/model/observation/0", "needs 1"),
         (one_state(observation_covariance="dt"), "/model/observation_covariance", "state equation"),
         (one_state(observation_covariance="3 - t", process_covariance=1), "/model/observation_covariance", "row 4"),
         (one_state(initial="stationary", process_covariance=1, observation_covariance=1), "/model/initial", "stable"),

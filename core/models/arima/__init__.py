@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from core.data import Data
 from core.errors import Notice
-from core.model import Family, Fit, Model, Spec
+from core.model import Family, Fit, Model
 from core.models.arima.fitting import build_model, fit_form
-from core.models.arima.form import is_searched, read_form, read_orders
+from core.models.arima.form import ArimaSpec, read_form, read_orders
 from core.models.arima.search import choose_orders
 from core.options import FitOptions, Limits
 
@@ -19,12 +19,12 @@ _CUT_SHORT = Notice(
 )
 
 
-def _build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
+def _build(spec: ArimaSpec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
     return build_model(read_form(spec, read_orders(spec), limits), series, limits)
 
 
-def _estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
-    if not is_searched(spec):
+def _estimate(spec: ArimaSpec, data: Data, options: FitOptions) -> Fit:
+    if not spec.is_searched:
         return fit_form(read_form(spec, read_orders(spec, data.periods), options.limits), data, options)
     choice = choose_orders(spec, data, options)
     best = choice.candidates[0]
@@ -38,4 +38,4 @@ def _estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     return fit
 
 
-FAMILY = Family(_estimate, _build)
+FAMILY = Family(ArimaSpec, _estimate, _build)

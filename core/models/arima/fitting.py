@@ -14,7 +14,7 @@ from core.linear.model import LinearModel
 from core.linear.slots import Slots
 from core.model import Fit
 from core.models.arima.differenced import Differenced, difference, filled, has_few_gaps, observed_span, regressors
-from core.models.arima.form import Form, Range
+from core.models.arima.form import Form
 from core.models.arima.profile import Profile
 from core.models.arima.starts import maximise, polish
 from core.models.arima.system import write_system
@@ -69,7 +69,7 @@ def check_length(form: Form, data: Data, burn: int) -> None:
 
 
 def _fit(form: Form, parameters: dict[str, Parameter], data: Data, options: FitOptions) -> Fit:
-    held = {key: Range.of(parameter.value) for key, parameter in parameters.items()}
+    held = {key: slot.at(parameters[key].value) for key, slot in form.slots.items()}
     arma, regression = ({key: held[key] for key in slots} for slots in (form.arma, form.regression))
     model = build_model(Form(form.orders, form.inputs, arma, regression, held["variance"]), data.names, options.limits)
     return Fit(model, parameters, form.free_parameters)

@@ -1,41 +1,45 @@
 """The orders and slots of an ARIMA spec, checked and with their defaults."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from core.checks import check_names
+from core.data import calendar_period
 from core.errors import ModelError, quoted
-from core.model import Spec
-from core.models.specs import calendar_period, check_distinct
 from core.options import Limits
+from core.slots import Slot, slot_list
+from core.spec import Names, Spec
 
 FACTORS = ("ar", "ma", "seasonal_ar", "seasonal_ma")
 _MOST_DIFFERENCES = 6
+_FREE_VARIANCE = Slot(("model", "variance"), 0.0)
 
 
-class Range(NamedTuple):
-    """What a slot allows. A fixed slot's ends meet."""
+@dataclass(frozen=True, kw_only=True)
+class ArimaSpec(Spec):
+    form = ("order", "seasonal_order", "period", "constant")
 
-    lower: float = -math.inf
-    upper: float = math.inf
-    start: float | None = None
+    order: tuple[int | None, ...] | None = None
+    seasonal_order: tuple[int | None, ...] | None = None
+    period: int | None = None
+    ar: tuple[Slot, ...] | None = None
+    ma: tuple[Slot, ...] | None = None
+    seasonal_ar: tuple[Slot, ...] | None = None
+    seasonal_ma: tuple[Slot, ...] | None = None
+    constant: bool | None = None
+    mean: Slot
+    drift: Slot
+    inputs: Names = ()
+    coefficients: Mapping[str, Slot] | tuple[Slot, ...] | None = None
+    variance: Slot
 
-    @classmethod
-    def of(cls, slot: Any) -> "Range":
-        if slot is None:
-            return cls()
-        if not isinstance(slot, Mapping):
-            return cls(float(slot), float(slot), float(slot))
-        return cls(**{name: float(value) for name, value in slot.items() if value is not None})
+    def input_names(self) -> Names:
+        return self.inputs
 
     @property
-    def fixed(self) -> bool:
-        return self.lower == self.upper
-
-    @property
-    def unbounded(self) -> bool:
-        return self.lower == -math.inf and self.upper == math.inf
+    def is_searched(self) -> bool:
+        return self.order is None or None in self.order or None in (self.seasonal_order or ())
 
 
 class Orders(NamedTuple):
@@ -70,7 +74,7 @@ class Orders(NamedTuple):
     def constant_name(self) -> str | None:
         return ("drift" if self.lost else "mean") if self.constant else None
 
-    def fields(self) -> dict[str, Any]:
+    def fields(self) -> dict[str, object]:
         """These as a spec spells them."""
         seasonal = {"seasonal_order": [self.P, self.D, self.Q], "period": self.period} if self.seasonal else {}
         return {"order": [self.p, self.d, self.q], **seasonal, "constant": self.constant}
@@ -91,21 +95,21 @@ class Form:
 
     orders: Orders
     inputs: tuple[str, ...] = ()
-    arma: dict[str, Range] = field(default_factory=dict)
-    regression: dict[str, Range] = field(default_factory=dict)
-    variance: Range = field(default_factory=Range)
+    arma: dict[str, Slot] = field(default_factory=dict)
+    regression: dict[str, Slot] = field(default_factory=dict)
+    variance: Slot = _FREE_VARIANCE
 
     @property
-    def slots(self) -> dict[str, Range]:
+    def slots(self) -> dict[str, Slot]:
         return {**self.arma, **self.regression, "variance": self.variance}
 
     @property
     def free_parameters(self) -> int:
         return sum(not slot.fixed for slot in self.slots.values())
 
-    def spec(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def spec(self, values: Mapping[str, object]) -> dict[str, object]:
         """The spec whose slots hold `values`, by parameter key."""
-        spec = {"type": "arima", **self.orders.fields()}
+        spec: dict[str, object] = {"type": "arima", **self.orders.fields()}
         for name, size in zip(FACTORS, self.orders.sizes, strict=True):
             if size:
                 spec[name] = [values[f"{name}.{lag}"] for lag in range(1, size + 1)]
@@ -117,25 +121,20 @@ class Form:
         return {**spec, "variance": values["variance"]}
 
 
-def is_searched(spec: Spec) -> bool:
-    return spec.get("order") is None or None in spec["order"] or None in (spec.get("seasonal_order") or ())
-
-
-def read_period(spec: Spec, periods: tuple[float, ...] | None, needed: bool) -> int:
+def read_period(spec: ArimaSpec, periods: tuple[float, ...] | None, needed: bool) -> int:
     """The spec's period, or else the calendar's. It is 1 if there is none and none is `needed`."""
-    period = spec.get("period") or calendar_period(periods)
+    period = spec.period or calendar_period(periods)
     if needed and period < 2:
         raise ModelError("A seasonal order needs a period of 2 or more: the rows in a season.", ("model", "period"))
     return period
 
 
-def read_orders(spec: Spec, periods: tuple[float, ...] | None = None) -> Orders:
-    if is_searched(spec):
+def read_orders(spec: ArimaSpec, periods: tuple[float, ...] | None = None) -> Orders:
+    if spec.is_searched:
         raise ModelError("The orders are not all given, and with no data they cannot be searched.", ("model", "order"))
-    p, d, q = spec["order"]
-    P, D, Q = spec.get("seasonal_order") or (0, 0, 0)
+    p, d, q, P, D, Q = (order or 0 for order in (*(spec.order or ()), *(spec.seasonal_order or (0, 0, 0))))
     period = read_period(spec, periods, needed=True) if P or D or Q else 1
-    constant = wanted_constant(spec, d + D)
+    constant = wanted_constant(spec, spec.constant, d + D)
     return Orders(p, d, q, P, D, Q, period, d + D == 0 if constant is None else constant)
 
 
@@ -148,11 +147,10 @@ def check_differences(count: int) -> None:
         )
 
 
-def wanted_constant(spec: Spec, differences: int) -> bool | None:
+def wanted_constant(spec: Spec, constant: bool | None, differences: int) -> bool | None:
     """Whether the spec asks for a mean or drift; None if it leaves that open."""
-    constant = spec.get("constant")
     for name, needed in (("mean", 0), ("drift", 1)):
-        if spec.get(name) is None:
+        if not spec.has(name):
             continue
         if differences != needed:
             raise ModelError(
@@ -171,42 +169,28 @@ def wanted_constant(spec: Spec, differences: int) -> bool | None:
     return constant
 
 
-def read_form(spec: Spec, orders: Orders, limits: Limits) -> Form:
+def read_form(spec: ArimaSpec, orders: Orders, limits: Limits) -> Form:
     check_differences(orders.d + orders.D)
     limits.check_states(orders.states)
-    arma = {}
-    for name, size in zip(FACTORS, orders.sizes, strict=True):
-        slots = [None] * size if spec.get(name) is None else spec[name]
-        if len(slots) != size:
-            raise ModelError(
-                f"The orders call for {size} values of {name}, and {len(slots)} are given. "
-                "Use null for each one to estimate.",
-                ("model", name),
-            )
-        arma.update({f"{name}.{lag}": Range.of(slot) for lag, slot in enumerate(slots, 1)})
-    inputs = tuple(spec.get("inputs") or ())
-    regression = {constant: Range.of(spec.get(constant))} if (constant := orders.constant_name) else {}
-    regression.update({f"coefficients.{name}": Range.of(slot) for name, slot in _coefficients(spec, inputs).items()})
-    variance = Range.of(spec.get("variance"))
-    if variance.upper < 0:
-        raise ModelError("A variance cannot be negative.", ("model", "variance"))
-    form = Form(orders, inputs, arma, regression, variance._replace(lower=max(variance.lower, 0.0)))
+    arma = {
+        slot.key: slot
+        for name, size in zip(FACTORS, orders.sizes, strict=True)
+        for slot in slot_list(getattr(spec, name), size, "lag in the order", ("model", name))
+    }
+    regression = {constant: getattr(spec, constant)} if (constant := orders.constant_name) else {}
+    regression |= {f"coefficients.{name}": slot for name, slot in _coefficients(spec).items()}
+    form = Form(orders, spec.inputs, arma, regression, spec.variance.within(0.0))
     limits.check_free_parameters(form.free_parameters)
     return form
 
 
-def _coefficients(spec: Spec, inputs: tuple[str, ...]) -> dict[str, Any]:
+def _coefficients(spec: ArimaSpec) -> dict[str, Slot]:
     """Each input's slot, from an object by name or a list in the inputs' order."""
-    check_distinct(inputs, "input", ("model", "inputs"))
-    given = spec.get("coefficients") or {}
-    if not isinstance(given, Mapping):
-        if len(given) != len(inputs):
-            raise ModelError(
-                f"There are {len(inputs)} inputs and {len(given)} coefficients: give one for each.",
-                ("model", "coefficients"),
-            )
-        return dict(zip(inputs, given, strict=True))
+    check_names(spec.inputs, "input", ("model", "inputs"))
+    given, path = spec.coefficients or {}, ("model", "coefficients")
+    if isinstance(given, tuple):
+        return dict(zip(spec.inputs, slot_list(given, len(spec.inputs), "input", path), strict=True))
     for name in given:
-        if name not in inputs:
-            raise ModelError(f'{quoted(name)} is not among the model\'s "inputs".', ("model", "coefficients", name))
-    return {name: given.get(name) for name in inputs}
+        if name not in spec.inputs:
+            raise ModelError(f'{quoted(name)} is not among the model\'s "inputs".', (*path, name))
+    return {name: given.get(name) or Slot((*path, name)) for name in spec.inputs}

@@ -55,7 +55,9 @@ class Profile:
         self.layout = np.array(
             [*form.orders.sizes, form.orders.period, self.open[0], self.open[2], *guarded, sample.gaps, sample.skip]
         )
-        self.tuning = np.array([bound / sample.scale / sample.scale for bound in form.variance[:2]] + [0.0])
+        self.tuning = np.array(
+            [bound / sample.scale / sample.scale for bound in (form.variance.lower, form.variance.upper)] + [0.0]
+        )
         self.errors, self.R = np.empty_like(sample.columns), np.zeros((len(sample.columns),) * 2)
         self.offset = sample.used * (math.log(2 * math.pi) / 2 + math.log(sample.scale)) + sample.log_volume
 
@@ -160,7 +162,7 @@ class Profile:
         at_bound[: len(x)] = (x <= self.lower) | (x >= self.upper)
         for factor, near in enumerate(self.near_circle(x, _ON_THE_CIRCLE)):
             at_bound[self.parts[factor]] |= near and factor % 2 == 1
-        at_bound[-1] = values[-1] in self.form.variance[:2]
+        at_bound[-1] = values[-1] in (self.form.variance.lower, self.form.variance.upper)
         errors = self._standard_errors(x, at_bound, options) if options.standard_errors else np.full(len(keys), np.nan)
         found = {
             key: Parameter(float(value), float(error) if error > 0 and not edge else None, False, bool(edge))

@@ -4,17 +4,15 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, LimitError, ModelError, NumericalError
-from core.model import Spec
 from core.models.arima.differenced import Differenced, difference, filled, has_few_gaps, observed_span
 from core.models.arima.fitting import check_length, fit_form, usable_values
-from core.models.arima.form import FACTORS, Form, Orders, read_form, read_period, wanted_constant
+from core.models.arima.form import FACTORS, ArimaSpec, Form, Orders, read_form, read_period, wanted_constant
 from core.models.arima.polynomials import roots_beyond
 from core.models.arima.profile import Profile
 from core.options import FitOptions, RunOptions
@@ -40,7 +38,7 @@ class Candidate:
     coefficients: Array | None = None
     rejected: str | None = None
 
-    def summary(self, chosen: bool) -> dict[str, Any]:
+    def summary(self, chosen: bool) -> dict[str, object]:
         return {
             "model": {"type": "arima", **self.orders.fields()},
             "aicc": self.aicc if math.isfinite(self.aicc) else None,
@@ -58,7 +56,7 @@ class Choice:
     complete: bool
 
 
-def choose_orders(spec: Spec, data: Data, options: FitOptions) -> Choice:
+def choose_orders(spec: ArimaSpec, data: Data, options: FitOptions) -> Choice:
     given = _given_orders(spec)
     data, burn = observed_span(data, options.burn)
     period = _period(spec, given, data)
@@ -71,18 +69,18 @@ def choose_orders(spec: Spec, data: Data, options: FitOptions) -> Choice:
     return _Stepwise(spec, given, base, data, hurried).run()
 
 
-def _given_orders(spec: Spec) -> dict[str, int]:
+def _given_orders(spec: ArimaSpec) -> dict[str, int]:
     """The orders that the spec holds fixed, by their letters."""
-    plain = spec.get("order") or (None,) * 3
-    seasonal = spec.get("seasonal_order") or ((0,) * 3 if spec.get("order") else (None,) * 3)
+    plain = spec.order or (None,) * 3
+    seasonal = spec.seasonal_order or ((0,) * 3 if spec.order else (None,) * 3)
     given = {letter: order for letter, order in zip("pdqPDQ", (*plain, *seasonal), strict=True) if order is not None}
     for name, letter in zip(FACTORS, "pqPQ", strict=True):
-        if spec.get(name) is not None and letter not in given:
+        if spec.has(name) and letter not in given:
             raise ModelError(f"Values of {name} need their order, {letter}, to be given too.", ("model", name))
     return given
 
 
-def _period(spec: Spec, given: dict[str, int], data: Data) -> int:
+def _period(spec: ArimaSpec, given: dict[str, int], data: Data) -> int:
     seasonal = any(given.get(letter) for letter in "PDQ")
     period = read_period(spec, data.periods, needed=seasonal)
     if seasonal:
@@ -90,9 +88,9 @@ def _period(spec: Spec, given: dict[str, int], data: Data) -> int:
     return 1 if all(letter in given for letter in "PDQ") or period > len(data) else period
 
 
-def _differences(spec: Spec, given: dict[str, int], data: Data, period: int, options: FitOptions) -> Orders:
+def _differences(spec: ArimaSpec, given: dict[str, int], data: Data, period: int, options: FitOptions) -> Orders:
     """The least model: the given orders, with D from the season's strength and then d from KPSS."""
-    most = 0 if spec.get("mean") is not None else 1 if spec.get("constant") or spec.get("drift") is not None else 3
+    most = 0 if spec.mean.given else 1 if spec.constant or spec.drift.given else 3
     rows = max(_WINDOW_ROWS, _WINDOW_SEASONS * period)
     values = _less_inputs(spec, data)
     values = values[~np.isnan(values)] if period == 1 and np.isnan(values[-rows:]).mean() > 0.9 else values
@@ -106,24 +104,24 @@ def _differences(spec: Spec, given: dict[str, int], data: Data, period: int, opt
         for _ in range(min(D, len(values))):
             values = values[period:] - values[:-period]
         d = differences_needed(values, min(most, 2) - D)
-        d = max(d, int(spec.get("drift") is not None) - D)
+        d = max(d, int(spec.drift.given) - D)
     p, q, P, Q = (given.get(letter, 0) for letter in "pqPQ")
-    least = Orders(p, d, q, P, D, Q, period, bool(wanted_constant(spec, d + D)))
-    while spec.get("inputs") and not _identified(spec, least, data, options):
+    least = Orders(p, d, q, P, D, Q, period, bool(wanted_constant(spec, spec.constant, d + D)))
+    while spec.inputs and not _identified(spec, least, data, options):
         letter = next((letter for letter in "dD" if letter not in given and getattr(least, letter)), None)
         if letter is None:
             break
         least = least._replace(d=least.d - (letter == "d"), D=least.D - (letter == "D"))
-    return least._replace(constant=least.constant or (not least.lost and spec.get("constant") is None))
+    return least._replace(constant=least.constant or (not least.lost and spec.constant is None))
 
 
-def _less_inputs(spec: Spec, data: Data) -> Array:
+def _less_inputs(spec: ArimaSpec, data: Data) -> Array:
     """What a least-squares regression on the inputs leaves of the series."""
     values = data.values[:, 0]
     seen = ~np.isnan(values)
-    if not spec.get("inputs") or seen.sum() <= len(spec["inputs"]) + 1:
+    if not spec.inputs or seen.sum() <= len(spec.inputs) + 1:
         return values
-    X = np.column_stack([data.input(name, seen)[seen] for name in spec["inputs"]])
+    X = np.column_stack([data.input(name, seen)[seen] for name in spec.inputs])
     X -= X.mean(axis=0)
     X /= np.maximum(np.abs(X).max(axis=0), np.finfo(np.float64).tiny)
     left = values.copy()
@@ -131,7 +129,7 @@ def _less_inputs(spec: Spec, data: Data) -> Array:
     return left
 
 
-def _identified(spec: Spec, orders: Orders, data: Data, options: FitOptions) -> bool:
+def _identified(spec: ArimaSpec, orders: Orders, data: Data, options: FitOptions) -> bool:
     """Whether these differences leave something of every input."""
     try:
         form = read_form(spec, orders, options.limits)
@@ -142,13 +140,15 @@ def _identified(spec: Spec, orders: Orders, data: Data, options: FitOptions) -> 
     return True
 
 
-def _window(spec: Spec, base: Orders, data: Data, burn: int, rows: int, options: FitOptions) -> tuple[Spec, Data, int]:
+def _window(
+    spec: ArimaSpec, base: Orders, data: Data, burn: int, rows: int, options: FitOptions
+) -> tuple[ArimaSpec, Data, int]:
     """The last rows of a long series. An input may not vary there, so its coefficient is held at least squares."""
-    if spec.get("inputs"):
+    if spec.inputs:
         form = read_form(spec, base, options.limits)
         found = difference(form, filled(data, base.period)).least_squares()
-        keys = {name: f"coefficients.{name}" for name in form.inputs}
-        spec = {**spec, "coefficients": {n: found.get(key, form.regression[key].lower) for n, key in keys.items()}}
+        slots = [(key, form.regression[key]) for key in (f"coefficients.{name}" for name in form.inputs)]
+        spec = replace(spec, coefficients=tuple(slot.at(found.get(key, slot.lower)) for key, slot in slots))
     seen = np.flatnonzero(~np.isnan(data.values[:, 0]))
     first = int(seen[max(len(seen) - rows, 0)])
     return spec, data.rows(first, len(data)), max(burn - first, 0)
@@ -157,7 +157,7 @@ def _window(spec: Spec, base: Orders, data: Data, burn: int, rows: int, options:
 class _Stepwise:
     """Moves to the first neighbour with a lower AICc until there is none. Each fit starts from the best so far."""
 
-    def __init__(self, spec: Spec, given: dict[str, int], base: Orders, data: Data, options: FitOptions) -> None:
+    def __init__(self, spec: ArimaSpec, given: dict[str, int], base: Orders, data: Data, options: FitOptions) -> None:
         self.spec, self.base, self.options = spec, base, options
         self.exact = has_few_gaps(data, base, options.burn)
         if not self.exact and np.isnan(data.values).mean() <= _INTERPOLATED_SHARE:
@@ -171,7 +171,7 @@ class _Stepwise:
             for letter, most in zip("pqPQ", (plain, plain, seasonal, seasonal), strict=True)
         ]
         differences = base.d + base.D
-        open_constant = differences < 2 and wanted_constant(spec, differences) is None
+        open_constant = differences < 2 and wanted_constant(spec, spec.constant, differences) is None
         self.constants = (True, False) if open_constant else (base.constant,)
         self.tried: dict[Orders, Candidate] = {}
         self.best = Candidate(base)

@@ -1,12 +1,12 @@
 """ARIMA as a linear Gaussian system with as few states as it can have."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from core.estimation.coordinates import Coordinate
 from core.linear.blueprint import Blueprint
 from core.linear.slots import Slots
-from core.model import Spec
-from core.models.arima.form import FACTORS, Form, Orders, Range
+from core.models.arima.form import FACTORS, Form, Orders
 from core.symbolic import TIME, Value, input_column
 from core.symbolic.graph import is_zero
 from core.symbolic.polynomials import multiply
@@ -18,12 +18,12 @@ Guesses = Mapping[str, tuple[float, float]]
 def write_system(form: Form, slots: Slots, guesses: Guesses | None = None) -> Blueprint:
     """The series is the component `arima`, plus `mean` or `drift` and `regression` where the model has them."""
     blueprint, guesses, orders = Blueprint(slots.series), guesses or {}, form.orders
-    factors = {}
+    # The guesses have taken the user's starts into account.
+    given, factors = {key: replace(slot, start=None) for key, slot in form.slots.items()}, {}
     for name, size in zip(FACTORS, orders.sizes, strict=True):
         keys = [f"{name}.{lag}" for lag in range(1, size + 1)]
         factors[name], margins = slots.polynomial(
-            name,
-            [_slot(form.arma[key]) for key in keys],
+            [given[key] for key in keys],
             size,
             ("model", name),
             moving_average=name.endswith("ma"),
@@ -31,18 +31,15 @@ def write_system(form: Form, slots: Slots, guesses: Guesses | None = None) -> Bl
         )
         blueprint.positive += margins
     offsets: dict[str, Value] = {}
-    for key, allowed in form.regression.items():
+    for key in form.regression:
         start, width = guesses.get(key, (0.0, 1.0))
-        path = ("model", *key.split(".", 1))
-        value = slots.number(key, _slot(allowed), path, Coordinate(start, width, guessed=True))
+        value = slots.number(given[key], Coordinate(start, width, guessed=True), key)
         if key == orders.constant_name:
             offsets[key] = value * TIME if key == "drift" else value
         else:
-            offsets["regression"] = offsets.get("regression", 0.0) + value * input_column(path[-1])
+            offsets["regression"] = offsets.get("regression", 0.0) + value * input_column(key.partition(".")[2])
     start = guesses.get("variance", (1.0, 1.0))[0]
-    variance = slots.number(
-        "variance", _slot(form.variance), ("model", "variance"), Coordinate(start, start, 0.0, variance=True)
-    )
+    variance = slots.number(given["variance"], Coordinate(start, start, 0.0, variance=True))
     ar = _product(factors["ar"], factors["seasonal_ar"], orders.period, -1.0)
     ma = _product(factors["ma"], factors["seasonal_ma"], orders.period, 1.0)
     _add_states(blueprint, ar, _differencing(orders), ma, variance)
@@ -52,13 +49,6 @@ def write_system(form: Form, slots: Slots, guesses: Guesses | None = None) -> Bl
     blueprint.spec = form.spec(slots.parameters)
     blueprint.parameters = slots.parameters
     return blueprint
-
-
-def _slot(allowed: Range) -> float | Spec | None:
-    """A range as a spec spells it, less its start: the guesses have taken that into account."""
-    if allowed.fixed:
-        return allowed.lower
-    return None if allowed.unbounded else {"lower": allowed.lower, "upper": allowed.upper}
 
 
 def _product(plain: Sequence[Value], seasonal: Sequence[Value], period: int, sign: float) -> list[Value]:

@@ -9,7 +9,7 @@ from scipy import special
 
 from core.data import Data
 from core.errors import ModelError
-from core.model import Family, Fit, Model, Spec
+from core.model import Family, Fit, Model
 from core.models.auto import calibration, holdout
 from core.models.auto.recipes import FEWEST_FOR_ALL
 from core.models.auto.selection import Selection
@@ -17,6 +17,7 @@ from core.models.ensemble import assembled
 from core.models.ensemble.blend import Blend
 from core.models.ensemble.separate import joined
 from core.options import FitOptions, Limits
+from core.spec import SpecDict
 
 # Counts that vary less than this share of a Poisson's variance are not treated as such.
 _LEAST_DISPERSION = 0.5
@@ -66,7 +67,7 @@ def _as_normal(fields: dict[str, Any]) -> dict[str, Any]:
     return {"calibration": {"steps": settings["steps"], "factors": factors, "disagreement": disagreement}}
 
 
-def _estimate_one(spec: Spec, data: Data, options: FitOptions) -> Fit:
+def _estimate_one(spec: SpecDict, data: Data, options: FitOptions) -> Fit:
     selection = Selection(spec, data, options)
     members, traits = selection.members, selection.traits
     if (held_out := selection.holdout) is not None:
@@ -101,7 +102,7 @@ def _estimate_one(spec: Spec, data: Data, options: FitOptions) -> Fit:
     )
 
 
-def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
+def estimate(spec: SpecDict, data: Data, options: FitOptions) -> Fit:
     with np.errstate(all="ignore"):
         if len(data.names) == 1:
             return _estimate_one(spec, data, options)
@@ -113,11 +114,11 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
         return joined(fits)
 
 
-def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
+def build(spec: SpecDict, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
     raise ModelError(
         "An auto model is chosen from data, and there are none here. Send the model that a fit returned.",
         ("model", "type"),
     )
 
 
-FAMILY = Family(estimate, build, several=True)
+FAMILY = Family(dict, estimate, build, several=True)

@@ -9,10 +9,11 @@ from core import models
 from core.data import Data
 from core.distributions import Distribution
 from core.errors import StatecastError
-from core.model import Fit, Spec
+from core.model import Fit
 from core.models.ensemble.model import only_series, usable
 from core.options import FitOptions, RunOptions
 from core.results import Run
+from core.spec import SpecDict
 
 _HEAD_VALUES = 200
 _START = ("initial_level", "initial_slope")
@@ -24,7 +25,7 @@ class Member:
     """A candidate for the ensemble. `run` is over the rows it was fitted to. One that is `rejected` says why."""
 
     name: str
-    spec: Spec
+    spec: SpecDict
     fit: Fit | None = None
     run: Run | None = None
     values: int = 0

@@ -7,12 +7,12 @@ import numpy as np
 
 from core.arrays import Array
 from core.data import Data
-from core.model import Spec
 from core.models.auto.traits import Traits
 from core.models.multiseasonal import MOST_SEASONAL_STATES
 from core.models.smoothing.patterns import seasonal_pattern
+from core.spec import SpecDict
 
-Recipe = dict[str, Spec]
+Recipe = dict[str, SpecDict]
 
 SIMPLE: dict[str, Any] = {"type": "ets", "error": "additive", "trend": "none", "seasonal": "none"}
 LAST_VALUE = SIMPLE | {"alpha": 1.0}
@@ -82,7 +82,7 @@ def _period(traits: Traits) -> int:
     return max(traits.short_period, traits.suggested)
 
 
-def _scaled(spec: Spec, logs: bool) -> Spec:
+def _scaled(spec: SpecDict, logs: bool) -> SpecDict:
     return {**spec, "transform": "log"} if logs else spec
 
 
@@ -153,7 +153,7 @@ def _long_seasons(traits: Traits) -> Recipe:
     return members
 
 
-def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...] = ()) -> Spec | None:
+def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...] = ()) -> SpecDict | None:
     """A level with drift, seasons and noise, in as many states as the budgets allow. None where it would be slow."""
     # Only this member reads inputs together with long seasons, so it may then cost more.
     work = min(_FIT_WORK / len(window), _RUN_WORK / len(data)) * (4 if inputs else 1)
@@ -162,7 +162,7 @@ def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...
     if len(np.unique(phases)) < traits.short_period:
         # The state of a phase that is never seen stays diffuse, which makes the search slow and aimless.
         return None
-    components: list[Spec] = [{"type": "trend", "kind": "drift"}]
+    components: list[SpecDict] = [{"type": "trend", "kind": "drift"}]
     if traits.is_complex:
         needed = 4 * len(traits.periods) if inputs else _STATES_TO_COMPETE
         components += [*_harmonics(traits, room // 2), {"type": "arma", "order": [1, 0]}]
@@ -175,9 +175,9 @@ def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...
     return _scaled({"type": "structural", "components": components}, logs) if room >= needed else None
 
 
-def _harmonics(traits: Traits, allowed: int) -> list[Spec]:
+def _harmonics(traits: Traits, allowed: int) -> list[SpecDict]:
     """A longer season takes only harmonics below the one before's, and is held fixed."""
-    components: list[Spec] = []
+    components: list[SpecDict] = []
     shorter = 2.0
     for left, period in zip(range(len(traits.periods), 0, -1), traits.periods, strict=True):
         below = math.ceil(period / shorter - 1e-6) - 1 if components else int(period / 2)

@@ -8,12 +8,12 @@ import numpy as np
 from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, Notice
-from core.model import Spec
 from core.models.auto import recipes
 from core.models.auto.holdout import Holdout
 from core.models.auto.members import Member
 from core.models.auto.traits import describe
 from core.options import FitOptions
+from core.spec import SpecDict
 
 # Members are fitted to the last values of a long series: this many, or some cycles of its longest season.
 _WINDOW, _WINDOW_CYCLES, _LONGEST_WINDOW = 3000, 10, 70_000
@@ -27,7 +27,7 @@ _OUT_OF_TIME = "There was no time left to fit it."
 class Selection:
     """`tried` has every candidate and `members` those kept. With a `holdout`, `forecasts` are theirs of it, by name."""
 
-    def __init__(self, spec: Spec, data: Data, options: FitOptions) -> None:
+    def __init__(self, spec: SpecDict, data: Data, options: FitOptions) -> None:
         self.data, self.traits = data, describe(spec, data, options.burn)
         self.reasons, self.warnings = self.traits.reasons, self.traits.warnings
         self.window, shortened = self._window()

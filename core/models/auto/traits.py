@@ -7,9 +7,9 @@ import numpy as np
 from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, ModelError, Notice, quoted
-from core.model import Spec
 from core.models.multiseasonal import MOST_SEASONAL_STATES
 from core.models.smoothing.patterns import is_seasonal, season_p_value
+from core.spec import SpecDict
 from core.statistics.seasons import confirm_periods, find_periods
 
 # Up to this length, a season gets a state for each of its rows in every kind of model.
@@ -68,7 +68,7 @@ def _is_short(period: float) -> bool:
     return period <= SHORT_SEASON and period == round(period)
 
 
-def describe(spec: Spec, data: Data, burn: int) -> Traits:
+def describe(spec: SpecDict, data: Data, burn: int) -> Traits:
     values = data.values[:, 0]
     rows = burn + np.flatnonzero(~np.isnan(values[burn:]))
     if not len(rows):

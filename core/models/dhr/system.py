@@ -5,8 +5,8 @@ The states are the turned pair: the wave itself and its quarter-cycle lead. That
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -15,90 +15,99 @@ from core.errors import ModelError
 from core.estimation.coordinates import Coordinate
 from core.linear.blueprint import Blueprint, Vector
 from core.linear.model import LinearModel
-from core.linear.slots import Slots, is_fixed
+from core.linear.slots import Slots
 from core.linear.state import LinearState
-from core.model import Spec
 from core.models import blocks
 from core.options import Limits, RunOptions
 from core.results import Run, Section
+from core.slots import Slot, slot_list
+from core.spec import Spec
 from core.symbolic import Expr, Value
 
-DEFAULTS = {"trend": "smooth", "amplitudes": "random_walk", "method": "spectral"}
 _WITH_AMPLITUDES = ("filtered", "smoothed")
 # Ratios to a noise variance of zero do not exist, so a search for them keeps it above this share of its start.
 _LEAST_NOISE = 1e-8
 
 
-def orders(spec: Spec) -> tuple[int, int]:
-    """How many times white noise is summed to give the trend, and to give the amplitudes."""
-    return 1 if spec.get("trend") == "level" else 2, 2 if spec.get("amplitudes") == "integrated" else 1
+@dataclass(frozen=True, kw_only=True)
+class DhrSpec(Spec):
+    form = ("periods",)
 
+    periods: tuple[float, ...] | None = None
+    trend: Literal["smooth", "level"] = "smooth"
+    amplitudes: Literal["random_walk", "integrated"] = "random_walk"
+    method: Literal["spectral", "likelihood"] = "spectral"
+    ar_order: int | None = None
+    nvr: tuple[Slot, ...] | None = None
+    variance: Slot
 
-def count_states(spec: Spec, periods: Sequence[float]) -> int:
-    trend, amplitudes = orders(spec)
-    return trend + amplitudes * sum(1 if period == 2 else 2 for period in periods)
+    @property
+    def orders(self) -> tuple[int, int]:
+        """How many times white noise is summed to give the trend, and to give the amplitudes."""
+        return 1 if self.trend == "level" else 2, 2 if self.amplitudes == "integrated" else 1
+
+    @property
+    def states(self) -> int:
+        return self.orders[0] + self.orders[1] * sum(1 if period == 2 else 2 for period in self.periods or ())
+
+    def ratios(self) -> list[Slot]:
+        slots = slot_list(self.nvr, len(self.periods or ()) + 1, "of the trend and the periods", ("model", "nvr"))
+        return [slot.within(0.0) for slot in slots]
 
 
 def component_name(period: float) -> str:
     return f"period_{period:.6g}"
 
 
-def check(spec: Spec, limits: Limits) -> None:
-    periods, ratios = spec.get("periods"), spec.get("nvr")
-    if periods is None:
-        if ratios is not None:
+def check(spec: DhrSpec, limits: Limits) -> None:
+    if (periods := spec.periods) is None:
+        if spec.nvr is not None:
             raise ModelError("nvr has a slot for each period, so give periods too.", ("model", "periods"))
         return
-    limits.check_states(count_states(spec, periods), ("model", "periods"))
+    limits.check_states(spec.states, ("model", "periods"))
     names = [component_name(period) for period in periods]
     for index, period in enumerate(periods):
         if period < 2 or names[index] in names[:index]:
             fault = "is below 2 steps, the shortest that rows can show" if period < 2 else "is listed twice"
             raise ModelError(f"The period {period:g} {fault}. Remove it.", ("model", "periods", index))
-    if ratios is not None and len(ratios) != len(periods) + 1:
-        message = f"nvr has {len(ratios)} slots and needs {len(periods) + 1}: the trend's, then one for each period."
-        raise ModelError(message, ("model", "nvr"))
 
 
-def define(spec: Spec, slots: Slots) -> Blueprint:
+def define(spec: DhrSpec, slots: Slots) -> Blueprint:
     check(spec, slots.limits)
-    if spec.get("periods") is None:
+    if spec.periods is None:
         raise ModelError("There are no data to find the periods from. Give them.", ("model", "periods"))
-    periods = list(spec["periods"])
-    noise, ratios, variances = _draw(spec, slots, len(periods) + 1)
-    blueprint = Blueprint(slots.series, {**DEFAULTS, **spec, "periods": periods, "nvr": ratios, "variance": noise})
+    noise, ratios, variances = _draw(spec, slots)
+    blueprint = Blueprint(slots.series, {"nvr": ratios})
     blueprint.observation_covariance[0, 0] = noise
-    trend_order, amplitude_order = orders(spec)
+    trend_order, amplitude_order = spec.orders
     trend = blocks.walk(blueprint, "trend.level", variances[0] if trend_order == 1 else 0.0)
     if trend_order == 2:
         blocks.slope(blueprint, "trend.slope", min(trend), variances[0])
     blueprint.observe("trend", trend)
-    for period, variance in zip(periods, variances[1:], strict=True):
+    for period, variance in zip(spec.periods, variances[1:], strict=True):
         blueprint.observe(component_name(period), _wave(blueprint, period, variance, amplitude_order))
     return blueprint
 
 
-def _draw(spec: Spec, slots: Slots, count: int) -> tuple[Value, list[Value], list[Value]]:
+def _draw(spec: DhrSpec, slots: Slots) -> tuple[Value, list[Value], list[Value]]:
     """The noise variance, the ratios, and their products.
 
     An unbounded ratio is searched through its product, in which the covariance of the data is linear.
     """
-    given, slot = spec.get("nvr") or [None] * count, spec.get("variance")
-    noise = slots.variance("variance", slot, ("model", "variance"))
+    given, noise = spec.ratios(), slots.variance(spec.variance)
     start = slots.coordinates[-1].start if isinstance(noise, Expr) else noise
-    if isinstance(noise, Expr) and not all(map(is_fixed, given)):
+    if isinstance(noise, Expr) and not all(ratio.fixed for ratio in given):
         slots.coordinates[-1].lower = max(slots.coordinates[-1].lower, _LEAST_NOISE * start)
     ratios: list[Value] = []
     variances: list[Value] = []
-    for index, ratio in enumerate(given):
-        key, path = f"nvr.{index + 1}", ("model", "nvr", index)
-        first = 1.0 if is_fixed(ratio) else (ratio or {}).get("start") or 0.01
-        if is_fixed(ratio) or (ratio or {}).get("lower") or (ratio or {}).get("upper") is not None:
-            ratios.append(slots.number(key, ratio, path, Coordinate(first, first, 0.0, guessed=True)))
+    for ratio in given:
+        first = ratio.start or 0.01
+        if ratio.lower > 0 or ratio.upper < math.inf:
+            ratios.append(slots.number(ratio, Coordinate(first, first, 0.0, guessed=True)))
             variances.append(ratios[-1] * noise)
         else:
-            variances.append(slots.search(Coordinate(first * start, first * start, 0.0, variance=True), path))
-            ratios.append(slots.report(key, variances[-1] / noise))
+            variances.append(slots.search(Coordinate(first * start, first * start, 0.0, variance=True), ratio.path))
+            ratios.append(slots.report(ratio, variances[-1] / noise))
     return noise, ratios, variances
 
 

@@ -6,14 +6,15 @@ from contextlib import nullcontext
 from core import models
 from core.data import Data
 from core.errors import DataError, ModelError, quoted, relocated
-from core.model import Family, Fit, Model, Spec
+from core.model import Family, Fit, Model
 from core.models.ensemble.blend import Blend
 from core.models.ensemble.model import Ensemble, by_member, member_path, usable
 from core.models.ensemble.separate import Separate, joined, within
 from core.options import FitOptions, Limits
+from core.spec import SpecDict
 
 
-def assembled(spec: Spec, fits: Sequence[Fit]) -> Fit:
+def assembled(spec: SpecDict, fits: Sequence[Fit]) -> Fit:
     """The fit of an ensemble from those of its members."""
     return Fit(
         Ensemble(spec, [fit.model for fit in fits]),
@@ -25,7 +26,7 @@ def assembled(spec: Spec, fits: Sequence[Fit]) -> Fit:
     )
 
 
-def _by_series(spec: Spec, names: tuple[str, ...]) -> dict[str, Spec] | None:
+def _by_series(spec: SpecDict, names: tuple[str, ...]) -> dict[str, SpecDict] | None:
     """A spec for each series, or None if this one is for a single series."""
     if (spec.get("by_series") is None) == (not spec.get("members")):
         raise ModelError("An ensemble needs either members or by_series.", ("model", "members"))
@@ -37,7 +38,7 @@ def _by_series(spec: Spec, names: tuple[str, ...]) -> dict[str, Spec] | None:
     return dict(spec["by_series"])
 
 
-def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
+def estimate(spec: SpecDict, data: Data, options: FitOptions) -> Fit:
     if (specs := _by_series(spec, data.names)) is not None:
         if spare := [name for name in data.names if name not in specs]:
             raise DataError(f"by_series has no model for the series {quoted(spare[0])}.", ("model", "by_series"))
@@ -54,7 +55,7 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
     return assembled(spec, members)
 
 
-def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
+def build(spec: SpecDict, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
     if (specs := _by_series(spec, series)) is not None:
         built = {}
         for name in sorted(specs, key=lambda name: series.index(name) if name in series else len(series)):
@@ -68,4 +69,4 @@ def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: 
     return Ensemble(spec, members)
 
 
-FAMILY = Family(estimate, build, several=True)
+FAMILY = Family(dict, estimate, build, several=True)

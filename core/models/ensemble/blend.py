@@ -9,8 +9,8 @@ import numpy as np
 from core.arrays import Array
 from core.distributions import Distribution, Normal
 from core.errors import ModelError
-from core.model import Spec
 from core.models.ensemble.shapes import CensoredNormal, NegativeBinomial, Shape, SplitT
+from core.spec import SpecDict
 
 # The chance that a normal variable falls more than one standard deviation under its mean.
 ONE_SD_BELOW = 0.15865525393145707
@@ -64,7 +64,7 @@ def _combined(values: Array, shares: Array, combination: str) -> Array:
 class Blend:
     """The fields of an ensemble's spec other than its members' models."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: SpecDict) -> None:
         weights = np.array([1.0 if member.get("weight") is None else member["weight"] for member in spec["members"]])
         if not (weights.min() >= 0 and 0 < weights.max() < math.inf):
             raise ModelError("Weights must be 0 or more, and one of them above 0.", ("model", "members"))

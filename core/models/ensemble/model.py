@@ -10,10 +10,11 @@ from core.arrays import Array, Mask
 from core.data import Data
 from core.distributions import Distribution, Normal
 from core.errors import ModelError, Notice, NumericalError, relocated
-from core.model import Model, Spec
+from core.model import Model
 from core.models.ensemble.blend import ONE_SD_BELOW, Blend, centre_and_width, pool
 from core.options import RunOptions
 from core.results import Outlier, Parameter, Paths, Run, Section
+from core.spec import SpecDict
 
 _SERIES = frozenset({"series"})
 _SIGNALS = ("filtered", "smoothed")
@@ -37,7 +38,7 @@ def member_path(index: int) -> tuple[str | int, ...]:
     return ("model", "members", index, "model")
 
 
-def usable(member: Spec, data: Data) -> Data:
+def usable(member: SpecDict, data: Data) -> Data:
     """The data without the values that lie outside a member's transform, or at which one of its inputs has a gap."""
     hidden = _outside(data.values, member.get("transform"))
     for part in (member, *(member.get("components") or ())):
@@ -51,7 +52,7 @@ def by_member(parameters: Sequence[Mapping[str, Parameter]]) -> dict[str, Parame
 
 
 class Ensemble(Model):
-    def __init__(self, spec: Spec, members: Sequence[Model]) -> None:
+    def __init__(self, spec: SpecDict, members: Sequence[Model]) -> None:
         self.blend, self.members = Blend(spec), tuple(members)
         entries = [
             {"model": member.spec, "weight": 1.0 if entry.get("weight") is None else entry["weight"]}

@@ -9,11 +9,16 @@ from scipy import special
 
 from core.arrays import Array
 from core.errors import DataError, ModelError, Path, quoted
-from core.model import Spec
 from core.options import Limits
 
 # A regressor is redundant when the others leave less than this share of its length unexplained.
 _REDUNDANT = 1e-11
+
+
+@dataclass(frozen=True)
+class Season:
+    period: float
+    harmonics: int = 1
 
 
 @dataclass(frozen=True)
@@ -73,11 +78,11 @@ class Basis:
         return result
 
 
-def read_basis(spec: Spec, degree: int | None, limits: Limits) -> Basis:
-    """From a spec's `seasons`. A harmonic that an earlier season has already is left out: 168 / 7 beside 24, say."""
+def read_basis(seasons: tuple[Season, ...] | None, degree: int | None, limits: Limits) -> Basis:
+    """A harmonic that an earlier season has already is left out: 168 / 7 beside 24, say."""
     waves: list[Wave] = []
-    for index, season in enumerate(spec.get("seasons") or ()):
-        path, period, count = ("model", "seasons", index), float(season["period"]), season.get("harmonics") or 1
+    for index, season in enumerate(seasons or ()):
+        path, period, count = ("model", "seasons", index), float(season.period), season.harmonics
         if 2 * count > period:
             message = f"A period of {period:g} has at most {int(period / 2)} harmonics, and {count:,} were asked for."
             raise ModelError(message, (*path, "harmonics"))

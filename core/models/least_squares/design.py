@@ -1,15 +1,19 @@
 """A regression's regressors: what they are called, where the spec asks for them, and their values."""
 
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from core.arrays import Array, Mask
 from core.data import Data
 from core.errors import DataError, LimitError, ModelError, Path, quoted
-from core.model import Spec
-from core.models.least_squares.basis import read_basis
+from core.models.least_squares.basis import Season, read_basis
 from core.options import Limits
+from core.slots import Slot
+from core.spec import Names, Spec
 from core.symbolic import Expr, Value
 from core.symbolic.graph import INPUT, ROW_INDEX, TIME_STEP, leaves_under
 from core.symbolic.parser import Scope
@@ -18,18 +22,35 @@ from core.symbolic.program import Program
 _LARGEST_TABLE = 60_000_000
 
 
+@dataclass(frozen=True, kw_only=True)
+class RegressionSpec(Spec):
+    degree: int | None = None
+    seasons: tuple[Season, ...] | None = None
+    seasonal: int | None = None
+    inputs: Names | None = None
+    terms: Mapping[str, str | float] | None = None
+    weights: str | None = None
+    errors: Literal["independent", "ar1"] = "independent"
+    rho: Slot
+    coefficients: Mapping[str, float] | None = None
+    variance: float | None = None
+
+    def input_names(self) -> Names:
+        return (*(self.inputs or ()), *([self.weights] if self.weights else []))
+
+
 class Design:
     """The columns are the level, powers of t, waves, seasonal dummies, inputs, and the other terms by name.
 
     Sorting the terms keeps a checkpoint valid when a client's JSON store reorders keys.
     """
 
-    def __init__(self, spec: Spec, inputs: tuple[str, ...], limits: Limits) -> None:
-        given = spec.get("terms") or {}
-        self.degree: int | None = 1 if spec.get("degree") is None and not given else spec.get("degree")
-        self.basis = read_basis(spec, self.degree, limits)
-        self.listed: tuple[str, ...] = tuple(spec.get("inputs") or ())
-        self.period: int = spec.get("seasonal") or 1
+    def __init__(self, spec: RegressionSpec, inputs: tuple[str, ...], limits: Limits) -> None:
+        given = spec.terms or {}
+        self.degree: int | None = 1 if spec.degree is None and not given else spec.degree
+        self.basis = read_basis(spec.seasons, self.degree, limits)
+        self.listed: tuple[str, ...] = spec.inputs or ()
+        self.period: int = spec.seasonal or 1
         limits.check_states(self.basis.size + self.period - 1 + len(self.listed) + len(given))
         terms = _parsed(given, Scope({}, inputs, limits.expression_length))
         ones = [name for name, value in terms.items() if value == 1][: self.degree is None]
@@ -86,7 +107,7 @@ class Design:
             raise DataError(message, ("model", "terms", name), row)
 
 
-def _parsed(terms: Spec, scope: Scope) -> dict[str, Value]:
+def _parsed(terms: Mapping[str, str | float], scope: Scope) -> dict[str, Value]:
     values = {name: scope.parse(terms[name], ("model", "terms", name)) for name in sorted(terms)}
     for name, value in values.items():
         if leaves_under([value], TIME_STEP):

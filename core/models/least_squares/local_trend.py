@@ -6,7 +6,7 @@ of the weights, the local variance is RSS / (M - p). Madsen, Time Series Analysi
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
@@ -18,35 +18,44 @@ from core.data import Data
 from core.errors import ModelError, Notice
 from core.estimation.search import not_converged
 from core.linear.model import EXACT_FIT
-from core.model import Family, Fit, Spec
+from core.model import Family, Fit
 from core.models.least_squares import kernels
-from core.models.least_squares.basis import Basis, check_independent, check_length, read_basis
+from core.models.least_squares.basis import Basis, Season, check_independent, check_length, read_basis
 from core.models.least_squares.model import OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
-from core.models.least_squares.sections import Layout, SectionBuilder
+from core.models.least_squares.sections import Regressors, SectionBuilder
 from core.models.least_squares.state import State
 from core.options import FitOptions, Limits, Outliers
 from core.results import Parameter, Paths
+from core.slots import Slot
+from core.spec import Names, Spec, filled
 from core.statistics.factors import triangular_factor
 
 _FORGETTING = ("model", "forgetting")
 _GRID_POINTS = 12
 
 
+@dataclass(frozen=True, kw_only=True)
+class LocalTrendSpec(Spec):
+    degree: int = 1
+    seasons: tuple[Season, ...] | None = None
+    forgetting: Slot
+
+
 class LocalTrend(LeastSquaresModel):
     outputs = OUTPUTS | {"filtered.local_variance", "smoothed.local_variance"}
 
-    def __init__(self, spec: Spec, basis: Basis, series: str, forgetting: float) -> None:
-        self.spec = {**spec, "degree": basis.powers - 1, "forgetting": forgetting}
+    def __init__(self, spec: LocalTrendSpec, basis: Basis, series: str, forgetting: float) -> None:
+        self.spec = filled(spec, {_FORGETTING: forgetting})
         self.basis, self.forgetting = basis, forgetting
         self.back, self._now = basis.moved(np.array([-1.0]))[0], basis.at(np.zeros(1))
         # Scores are not counted until the variance has 5 degrees of freedom, or half of all it will ever have.
         self.least_freedom = min(5.0, (_full_memory(forgetting) - basis.size) / 2)
-        self._adopt(_layout(basis, series))
+        self._adopt(_regressors(basis, series))
 
     def start(self) -> State:
         return replace(super().start(), last=np.append(self._now, 0.0))
 
-    def parameters(self, state: Any) -> dict[str, Parameter]:
+    def parameters(self, state: State) -> dict[str, Parameter]:
         return {"forgetting": Parameter(self.forgetting)}
 
     def _rows(self, data: Data, offset: float) -> Rows:
@@ -79,7 +88,7 @@ class LocalTrend(LeastSquaresModel):
 
     def _smooth(self, sweep: Sweep, gate: Outliers | None, builder: SectionBuilder) -> None:
         """The same fit with weights that fall away on both sides: the past's factor, joined with the future's."""
-        blocks = list(self.layout.blocks(len(sweep.record)))
+        blocks = list(self.regressors.blocks(len(sweep.record)))
         starts = [sweep.start.copy()]
         for block in blocks[:-1]:
             starts.append(starts[-1].copy())
@@ -97,16 +106,12 @@ class LocalTrend(LeastSquaresModel):
             joined = triangular_factor(np.concatenate([past, future], axis=1))
             builder.add(block, joined, past_memory[1:] + self.forgetting * future_memory[-2::-1], self._now)
 
-    def simulate(
-        self, rows: Data, rng: np.random.Generator, paths: int, state: Any = None, latent: bool = False
-    ) -> Paths:
-        if state is None:
-            raise ModelError(
-                "A local_trend takes its curve and its noise from data, so it has no paths of its own. "
-                "Give series and horizon to draw futures, or simulate a structural model with a linear trend.",
-                ("model", "type"),
-            )
-        return super().simulate(rows, rng, paths, state, latent)
+    def _simulate_from_start(self, rows: Data, rng: np.random.Generator, paths: int, latent: bool) -> Paths:
+        raise ModelError(
+            "A local_trend takes its curve and its noise from data, so it has no paths of its own. "
+            "Give series and horizon to draw futures, or simulate a structural model with a linear trend.",
+            ("model", "type"),
+        )
 
     def load_state(self, saved: Mapping[str, Any]) -> State:
         state = super().load_state(saved)
@@ -123,7 +128,7 @@ def _wave_names(basis: Basis) -> list[str]:
     return [name for wave in basis.waves for name in wave.names]
 
 
-def _layout(basis: Basis, series: str) -> Layout:
+def _regressors(basis: Basis, series: str) -> Regressors:
     powers = ["level", "slope", *(f"power{power}" for power in range(2, basis.powers))][: basis.powers]
     components, first = {"trend": slice(0, basis.powers)}, basis.powers
     for period, waves in groupby(basis.waves, key=lambda wave: wave.period):
@@ -132,7 +137,7 @@ def _layout(basis: Basis, series: str) -> Layout:
         if name in components:
             raise ModelError(f"The period {period:g} is listed twice. Keep one.", ("model", "seasons"))
         components[name], first = slice(first, last), last
-    return Layout(series, (*powers, *_wave_names(basis)), components, has_level=True)
+    return Regressors(series, (*powers, *_wave_names(basis)), components, has_level=True)
 
 
 def _memory_warnings(freedom: float) -> tuple[Notice, ...]:
@@ -146,10 +151,6 @@ def _memory_warnings(freedom: float) -> tuple[Notice, ...]:
     return (Notice("short_memory", message),)
 
 
-def _basis(spec: Spec, limits: Limits) -> Basis:
-    return read_basis(spec, 1 if spec.get("degree") is None else spec["degree"], limits)
-
-
 def _check_forgetting(forgetting: float, basis: Basis) -> float:
     least = 1 - 1 / basis.size
     if not least < forgetting <= 1:
@@ -161,30 +162,27 @@ def _check_forgetting(forgetting: float, basis: Basis) -> float:
     return float(forgetting)
 
 
-def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> LocalTrend:
-    basis, slot = _basis(spec, limits), spec.get("forgetting")
-    if not isinstance(slot, int | float):
-        raise ModelError("forgetting is free, and there are no data to estimate it from. Give a number.", _FORGETTING)
-    return LocalTrend(spec, basis, series[0], _check_forgetting(slot, basis))
+def build(spec: LocalTrendSpec, series: Names, inputs: Names, limits: Limits) -> LocalTrend:
+    basis = read_basis(spec.seasons, spec.degree, limits)
+    return LocalTrend(spec, basis, series[0], _check_forgetting(spec.forgetting.value, basis))
 
 
-def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
-    basis, slot = _basis(spec, options.limits), spec.get("forgetting")
-    fixed = isinstance(slot, int | float)
+def estimate(spec: LocalTrendSpec, data: Data, options: FitOptions) -> Fit:
+    basis, slot = read_basis(spec.seasons, spec.degree, options.limits), spec.forgetting
     rows = np.flatnonzero(~np.isnan(data.values[:, 0]))
-    check_length(len(rows), basis.size + (1 if fixed else 3), basis.size)
+    check_length(len(rows), basis.size + (1 if slot.fixed else 3), basis.size)
     undiscounted = LocalTrend(spec, basis, data.names[0], 1.0)
     paths = (*[("model", "degree")] * basis.powers, *(wave.path for wave in basis.waves for _ in wave.names))
     whole = undiscounted.sweep(data.rows(int(rows[0]), int(rows[-1]) + 1)).end
     check_independent(whole.factor, undiscounted.state_names, paths)
-    if fixed:
+    if slot.fixed:
         model = build(spec, data.names, (), options.limits)
         return Fit(model, model.parameters(whole))
     if options.burn > rows[-1]:
         raise ModelError(f"burn leaves no value to choose forgetting by. Keep it below {rows[-1] + 1:,}.", ("burn",))
     search = _Search(spec, basis, data, options, rows)
-    lower, upper = search.bounds(slot or {})
-    forgetting = upper if whole.noise()[0] == 0 else search.best(lower, upper, (slot or {}).get("start"))
+    lower, upper = search.bounds(slot.within(0.0, 1.0))
+    forgetting = upper if whole.noise()[0] == 0 else search.best(lower, upper, slot.start)
     parameter = Parameter(forgetting, fixed=False, at_bound=forgetting in (lower, upper))
     warnings = () if search.finished else (not_converged(options, len(search.scores)),)
     model = LocalTrend(spec, basis, data.names[0], forgetting)
@@ -194,7 +192,7 @@ def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
 class _Search:
     """Minimises the squared one-step errors: over a grid, as there are often two dips, then by Brent's method."""
 
-    def __init__(self, spec: Spec, basis: Basis, data: Data, options: FitOptions, rows: np.ndarray) -> None:
+    def __init__(self, spec: LocalTrendSpec, basis: Basis, data: Data, options: FitOptions, rows: np.ndarray) -> None:
         self.spec, self.basis, self.options = spec, basis, options
         self.data = data.rows(0, int(rows[-1]) + 1)
         longest = max((wave.period for wave in basis.waves), default=0)
@@ -205,12 +203,11 @@ class _Search:
         self.scores: dict[float, float] = {}
         self.finished = True
 
-    def bounds(self, slot: Spec) -> tuple[float, float]:
+    def bounds(self, slot: Slot) -> tuple[float, float]:
         """By default the memory leaves the variance one degree of freedom or more."""
-        upper = _check_forgetting(min(1.0, 1.0 if slot.get("upper") is None else slot["upper"]), self.basis)
+        upper = _check_forgetting(slot.upper, self.basis)
         usual = min(1 - 1 / (self.basis.size + 1), upper)
-        lower = slot.get("lower")
-        return _check_forgetting(lower, self.basis) if lower and lower > 1 - 1 / self.basis.size else usual, upper
+        return slot.lower if slot.lower > 1 - 1 / self.basis.size else usual, upper
 
     def best(self, lower: float, upper: float, start: float | None) -> float:
         # Even steps in the log of the memory, up to where it spans the series and 1 is as good.
@@ -242,4 +239,4 @@ class _Search:
         return self.scores[model.forgetting]
 
 
-FAMILY = Family(estimate, build)
+FAMILY = Family(LocalTrendSpec, estimate, build)

@@ -15,7 +15,7 @@ from core.distributions import Distribution
 from core.errors import DataError, Notice, NumericalError
 from core.model import Model
 from core.models.least_squares import kernels
-from core.models.least_squares.sections import Layout, SectionBuilder
+from core.models.least_squares.sections import Regressors, SectionBuilder
 from core.models.least_squares.state import State, student
 from core.options import Outliers, RunOptions
 from core.results import Outlier, Paths, Run, Section
@@ -77,15 +77,15 @@ class Assessment:
 class LeastSquaresModel(Model):
     """`back` takes a row's coefficients to those of the row before; it is empty when they stay as they are."""
 
-    layout: Layout
+    regressors: Regressors
     back: Array = np.empty((0, 0))
     forgetting = 1.0
     rho = 0.0
     least_freedom = 1.0
 
-    def _adopt(self, layout: Layout) -> None:
-        self.layout, self.series_names = layout, (layout.series,)
-        self.state_names, self.component_names = layout.names, tuple(layout.components)
+    def _adopt(self, regressors: Regressors) -> None:
+        self.regressors, self.series_names = regressors, (regressors.series,)
+        self.state_names, self.component_names = regressors.names, tuple(regressors.components)
 
     @abstractmethod
     def _rows(self, data: Data, offset: float) -> Rows:
@@ -105,12 +105,15 @@ class LeastSquaresModel(Model):
     @abstractmethod
     def _smooth(self, sweep: Sweep, gate: Outliers | None, builder: SectionBuilder) -> None: ...
 
+    @abstractmethod
+    def _simulate_from_start(self, rows: Data, rng: np.random.Generator, paths: int, latent: bool) -> Paths: ...
+
     def start(self) -> State:
         return State.empty(len(self.state_names))
 
     def sweep(self, data: Data, gate: Outliers | None = None, state: State | None = None) -> Sweep:
         start = state or self.start()
-        if start.used == 0 and self.layout.has_level:
+        if start.used == 0 and self.regressors.has_level:
             known = data.values[~np.isnan(data.values)]
             start = replace(start, offset=float(known[0]) if len(known) else 0.0)
         rows, end = self._rows(data, start.offset), start.copy()
@@ -140,7 +143,7 @@ class LeastSquaresModel(Model):
         record = self._advance(rows, state, gate, before, after)
         return before, after, np.append(first, record[:, kernels.MEMORY_AFTER])
 
-    def run(self, data: Data, options: RunOptions, state: Any = None) -> Run:
+    def run(self, data: Data, options: RunOptions, state: State | None = None) -> Run:
         sweep = self.sweep(data, options.outliers, state)
         assessment = self._assess(sweep, options.burn)
         status, used, scores = sweep.record[:, kernels.STATUS], sweep.used, sweep.scores()
@@ -160,11 +163,13 @@ class LeastSquaresModel(Model):
     def _sections(self, sweep: Sweep, options: RunOptions) -> dict[str, Section]:
         count, offset = len(sweep.record), sweep.start.offset
         parts = {name: options.parts(name) for name in ("predicted", "filtered", "smoothed")}
-        builders = {name: SectionBuilder(self.layout, asked, count, offset) for name, asked in parts.items() if asked}
+        builders = {
+            name: SectionBuilder(self.regressors, asked, count, offset) for name, asked in parts.items() if asked
+        }
         predicts_more = parts["predicted"] - {"series", "series_covariance"}
         if predicts_more or parts["filtered"]:
             state = sweep.start.copy()
-            for block in self.layout.blocks(count):
+            for block in self.regressors.blocks(count):
                 rows = sweep.rows[block]
                 before, after, memory = self._history(rows, state, options.outliers)
                 if predicts_more:
@@ -188,19 +193,19 @@ class LeastSquaresModel(Model):
         carried = noise * state.tally[kernels.CARRY] * self.rho ** np.arange(1, len(future) + 1)
         return state.offset + carried * state.last[-1], design - np.outer(carried, state.last[:-1]), noise, design
 
-    def forecast(self, state: Any, future: Data, parts: frozenset[str]) -> Section:
+    def forecast(self, state: State, future: Data, parts: frozenset[str]) -> Section:
         known, loadings, noise, design = self._future(state, future)
         steps = np.arange(1.0, len(future) + 1)
-        builder = SectionBuilder(self.layout, parts, len(future), state.offset)
+        builder = SectionBuilder(self.regressors, parts, len(future), state.offset)
         if parts - {"series", "series_covariance"}:
-            for block in self.layout.blocks(len(future)):
+            for block in self.regressors.blocks(len(future)):
                 builder.add(block, state.factor[None], state.memory, design[block], self._moved(steps[block]))
         estimate = state.project(loadings[:, None])
         errors = (1 - (state.tally[kernels.CARRY] * self.rho**steps) ** 2) / (1 - self.rho**2)
         spread = estimate.spreads()[:, 0] + errors * noise**2
         return builder.section(student(known + estimate.means[:, 0], spread, estimate.variance, estimate.freedom))
 
-    def totals(self, state: Any, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
+    def totals(self, state: State, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         known, loadings, noise, _ = self._future(state, future)
         estimate = state.project(np.array([loadings[start:stop].sum(axis=0) for start, stop in spans])[:, None])
         means, spreads = estimate.means[:, 0], estimate.spreads()[:, 0]
@@ -210,12 +215,14 @@ class LeastSquaresModel(Model):
             reach[0] *= self._first_shock(state)
             means[index] += known[start:stop].sum()
             spreads[index] += reach @ reach
-        return {self.layout.series: student(means, spreads, estimate.variance, estimate.freedom)}
+        return {self.regressors.series: student(means, spreads, estimate.variance, estimate.freedom)}
 
     def simulate(
-        self, rows: Data, rng: np.random.Generator, paths: int, state: Any = None, latent: bool = False
+        self, rows: Data, rng: np.random.Generator, paths: int, state: State | None = None, latent: bool = False
     ) -> Paths:
         """Each path draws its own variance and coefficients, so that it has the forecast's Student t distribution."""
+        if state is None:
+            return self._simulate_from_start(rows, rng, paths, latent)
         variance, freedom = state.noise()
         estimate = state.project(np.eye(len(self.state_names))[None])
         if math.isnan(variance) or np.isnan(estimate.means).any():
@@ -235,11 +242,11 @@ class LeastSquaresModel(Model):
         if not latent:
             return Paths(series[:, :, None])
         states = np.repeat(coefficients[:, None], len(design), axis=1)
-        for block in self.layout.blocks(len(design)):
+        for block in self.regressors.blocks(len(design)):
             moved = self._moved(np.arange(block.start + 1.0, block.stop + 1))
             if moved is not None:
                 states[:, block] = (moved @ coefficients.T).transpose(2, 0, 1)
-        parts = {name: coefficients[:, part] @ design[:, part].T for name, part in self.layout.components.items()}
+        parts = {name: coefficients[:, part] @ design[:, part].T for name, part in self.regressors.components.items()}
         return Paths(series[:, :, None], states, parts)
 
     def _errors(self, state: State, rng: np.random.Generator, paths: int, rows: int) -> Array:
@@ -259,7 +266,7 @@ class LeastSquaresModel(Model):
         band = np.repeat([[1.0], [-self.rho]], len(shocks), axis=1)
         return linalg.solve_banded((1, 0), band, shocks, check_finite=False)
 
-    def save_state(self, state: Any) -> dict[str, Any]:
+    def save_state(self, state: State) -> dict[str, Any]:
         return state.saved()
 
     def load_state(self, saved: Mapping[str, Any]) -> State:

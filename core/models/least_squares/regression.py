@@ -8,9 +8,7 @@ to estimate from: to simulate with no data, and to judge whether the first value
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,20 +17,22 @@ from core.data import Data
 from core.errors import DataError, ModelError, quoted
 from core.estimation.search import not_converged
 from core.linear.model import EXACT_FIT
-from core.model import Family, Fit, Spec
+from core.model import Family, Fit
 from core.models.least_squares import kernels
 from core.models.least_squares.basis import check_independent, check_length
-from core.models.least_squares.design import Design
+from core.models.least_squares.design import Design, RegressionSpec
 from core.models.least_squares.model import OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
-from core.models.least_squares.sections import Layout, SectionBuilder
+from core.models.least_squares.sections import Regressors, SectionBuilder
 from core.models.least_squares.state import State
 from core.options import FitOptions, Limits, Outliers, RunOptions
 from core.results import Outlier, Parameter, Paths, Run
+from core.slots import Slot
+from core.spec import Names, filled
 from core.statistics.factors import triangular_factor
 from core.statistics.scaling import standardize
 
 _RHO = ("model", "rho")
-_LARGEST_RHO = 0.99999
+_RHO_MARGIN = 1e-5  # a search keeps this far from a unit root
 _SETTLED = 1e-9
 _LEAST_PAIRS = 3
 
@@ -41,15 +41,14 @@ class Regression(LeastSquaresModel):
     outputs = OUTPUTS
     least_freedom = 5.0
 
-    def __init__(self, spec: Spec, design: Design, series: str, rho: float) -> None:
-        self.design, self.rho, self.weights = design, rho, spec.get("weights")
-        filled = {**spec, "degree": design.degree, "errors": spec.get("errors") or "independent"}
-        filled["rho"] = rho if filled["errors"] == "ar1" else None
-        self.spec = {key: value for key, value in filled.items() if value is not None}
+    def __init__(self, spec: RegressionSpec, design: Design, series: str, rho: float) -> None:
+        self.design, self.rho, self.weights = design, rho, spec.weights
+        self.coefficients, self.variance = spec.coefficients or {}, spec.variance
+        self.spec = filled(replace(spec, degree=design.degree), {_RHO: rho} if spec.errors == "ar1" else {})
         self.inputs = tuple(dict.fromkeys([*design.inputs, *([self.weights] if self.weights else [])]))
-        self._adopt(Layout(series, design.names, {"regression": slice(None)}, design.has_level))
+        self._adopt(Regressors(series, design.names, {"regression": slice(None)}, design.has_level))
 
-    def run(self, data: Data, options: RunOptions, state: Any = None) -> Run:
+    def run(self, data: Data, options: RunOptions, state: State | None = None) -> Run:
         early = self._early_outliers(data, options.outliers, state.used if state else 0) if options.outliers else []
         if not early:
             return super().run(data, options, state)
@@ -58,7 +57,7 @@ class Regression(LeastSquaresModel):
         run = super().run(data.with_values(values), options, state)
         return replace(run, outliers=(*early, *run.outliers))
 
-    def parameters(self, state: Any) -> dict[str, Parameter]:
+    def parameters(self, state: State) -> dict[str, Parameter]:
         variance, freedom = state.noise()
         estimate = state.project(np.eye(len(self.state_names))[None])
         values, errors = estimate.means[0], np.sqrt(estimate.spreads()[0]) * math.sqrt(variance)
@@ -75,7 +74,7 @@ class Regression(LeastSquaresModel):
     def _early_outliers(self, data: Data, gate: Outliers, used: int) -> list[Outlier]:
         """Scores the values that come before the gate can work against the spec's record."""
         waiting = len(self.state_names) + kernels.VALUES_BEFORE_GATING - used
-        given, variance = self.spec.get("coefficients") or {}, self.spec.get("variance")
+        given, variance = self.coefficients, self.variance
         if waiting <= 0 or not variance or given.keys() != set(self.state_names):
             return []
         rows = self._rows(data, 0.0)
@@ -132,15 +131,11 @@ class Regression(LeastSquaresModel):
         return Assessment(_log_likelihood(sweep.end, variance) - paid, counted, standardized)
 
     def _smooth(self, sweep: Sweep, gate: Outliers | None, builder: SectionBuilder) -> None:
-        for block in self.layout.blocks(len(sweep.record)):
+        for block in self.regressors.blocks(len(sweep.record)):
             builder.add(block, sweep.end.factor[None], sweep.end.memory, sweep.rows.design[block])
 
-    def simulate(
-        self, rows: Data, rng: np.random.Generator, paths: int, state: Any = None, latent: bool = False
-    ) -> Paths:
-        if state is not None:
-            return super().simulate(rows, rng, paths, state, latent)
-        given, variance = self.spec.get("coefficients") or {}, self.spec.get("variance")
+    def _simulate_from_start(self, rows: Data, rng: np.random.Generator, paths: int, latent: bool) -> Paths:
+        given, variance = self.coefficients, self.variance
         if variance is None:
             message = "To simulate a regression with no series, give its variance, and its coefficients by name."
             raise ModelError(message, ("model", "variance"))
@@ -164,47 +159,38 @@ def _log_likelihood(state: State, variance: float) -> float:
     return float(-gaussian / 2 - np.log(np.abs(pivots)).sum() - state.tally[kernels.LOG_SPREAD])
 
 
-def _fixed_rho(spec: Spec) -> float | None:
-    """rho, which is 0 for independent errors, or None when it is free."""
-    slot = spec.get("rho")
-    if spec.get("errors") != "ar1":
-        if slot is not None:
-            raise ModelError('rho belongs to AR(1) errors. Add "errors": "ar1", or remove rho.', _RHO)
-        return 0.0
-    if slot is None or isinstance(slot, Mapping):
-        return None
-    if not abs(slot) < 1:
-        raise ModelError(f"rho must lie strictly between -1 and 1; found {slot:g}.", _RHO)
-    return float(slot)
+def _rho(spec: RegressionSpec) -> Slot:
+    """It is 0 for independent errors."""
+    if spec.errors == "ar1":
+        return spec.rho.within(-1.0, 1.0, _RHO_MARGIN)
+    spec.refuse(("rho",), 'without "errors": "ar1"')
+    return spec.rho.at(0.0)
 
 
-def build(spec: Spec, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Regression:
-    rho = _fixed_rho(spec)
-    if rho is None:
-        raise ModelError("rho is free, and there are no data to estimate it from. Give a number.", _RHO)
-    return Regression(spec, Design(spec, inputs, limits), series[0], rho)
+def build(spec: RegressionSpec, series: Names, inputs: Names, limits: Limits) -> Regression:
+    return Regression(spec, Design(spec, inputs, limits), series[0], _rho(spec).value)
 
 
-def estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
-    design, rho = Design(spec, tuple(data.inputs), options.limits), _fixed_rho(spec)
-    size = len(design.names)
-    model = Regression(spec, design, data.names[0], rho or 0.0)
+def estimate(spec: RegressionSpec, data: Data, options: FitOptions) -> Fit:
+    design, slot = Design(spec, tuple(data.inputs), options.limits), _rho(spec)
+    size, rho = len(design.names), slot.value if slot.fixed else 0.0
+    model = Regression(spec, design, data.names[0], rho)
     sweep = model.sweep(data)
-    check_length(sweep.end.used, size + (_LEAST_PAIRS if rho is None else 1), size)
+    check_length(sweep.end.used, size + (1 if slot.fixed else _LEAST_PAIRS), size)
     check_independent(sweep.end.factor, design.names, design.paths)
     fit = Fit(model)
-    if rho is None:
-        fit = _relax(model, sweep, spec.get("rho") or {}, options)
+    if not slot.fixed:
+        fit = _relax(model, sweep, slot, options)
         rho = fit.parameters["rho"].value
         sweep = Regression(spec, design, data.names[0], rho).sweep(data)
     found = model.parameters(sweep.end) | fit.parameters
     coefficients = {name: found[f"coefficients.{name}"].value for name in design.names}
-    filled = {**spec, "coefficients": coefficients, "variance": found["variance"].value}
-    model = Regression(filled, design, data.names[0], rho)
+    spec = replace(spec, coefficients=coefficients, variance=found["variance"].value)
+    model = Regression(spec, design, data.names[0], rho)
     return replace(fit, model=model, parameters=found, free_parameters=fit.free_parameters + 1)
 
 
-def _relax(model: Regression, sweep: Sweep, slot: Spec, options: FitOptions) -> Fit:
+def _relax(model: Regression, sweep: Sweep, slot: Slot, options: FitOptions) -> Fit:
     """The relaxation algorithm: rho from neighbouring residuals, then generalised least squares, until rho settles."""
     rows = np.flatnonzero(sweep.used)
     table, steps = (sweep.rows.table / sweep.rows.noise[:, None])[rows], np.diff(rows)
@@ -212,11 +198,8 @@ def _relax(model: Regression, sweep: Sweep, slot: Spec, options: FitOptions) -> 
     if len(pairs) < _LEAST_PAIRS:
         message = f"Estimating rho needs {_LEAST_PAIRS} pairs of values on adjacent rows; found {len(pairs)}. Fix rho."
         raise DataError(message, _RHO)
-    lower = max(-_LARGEST_RHO, -1 if slot.get("lower") is None else slot["lower"])
-    upper = min(_LARGEST_RHO, 1 if slot.get("upper") is None else slot["upper"])
-    if lower > upper:
-        raise ModelError("The bounds of rho leave no value strictly between -1 and 1.", _RHO)
-    rho, iterations = float(np.clip(slot.get("start") or 0.0, lower, upper)), 0
+    lower, upper = slot.lower, slot.upper
+    rho, iterations = float(np.clip(slot.start or 0.0, lower, upper)), 0
     settled = sweep.end.noise()[0] == 0
     while not settled and (not iterations or (iterations < options.max_iterations and not options.out_of_time())):
         residuals = _residuals(table, steps, rho)
@@ -237,4 +220,4 @@ def _residuals(table: Array, steps: np.ndarray, rho: float) -> Array:
     return table[:, -1] - table[:, :-1] @ np.linalg.solve(factor[:-1, :-1], factor[:-1, -1])
 
 
-FAMILY = Family(estimate, build)
+FAMILY = Family(RegressionSpec, estimate, build)

@@ -16,7 +16,7 @@ _NUMBERS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
-class Layout:
+class Regressors:
     """The coefficients' names, and those that each component sums. `has_level`: the first regressor is 1."""
 
     series: str
@@ -40,17 +40,17 @@ class Layout:
 class SectionBuilder:
     """Collects the `parts` of one section over `rows` rows. Its `series` is the signal, unless one is given."""
 
-    def __init__(self, layout: Layout, parts: frozenset[str], rows: int, offset: float) -> None:
-        self.layout, self.parts, self.rows, self.offset = layout, parts, rows, offset
+    def __init__(self, regressors: Regressors, parts: frozenset[str], rows: int, offset: float) -> None:
+        self.regressors, self.parts, self.rows, self.offset = regressors, parts, rows, offset
         self._variance, self._freedom = np.empty(rows), np.empty(rows)
         self._arrays: dict[str, dict[str, Array]] = defaultdict(dict)
 
     def add(self, block: slice, factors: Array, memory: Array, design: Array, moved: Array | None = None) -> None:
         """Each argument has the block's rows or one for all. `moved` takes the coefficients to each row's states."""
-        states = np.eye(len(self.layout.names))[None] if moved is None else moved
+        states = np.eye(len(self.regressors.names))[None] if moved is None else moved
         wanted = {
             "series": design[:, None] if self.parts & {"series", "series_covariance", "local_variance"} else None,
-            "components": design[:, None] * self.layout.masks if "components" in self.parts else None,
+            "components": design[:, None] * self.regressors.masks if "components" in self.parts else None,
             "states": states if self.parts & {"states", "state_covariance"} else None,
         }
         for part, loadings in wanted.items():
@@ -71,10 +71,10 @@ class SectionBuilder:
             # Like `sd`, this is the Student t's own, which is wider than its scale.
             unit = student(self._variance, np.ones(self.rows), self._variance, self._freedom).sd
             covariance = self._arrays["states"]["products"] * (unit * unit)[:, None, None]
-        components = tuple(self.layout.components)
+        components = tuple(self.regressors.components)
         return Section(
-            series={self.layout.series: series} if series and "series" in self.parts else None,
-            states=self._distributions("states", self.layout.names) if "states" in self.parts else None,
+            series={self.regressors.series: series} if series and "series" in self.parts else None,
+            states=self._distributions("states", self.regressors.names) if "states" in self.parts else None,
             components=self._distributions("components", components) if "components" in self.parts else None,
             state_covariance=covariance,
             series_covariance=series.sd[:, None, None] ** 2 if series and "series_covariance" in self.parts else None,

@@ -1,7 +1,7 @@
 """Maximum likelihood for one form of smoothing model."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +10,10 @@ from core.arrays import Array, Integers, Mask
 from core.data import Data
 from core.errors import DataError, NumericalError, Path
 from core.estimation.search import not_converged
-from core.model import Fit, Spec
+from core.model import Fit
 from core.models.smoothing import kernels as k
 from core.models.smoothing.gaps import longest_gap
-from core.models.smoothing.layout import Layout, Slot
+from core.models.smoothing.parameters import Entry, Parameterisation
 from core.options import FitOptions
 from core.results import Parameter
 
@@ -78,7 +78,13 @@ class Problem:
     """
 
     def __init__(
-        self, layout: Layout, sample: Sample, guess: Array, options: FitOptions, nested: bool = False, chosen: int = 0
+        self,
+        layout: Parameterisation,
+        sample: Sample,
+        guess: Array,
+        options: FitOptions,
+        nested: bool = False,
+        chosen: int = 0,
     ) -> None:
         self.layout, self.sample, self.guess, self.options = layout, sample, guess, options
         # An additive model is searched about its first value, which keeps the digits of data far from zero.
@@ -86,14 +92,14 @@ class Problem:
         shifts = form[k.ERROR] == k.ADDITIVE and not form[k.MULTIPLIED]
         self.origin = float(sample.seen[0]) if shifts else 0.0
         self.y, self.template, self.ties = sample.y - self.origin, layout.template(), np.zeros(10)
-        self.free = [slot for slot in layout.slots if slot.free]
+        self.free = [slot for slot in layout.entries if slot.free]
         searched = self._settle_seasons()
         self.count = chosen + len(self.free) - self.balanced + layout.variance.free
         self.positions: Integers = np.array([slot.position for slot in searched], dtype=np.int64)
-        self.starts = {i: start for i, slot in enumerate(searched) if (start := slot.option("start")) is not None}
+        self.starts = {i: start for i, slot in enumerate(searched) if (start := slot.start) is not None}
         self.box = np.empty((3, len(searched)))
-        self.box[:2] = np.array([slot.bounds() for slot in searched]).reshape(-1, 2).T
-        plain = (self.positions < k.LEVEL) | ((self.positions >= k.RINGS) & bool(form[k.MULTIPLIED]))
+        self.box[:2] = np.array([slot.bounds for slot in searched]).reshape(-1, 2).T
+        plain = (self.positions < k.LEVEL) | ((self.positions >= k.SEASONS) & bool(form[k.MULTIPLIED]))
         self.box[k.STEP] = _STEP * np.where(plain, 1.0, sample.spread if shifts else sample.size)
         self.box[k.STEP, self.positions == k.SLOPE] /= math.sqrt(len(self.y))
         self.box[:2, self.positions == k.LEVEL] -= self.origin
@@ -102,18 +108,18 @@ class Problem:
             self._nest()
         rounding = max(1e-10 * sample.spread, 1e-14 * sample.size)
         self.exact = (rounding / sample.size if form[k.ERROR] == k.RELATIVE else rounding) ** 2
-        self.ties[k.LEAST_VARIANCE :] = np.maximum(layout.variance.bounds(), self.exact)
+        self.ties[k.LEAST_VARIANCE :] = np.maximum(layout.variance.bounds, self.exact)
 
-    def _settle_seasons(self) -> list[Slot]:
+    def _settle_seasons(self) -> list[Entry]:
         """The slots to search. Initial seasonal states that are all free keep their sum, as the level can stand in."""
-        ring = [slot for slot in self.free if slot.position >= k.RINGS]
-        self.balanced = bool(ring) and len(ring) == len(self.template) - k.RINGS and not any(s.given for s in ring)
+        cycle = [slot for slot in self.free if slot.position >= k.SEASONS]
+        self.balanced = bool(cycle) and len(cycle) == len(self.template) - k.SEASONS and all(s.blank for s in cycle)
         if not self.balanced:
             return self.free
-        self.template[k.RINGS :] = self.guess[k.RINGS :]
-        if len(ring) > _LONGEST_SEARCHED_SEASON or len(ring) * len(self.y) > _LARGEST_JACOBIAN:
-            return self.free[: -len(ring)]
-        self.ties[k.SUM_TIED], self.ties[k.SUM] = 1.0, len(ring) * self.layout.form[k.MULTIPLIED]
+        self.template[k.SEASONS :] = self.guess[k.SEASONS :]
+        if len(cycle) > _LONGEST_SEARCHED_SEASON or len(cycle) * len(self.y) > _LARGEST_JACOBIAN:
+            return self.free[: -len(cycle)]
+        self.ties[k.SUM_TIED], self.ties[k.SUM] = 1.0, len(cycle) * self.layout.form[k.MULTIPLIED]
         return self.free[:-1]
 
     def _nest(self) -> None:
@@ -140,7 +146,7 @@ class Problem:
 
     def solve(self, starts: Sequence[Mapping[int, float]]) -> Solution:
         """A rough optimum: the best of several starts, with the seasonal states held until one has won."""
-        lean = int(np.count_nonzero(self.positions < k.RINGS))
+        lean = int(np.count_nonzero(self.positions < k.SEASONS))
         best = self.descend(self.start(starts[0]), ROUGH, lean)
         for gains in starts[1:]:
             if not (self.options.out_of_time() and best.value < math.inf):
@@ -177,13 +183,13 @@ class Problem:
         x[k.LEVEL] += self.origin
         return x
 
-    def fit(self, solution: Solution, lay_out: Callable[[Spec], Layout]) -> Fit:
+    def fit(self, solution: Solution) -> Fit:
         if not math.isfinite(solution.value):
             raise DataError("No parameters were found at which this model suits the data. Try another.", ("model",))
         layout, x = self.layout, self.numbers(solution.point)
-        least, most = layout.variance.bounds()
+        least, most = layout.variance.bounds
         variance = solution.variance if solution.variance > self.exact else least
-        model = lay_out(layout.filled(x, variance)).model(self.sample.data.names)
+        model = layout.model(self.sample.data.names, x, variance)
         wanted = self.options.standard_errors and variance > 0 and solution.converged
         errors = self._standard_errors(solution) if wanted else np.zeros(len(x))
         at_edge = set(self.positions[self._at_edge(solution.point)].tolist())
@@ -221,7 +227,7 @@ class Problem:
         return np.linalg.norm(vectors.T @ slopes / np.sqrt(values)[:, None], axis=0)
 
 
-def unsearched(layout: Layout, data: Data) -> Fit:
+def unsearched(layout: Parameterisation, data: Data) -> Fit:
     """The fit of a layout that has no free slot."""
     model = layout.model(data.names)
     return Fit(model, model.parameters(None))

@@ -1,7 +1,7 @@
 """Recursions with a single source of error, and the search for their parameters.
 
 A model is two arrays. `form` holds its integers and `x` its parameters followed by its states, at the
-positions named below. Each season is a ring of states: row t uses the one at t modulo the period.
+positions named below. Each season has a state for each of its rows: row t uses the one at t modulo the period.
 The equations are those of Hyndman, Koehler, Ord and Snyder (2008), with Taylor's (2003)
 further seasons and autoregressive error, and of Fiorucci and others (2016) for the theta trend.
 """
@@ -22,7 +22,7 @@ ADDITIVE, RELATIVE, INDEXED = range(3)
 # Positions in `x`. The theta trend keeps 1 - 1 / theta at BETA and (1 - alpha)^COUNT at DECAY.
 MOST_SEASONS = 3
 ALPHA, BETA, PHI, RHO, GAMMA = range(5)
-LEVEL, SLOPE, CARRY, MEAN, COUNT, DECAY, RINGS = range(GAMMA + MOST_SEASONS, GAMMA + MOST_SEASONS + 7)
+LEVEL, SLOPE, CARRY, MEAN, COUNT, DECAY, SEASONS = range(GAMMA + MOST_SEASONS, GAMMA + MOST_SEASONS + 7)
 
 # Columns of a record of states, after each row. One column a season follows.
 LEVEL_COLUMN, SLOPE_COLUMN, CARRY_COLUMN, SEASON_COLUMNS = range(4)
@@ -58,13 +58,13 @@ def _predict(form: Integers, x: Array, t: int) -> tuple[float, float, float]:
         trend = _theta_trend(x)
     else:
         trend = x[LEVEL]
-    index, added, ring = 1.0, x[RHO] * x[CARRY], RINGS
+    index, added, offset = 1.0, x[RHO] * x[CARRY], SEASONS
     for season in range(PERIODS, len(form)):
         if form[MULTIPLIED]:
-            index *= x[ring + _phase(t, form[season])]
+            index *= x[offset + _phase(t, form[season])]
         else:
-            added += x[ring + _phase(t, form[season])]
-        ring += form[season]
+            added += x[offset + _phase(t, form[season])]
+        offset += form[season]
     return trend * index + added, trend, index
 
 
@@ -88,12 +88,12 @@ def _advance(form: Integers, x: Array, t: int, trend: float, index: float, error
         x[MEAN] += (value - x[MEAN]) / count
         x[COUNT] = count
         x[DECAY] = x[DECAY] * (1 - x[ALPHA]) if x[DECAY] > 1e-200 else 0.0
-    ring = RINGS
+    offset = SEASONS
     for season in range(PERIODS, len(form)):
-        slot, gain = ring + _phase(t, form[season]), x[GAMMA + season - PERIODS]
+        slot, gain = offset + _phase(t, form[season]), x[GAMMA + season - PERIODS]
         if gain != 0:
             x[slot] += gain * (error / trend if form[MULTIPLIED] else error)
-        ring += form[season]
+        offset += form[season]
 
 
 @_step
@@ -110,23 +110,23 @@ def _copy(source: Array, target: Array) -> None:
 @_step
 def _borrow(form: Integers, x: Array, ahead: Array, t: int, gap: int) -> None:
     """Copy the states that row t is the first of its gap to use, so that a short gap costs little in a long season."""
-    for i in range(RINGS if gap == 0 else 0):
+    for i in range(SEASONS if gap == 0 else 0):
         ahead[i] = x[i]
-    ring = RINGS
+    offset = SEASONS
     for season in range(PERIODS, len(form)):
         if gap < form[season]:
-            ahead[ring + _phase(t, form[season])] = x[ring + _phase(t, form[season])]
-        ring += form[season]
+            ahead[offset + _phase(t, form[season])] = x[offset + _phase(t, form[season])]
+        offset += form[season]
 
 
 @_step
 def _record(form: Integers, x: Array, t: int, record: Array, row: int) -> None:
     level = _theta_trend(x) - x[BETA] * x[SLOPE] if form[TREND] == THETA else x[LEVEL]
     record[row, LEVEL_COLUMN], record[row, SLOPE_COLUMN], record[row, CARRY_COLUMN] = level, x[SLOPE], x[CARRY]
-    ring = RINGS
+    offset = SEASONS
     for season in range(PERIODS, len(form)):
-        record[row, SEASON_COLUMNS + season - PERIODS] = x[ring + _phase(t, form[season])]
-        ring += form[season]
+        record[row, SEASON_COLUMNS + season - PERIODS] = x[offset + _phase(t, form[season])]
+        offset += form[season]
 
 
 @kernel(I1, F1, INT, F2, F2)
@@ -254,7 +254,7 @@ def place(template: Array, positions: Integers, ties: Array, point: Array, x: Ar
         x[GAMMA] = ties[GAMMA_LEAST] + x[GAMMA] * max(min(ties[GAMMA_MOST], 1 - x[ALPHA]) - ties[GAMMA_LEAST], 0.0)
     if ties[SUM_TIED]:
         rest = ties[SUM]
-        for i in range(RINGS, len(x) - 1):
+        for i in range(SEASONS, len(x) - 1):
             rest -= x[i]
         x[len(x) - 1] = rest
 

@@ -12,12 +12,13 @@ from core.data import Data
 from core.distributions import Distribution, Normal, Sampled
 from core.errors import LimitError, Notice, NumericalError, Path
 from core.linear.model import EXACT_FIT
-from core.model import Model, Spec
+from core.model import Model
 from core.models.smoothing import kernels as k
 from core.models.smoothing import moments
 from core.models.smoothing.gaps import gap_variances, longest_gap
 from core.options import RunOptions
 from core.results import Outlier, Parameter, Paths, Run, Section
+from core.spec import SpecDict
 
 _NO_RECORD = np.zeros((0, 0))
 _SAVED = {"level": k.LEVEL, "slope": k.SLOPE, "carry": k.CARRY, "mean": k.MEAN, "count": k.COUNT, "decay": k.DECAY}
@@ -48,7 +49,7 @@ class SmoothingModel(Model):
 
     def __init__(
         self,
-        spec: Spec,
+        spec: SpecDict,
         names: tuple[str, ...],
         form: Integers,
         x: Array,
@@ -157,7 +158,7 @@ class SmoothingModel(Model):
     def save_state(self, state: State) -> dict[str, Any]:
         saved = {name: float(state.x[position]) for name, position in _SAVED.items()}
         gap = None if state.gap == k.UNSTARTED else state.gap
-        return {**saved, "seasonal": state.x[k.RINGS :].tolist(), "gap": gap, "skips": state.skips}
+        return {**saved, "seasonal": state.x[k.SEASONS :].tolist(), "gap": gap, "skips": state.skips}
 
     def load_state(self, saved: Mapping[str, Any]) -> State:
         states = np.array([*(saved[name] for name in _SAVED), *saved["seasonal"]], dtype=np.float64)
@@ -182,15 +183,15 @@ class SmoothingModel(Model):
         gap = max(state.gap, 0)
         path, first = np.zeros((1, gap + len(future))), future.first_row - gap
         k.drive(self.form, state.x, first, path, _NO_RECORD)
-        ring = state.x[k.RINGS :] if self.form[k.MULTIPLIED] else np.ones(1)
-        return path[0], ring[(first + np.arange(path.size)) % len(ring)]
+        indices = state.x[k.SEASONS :] if self.form[k.MULTIPLIED] else np.ones(1)
+        return path[0], indices[(first + np.arange(path.size)) % len(indices)]
 
     def _distribution(self, state: State, future: Data) -> Distribution:
         x, error, multiplied, gap = state.x, self.form[k.ERROR], self.form[k.MULTIPLIED], max(state.gap, 0)
         if error == k.ADDITIVE and multiplied:
             return self._simulated(state, future)
         means, indices = self._path(state, future)
-        variances, period = np.empty(len(means)), max(len(x) - k.RINGS, 1)
+        variances, period = np.empty(len(means)), max(len(x) - k.SEASONS, 1)
         gains = x[k.ALPHA], x[k.BETA], x[k.GAMMA], x[k.PHI], self.variance
         if error == k.RELATIVE and multiplied:
             moments.multiplicative_moments(x[k.LEVEL], x[k.SLOPE], np.resize(indices, period), *gains, means, variances)

@@ -2,5 +2,6 @@
 
 from core.linear.family import linear_family
 from core.models.state_space.definition import define
+from core.models.state_space.spec import StateSpaceSpec
 
-FAMILY = linear_family(define, several=True)
+FAMILY = linear_family(StateSpaceSpec, define, several=True)

@@ -1,12 +1,10 @@
 """Settles which states start known, stationary or diffuse."""
 
-from typing import Any
-
 import numpy as np
 
 from core.errors import ModelError, quoted
 from core.linear.blueprint import Blueprint
-from core.model import Spec
+from core.models.state_space.spec import Initial
 from core.symbolic import Expr
 from core.symbolic.graph import varies
 
@@ -15,15 +13,17 @@ PATH = ("model", "initial")
 _UNIT_CIRCLE = 1 - 1e-7
 
 
-def settle(initial: str | Spec, blueprint: Blueprint) -> dict[str, Any]:
-    """Fill the blueprint's `diffuse` and `stationary`, and return `initial` in a form that no search can change."""
+def settle(initial: str | Initial, blueprint: Blueprint) -> Initial:
+    """Fill the blueprint's `diffuse` and `stationary`, and return what `initial` says of the other states."""
     everything = range(len(blueprint.states))
     if isinstance(initial, str):
-        initial = {} if initial == "auto" else {initial: blueprint.states}
-    diffuse, stationary = (_listed(initial, kind, blueprint.states) for kind in ("diffuse", "stationary"))
+        states = tuple(blueprint.states)
+        initial = Initial(diffuse=states * (initial == "diffuse"), stationary=states * (initial == "stationary"))
+    diffuse = _listed(initial.diffuse, "diffuse", blueprint.states)
+    stationary = _listed(initial.stationary, "stationary", blueprint.states)
     if both := diffuse & stationary:
         raise ModelError(f"The state {quoted(blueprint.states[min(both)])} is both diffuse and stationary.", PATH)
-    if initial.get("mean") is None and initial.get("covariance") is None:
+    if initial.mean is None and initial.covariance is None:
         stationary |= _stable_states(blueprint, diffuse)
         diffuse = set(everything) - stationary
     for fed, source in blueprint.transition:
@@ -34,18 +34,16 @@ def settle(initial: str | Spec, blueprint: Blueprint) -> dict[str, Any]:
                 (*PATH, "stationary"),
             )
     blueprint.diffuse, blueprint.stationary = sorted(diffuse), sorted(stationary)
-    lists = {"diffuse": blueprint.diffuse, "stationary": blueprint.stationary}
-    named = {kind: [blueprint.states[state] for state in states] for kind, states in lists.items() if states}
-    return {key: initial[key] for key in ("mean", "covariance") if initial.get(key) is not None} | named
+    return Initial(initial.mean, initial.covariance)
 
 
-def _listed(initial: Spec, kind: str, states: list[str]) -> set[int]:
-    for place, name in enumerate(initial.get(kind) or ()):
+def _listed(names: tuple[str, ...], kind: str, states: list[str]) -> set[int]:
+    for place, name in enumerate(names):
         if name not in states:
             raise ModelError(
                 f"There is no state {quoted(name)}. The first is {quoted(states[0])}.", (*PATH, kind, place)
             )
-    return {states.index(name) for name in initial.get(kind) or ()}
+    return {states.index(name) for name in names}
 
 
 def _stable_states(blueprint: Blueprint, diffuse: set[int]) -> set[int]:

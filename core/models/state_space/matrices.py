@@ -1,12 +1,13 @@
 """Reads a spec's vectors, matrices and covariances into sparse symbolic ones."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from core.errors import ModelError, Path, counted
+from core.checks import check_count
+from core.errors import ModelError, Path
 from core.linear.blueprint import Matrix, Vector
+from core.models.state_space.spec import Entries, Entry, GivenCovariance, Rows
 from core.symbolic import Expr, Value
 from core.symbolic.graph import COORDINATE, is_zero, leaves_under
 from core.symbolic.parser import Scope
@@ -16,39 +17,35 @@ from core.symbolic.program import Program
 Size = tuple[int, str]
 
 
-def check_length(items: Sequence[Any], size: Size, what: str, path: Path) -> None:
-    if len(items) != size[0]:
-        raise ModelError(f"Found {counted(len(items), what)} and {size[0]:,} needed, one for each {size[1]}.", path)
-
-
-def vector(entries: Any, size: Size, scope: Scope, path: Path) -> Vector:
+def vector(entries: Entry | Entries | None, size: Size, scope: Scope, path: Path) -> Vector:
     """A single entry stands for all."""
     if entries is None:
         return {}
-    if not isinstance(entries, list | tuple):
+    if not isinstance(entries, tuple):
         return dict.fromkeys(range(size[0]), scope.parse(entries, path))
-    check_length(entries, size, "item", path)
+    check_count(entries, *size, path)
     return {i: scope.parse(entry, (*path, i)) for i, entry in enumerate(entries)}
 
 
-def matrix(rows: Sequence[Sequence[Any]] | None, height: Size, width: Size, scope: Scope, path: Path) -> Matrix:
+def matrix(rows: Rows | None, height: Size, width: Size, scope: Scope, path: Path) -> Matrix:
     if rows is None:
         return {}
-    check_length(rows, height, "row", path)
+    check_count(rows, *height, path)
     found: Matrix = {}
     for i, row in enumerate(rows):
-        check_length(row, width, "item", (*path, i))
+        check_count(row, *width, (*path, i))
         found |= {(i, j): scope.parse(entry, (*path, i, j)) for j, entry in enumerate(row) if entry != 0}
     return {place: value for place, value in found.items() if not is_zero(value)}
 
 
-def covariance(given: Any, size: Size, scope: Scope, path: Path) -> Matrix:
+def covariance(given: GivenCovariance, size: Size, scope: Scope, path: Path) -> Matrix:
     """The upper triangle of a scalar times the identity, a diagonal, or a symmetric matrix."""
-    if not (isinstance(given, list | tuple) and given and isinstance(given[0], list | tuple)):
-        return {(i, i): value for i, value in vector(given, size, scope, path).items()}
-    whole = matrix(given, size, size, scope, path)
+    if not (isinstance(given, tuple) and given and isinstance(given[0], tuple)):
+        return {(i, i): value for i, value in vector(cast(Entries, given), size, scope, path).items()}
+    rows = cast(Rows, given)
+    whole = matrix(rows, size, size, scope, path)
     for i, j in whole:
-        if given[i][j] != given[j][i] and not _equal(whole[i, j], whole.get((j, i), 0.0)):
+        if rows[i][j] != rows[j][i] and not _equal(whole[i, j], whole.get((j, i), 0.0)):
             raise ModelError(f"A covariance is symmetric, and entries [{i}][{j}] and [{j}][{i}] differ.", (*path, i, j))
     return {(i, j): value for (i, j), value in whole.items() if i <= j}
 

@@ -9,15 +9,16 @@ from scipy import linalg
 from core.data import Data
 from core.errors import Notice
 from core.linear.family import linear_family
-from core.model import Family, Fit, Spec
+from core.model import Family, Fit
 from core.models.varima.lags import invertible, radius
 from core.models.varima.starts import guess
-from core.models.varima.system import define
+from core.models.varima.system import VarimaSpec, define
 from core.options import FitOptions
+from core.spec import SpecDict
 
 __all__ = ["FAMILY"]
 
-_LINEAR = linear_family(define, several=True)
+_LINEAR = linear_family(VarimaSpec, define, several=True)
 _NOT_INVERTIBLE = Notice(
     "not_invertible",
     "The estimated MA part is not invertible, and no invertible one was found within its fixed or bounded entries. "
@@ -25,7 +26,7 @@ _NOT_INVERTIBLE = Notice(
 )
 
 
-def _estimate(spec: Spec, data: Data, options: FitOptions) -> Fit:
+def _estimate(spec: VarimaSpec, data: Data, options: FitOptions) -> Fit:
     """The search may end at a non-invertible MA part, whose invertible twin has the same likelihood.
 
     Fixed or bounded entries may rule the twin out. It is then only a start for a second search.
@@ -47,20 +48,20 @@ def _is_invertible(fit: Fit) -> bool:
     return radius(-np.array(fit.model.spec["ma"])) <= 1 + 1e-5
 
 
-def _has_twin(filled: Spec) -> bool:
+def _has_twin(filled: SpecDict) -> bool:
     covariance = np.array(filled["covariance"])
     units = np.sqrt(np.diag(covariance))
     return bool(units.all() and np.linalg.eigvalsh(covariance / units / units[:, None])[0] > 1e-12)
 
 
-def _from_twin(spec: Spec, filled: Spec, data: Data, options: FitOptions) -> Fit:
+def _from_twin(spec: VarimaSpec, filled: SpecDict, data: Data, options: FitOptions) -> Fit:
     ma, covariance = invertible(np.array(filled["ma"]), np.array(filled["covariance"]))
     p, d, q = filled["order"]
     rough = guess(data.select(filled["series"]), p, d, q, filled["constant"])
     ar = np.array(filled.get("ar", rough.ar))
     centre = np.array(filled.get("mean", filled.get("drift", rough.centre)))
     twin = replace(rough, centre=centre, ar=ar, ma=ma, rival=None, root=linalg.cholesky(covariance, lower=True))
-    return linear_family(functools.partial(define, start=twin), several=True).estimate(spec, data, options)
+    return linear_family(VarimaSpec, functools.partial(define, start=twin), several=True).estimate(spec, data, options)
 
 
-FAMILY = Family(_estimate, _LINEAR.build, several=True)
+FAMILY = Family(VarimaSpec, _estimate, _LINEAR.build, several=True)

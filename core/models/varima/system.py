@@ -3,37 +3,54 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
+from core.checks import check_count, check_names, named_series
 from core.data import Data
-from core.errors import DataError, ModelError, Path, quoted
+from core.errors import DataError, ModelError, Path
 from core.estimation.coordinates import Coordinate
 from core.linear.blueprint import Blueprint
-from core.linear.slots import Slots, is_fixed
-from core.model import Spec
+from core.linear.slots import Slots
 from core.models.arima.form import check_differences, wanted_constant
-from core.models.specs import check_distinct
 from core.models.varima.lags import radius
 from core.models.varima.starts import Guess, guess
+from core.slots import Slot
+from core.spec import Names, Spec
 from core.symbolic import TIME, Expr, Value
 
 _SLOT_FIELDS = ("ar", "ma", "mean", "drift", "covariance")
 
 
-def define(spec: Spec, slots: Slots, start: Guess | None = None) -> Blueprint:
+@dataclass(frozen=True, kw_only=True)
+class VarimaSpec(Spec):
+    series: Names | None = None
+    order: tuple[int, ...]
+    ar: tuple[tuple[tuple[Slot, ...], ...] | None, ...] | None = None
+    ma: tuple[tuple[tuple[Slot, ...], ...] | None, ...] | None = None
+    constant: bool | None = None
+    mean: tuple[Slot, ...] | None = None
+    drift: tuple[Slot, ...] | None = None
+    covariance: tuple[tuple[float, ...], ...] | None = None
+
+    def series_names(self) -> Names:
+        return named_series(self.series, len(self.covariance or ()))
+
+
+def define(spec: VarimaSpec, slots: Slots, start: Guess | None = None) -> Blueprint:
     names = _names(spec, slots.series)
-    k, (p, d, q) = len(names), spec["order"]
+    k, (p, d, q) = len(names), spec.order
     check_differences(d)
     slots.limits.check_states(k * max(p + d, q + 1))
-    constant = wanted_constant(spec, d)
+    constant = wanted_constant(spec, spec.constant, d)
     level = ("drift" if d else "mean") if constant or (constant is None and not d) else None
     shapes = {"ar": (p, k, k), "ma": (q, k, k)} | ({level: (k,)} if level else {})
-    tables = {field: _table(spec.get(field), shape, ("model", field)) for field, shape in shapes.items()}
-    free = sum(not is_fixed(slot) for table in tables.values() for slot in table.flat)
-    free += k * (k + 1) // 2 * (spec.get("covariance") is None)
+    tables = {field: _table(getattr(spec, field), shape, ("model", field)) for field, shape in shapes.items()}
+    free = sum(not slot.fixed for table in tables.values() for slot in table.flat)
+    free += k * (k + 1) // 2 * (spec.covariance is None)
     slots.limits.check_free_parameters(free)
     if start is None and free and slots.data is not None:
         data = slots.data.select(names)
@@ -41,38 +58,37 @@ def define(spec: Spec, slots: Slots, start: Guess | None = None) -> Blueprint:
         start = guess(data, p, d, q, level is not None)
 
     ar, ma = (_matrices(field, tables[field], slots, start) for field in ("ar", "ma"))
-    blueprint = Blueprint(names, {"type": "varima", "series": list(names), "order": [p, d, q], "constant": bool(level)})
+    blueprint = Blueprint(names, {"series": list(names), "constant": bool(level)})
     blueprint.spec |= {field: matrices.tolist() for field, matrices in (("ar", ar), ("ma", ma)) if len(matrices)}
     if level:
-        values = blueprint.spec[level] = [_level(level, i, slot, slots, start) for i, slot in enumerate(tables[level])]
+        values = blueprint.spec[level] = [_level(i, slot, slots, start) for i, slot in enumerate(tables[level])]
         blueprint.observation_intercept = {i: value * TIME if d else value for i, value in enumerate(values)}
-    covariance = _covariance(spec.get("covariance"), k, slots, start)
+    covariance = _covariance(spec.covariance, k, slots, start)
     blueprint.spec["covariance"] = covariance.tolist()
     _add_states(blueprint, ar, d, ma, covariance)
     return blueprint
 
 
-def _names(spec: Spec, offered: tuple[str, ...]) -> tuple[str, ...]:
-    names = spec.get("series")
+def _names(spec: VarimaSpec, offered: Names) -> Names:
+    names = spec.series
     if names is None:
-        if len(offered) > 1 and any(spec.get(field) is not None for field in _SLOT_FIELDS):
+        if len(offered) > 1 and any(map(spec.has, _SLOT_FIELDS)):
             raise ModelError("List the series, in the order of the rows of the matrices.", ("model", "series"))
         return tuple(sorted(offered))
-    check_distinct(names, "series", ("model", "series"))
-    for place, name in enumerate(names):
-        if name not in offered:
-            raise ModelError(f"The series {quoted(name)} is not among the data's.", ("model", "series", place))
-    return tuple(names)
+    check_names(names, "series", ("model", "series"), offered)
+    return names
 
 
 def _table(given: Sequence[Any] | None, shape: tuple[int, ...], path: Path) -> np.ndarray:
-    """Nested lists of slots as an array of that shape. A list that is null is all free."""
-    table = np.full(shape, None, dtype=object)
-    if given is not None and len(given) != shape[0]:
-        each = "lag in `order`" if len(shape) == 3 else "series in `series`"
-        raise ModelError(f"Found {len(given)} entries, and {shape[0]} are needed: one for each {each}.", path)
-    for place, item in enumerate(given or ()):
-        table[place] = _table(item, shape[1:], (*path, place)) if len(shape) > 1 else item
+    """Nested lists as an array of that shape. A list that is null is all free slots."""
+    table = np.empty(shape, dtype=object)
+    if given is not None:
+        check_count(given, shape[0], "lag in `order`" if len(shape) == 3 else "series in `series`", path)
+    for place, item in enumerate(given or [None] * shape[0]):
+        if len(shape) > 1:
+            table[place] = _table(item, shape[1:], (*path, place))
+        else:
+            table[place] = Slot((*path, place)) if item is None else item
     return table
 
 
@@ -93,14 +109,13 @@ def _matrices(field: str, table: np.ndarray, slots: Slots, start: Guess | None) 
     values, searched = np.zeros(table.shape, dtype=object), {}
     for place in np.ndindex(table.shape):
         _, i, j = place
-        slot: Any = table[place]
+        slot: Slot = table.item(place)
         default = Coordinate(0.0, 1.0)
         if start is not None and start.spread[i] and start.spread[j]:
             default = _coordinate(field == "ar", place, start)
-        elif start is not None and not is_fixed(slot):
-            slot = 0.0  # a series that never varies neither explains nor is explained
-        key = ".".join([field, *(str(index + 1) for index in place)])
-        values[place] = slots.number(key, slot, ("model", field, *place), default)
+        elif start is not None and not slot.fixed:
+            slot = slot.at(0.0)  # a series that never varies neither explains nor is explained
+        values[place] = slots.number(slot, default)
         if isinstance(values[place], Expr):
             searched[place] = default
     if field == "ar":
@@ -132,13 +147,14 @@ def _start_stationary(values: np.ndarray, searched: dict[tuple[int, ...], Coordi
     )
 
 
-def _level(field: str, i: int, slot: Any, slots: Slots, start: Guess | None) -> Value:
+def _level(i: int, slot: Slot, slots: Slots, start: Guess | None) -> Value:
     centre, spread = (0.0, 1.0) if start is None else (float(start.centre[i]), float(start.spread[i]))
-    slot = slot if spread or is_fixed(slot) else centre
-    return slots.number(f"{field}.{i + 1}", slot, ("model", field, i), Coordinate(centre, 0.3 * spread, guessed=True))
+    return slots.number(
+        slot if spread or slot.fixed else slot.at(centre), Coordinate(centre, 0.3 * spread, guessed=True)
+    )
 
 
-def _covariance(given: Sequence[Any] | None, k: int, slots: Slots, start: Guess | None) -> np.ndarray:
+def _covariance(given: Sequence[Sequence[float]] | None, k: int, slots: Slots, start: Guess | None) -> np.ndarray:
     """A free one is root M M' root', with M lower triangular and near I: strong correlations then cost nothing."""
     path = ("model", "covariance")
     if given is not None:
@@ -150,8 +166,8 @@ def _covariance(given: Sequence[Any] | None, k: int, slots: Slots, start: Guess 
                 M[i, j] = slots.search(Coordinate(float(i == j), 0.3), path)
         factor = root.astype(object) @ M
         matrix = factor @ factor.T
-    for i, j in zip(*np.tril_indices(k), strict=True):
-        matrix[j, i] = slots.report(f"covariance.{i + 1}.{j + 1}", matrix[i, j])
+    for i, j in np.transpose(np.tril_indices(k)).tolist():
+        matrix[j, i] = slots.report(Slot((*path, i, j)), matrix[i, j])
     return matrix
 
 
