@@ -17,7 +17,7 @@ from service.operations import rendering
 from service.operations.base import Reply
 from service.operations.fitting import gate_of
 from service.operations.selection import Selection
-from service.schemas.checkpoint import VERSION
+from service.schemas.checkpoint import version_of
 from service.schemas.requests import OutputRequest
 from service.series import Prepared
 
@@ -46,8 +46,8 @@ def answer(
     model, request = fit.model, selection.request
     include, omitted = selection.settle(model)
     data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate_of(request.outliers))
-    run = _run(model, data, options, state)
-    state = state if run is None else run.state
+    start, run = state, _run(model, data, options, state)
+    state = start if run is None else run.state
     reply: Reply = {
         "model": model.spec,
         "parameters": fit.parameters or model.parameters(state),
@@ -65,11 +65,14 @@ def answer(
     extras: Reply = {"candidates": [], **fit.extras}
     reply |= {name: extra for name, extra in extras.items() if name in include}
     if "checkpoint" in include:
+        position = prepared.position()
+        if position.open_step and run:
+            position.open_step.state_before = _state_before_last_row(model, data, options, start)
         reply["checkpoint"] = {
-            "version": VERSION,
+            "version": version_of(position),
             "model": model.spec,
             "inputs": list(prepared.data.inputs) if inputs is None else inputs,
-            "position": prepared.position(),
+            "position": position,
             "state": model.save_state(state),
         }
     warnings = (
@@ -88,9 +91,19 @@ def _run(model: Model, data: Data, options: RunOptions, state: Any) -> Run | Non
     return model.run(data, options, state) if len(data) else None
 
 
+def _state_before_last_row(model: Model, data: Data, options: RunOptions, state: Any) -> Any:
+    """A later update may add to a resampled series' last row, and then runs it again."""
+    if len(data) > 1:
+        earlier, quiet = data.rows(0, len(data) - 1), RunOptions(outliers=options.outliers)
+        state = (run_from_start(model, earlier, quiet) if state is None else model.run(earlier, quiet, state)).state
+    return None if state is None else model.save_state(state)
+
+
 def _past(run: Run, data: Data, prepared: Prepared, options: RunOptions, request: OutputRequest) -> Reply:
-    time = prepared.times() if run.sections else None
+    time = prepared.times() if run.sections or "observed" in options.include else None
     reply: Reply = {name: rendering.section(section, time, request.levels) for name, section in run.sections.items()}
+    if "observed" in options.include:
+        reply["observed"] = {"time": time, "values": rendering.columns(data.names, data.values)}
     if "residuals" in options.include:
         raw, standardized = (rendering.columns(data.names, table) for table in (run.errors, run.standardized))
         reply["residuals"] = {name: {"raw": raw[name], "standardized": standardized[name]} for name in data.names}

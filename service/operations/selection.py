@@ -9,7 +9,7 @@ from core.model import Model
 from service.schemas.requests import OutputRequest
 
 # Every model has these.
-_UNIVERSAL = frozenset({"residuals", "diagnostics", "candidates", "checkpoint"})
+_UNIVERSAL = frozenset({"observed", "residuals", "diagnostics", "candidates", "checkpoint"})
 _NEED_NO_ROWS = ("forecast.", "checkpoint", "candidates")
 
 
@@ -86,6 +86,7 @@ class Selection:
             "series_covariance": series * series,
             "local_variance": 1,
             "amplitudes": components,
+            "observed": series + 1,
             "residuals": 2 * series,
             "gain": states * series,
         }

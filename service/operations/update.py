@@ -33,7 +33,7 @@ def update(request: UpdateRequest, settings: Settings) -> Reply:
     selection = Selection(request, _DEFAULTS, len(prepared.data), settings.max_response_numbers)
     selection.check()
     with naming_times(prepared), relocated(("model",), ("checkpoint", "model")):
-        model, state = _open(checkpoint, settings)
+        model, state = _open(checkpoint, prepared.data.first_row, settings)
         return answer(Fit(model), prepared, selection, state=state, inputs=checkpoint.inputs)
 
 
@@ -45,12 +45,16 @@ def _build(spec: bytes, series: tuple[str, ...], inputs: tuple[str, ...], limits
 _remembered = lru_cache(maxsize=32)(_build)
 
 
-def _open(checkpoint: Checkpoint, settings: Settings) -> tuple[Model, Any]:
+def _open(checkpoint: Checkpoint, first_row: int, settings: Settings) -> tuple[Model, Any]:
+    """The model, and its state before `first_row`: an earlier one if the new rows add to the open step."""
     spec = orjson.dumps(checkpoint.model.model_dump(exclude_none=True))
     build = _remembered if len(spec) <= _SMALL_SPEC else _build
     with relocated(("series", "values"), ("checkpoint", "position", "names")):
         model = build(spec, tuple(checkpoint.position.names), tuple(checkpoint.inputs), settings.limits)
+    step = checkpoint.position.open_step
     try:
+        if step and first_row < checkpoint.position.rows:
+            return model, model.load_state(step.state_before or {}) if first_row else None
         return model, model.load_state(checkpoint.state)
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else quoted(error, 100)

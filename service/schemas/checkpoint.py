@@ -1,6 +1,6 @@
 """The document that carries a model and its state from one request to the next."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -8,14 +8,19 @@ from service.schemas.base import Name, Schema
 from service.schemas.models import ModelSpec
 from service.schemas.series import Position
 
-VERSION = 1
+VERSION = 2
+
+
+def version_of(position: Position) -> int:
+    """The oldest format that holds it, so that the most releases open the checkpoint."""
+    return 2 if position.open_step else 1
 
 
 class Checkpoint(Schema):
     """Keep it as it came, and post it to /v1/update with the next readings. Later releases open it too."""
 
-    version: Literal[1]
-    """The format's version."""
+    version: Literal[1, 2]
+    """The format's version: 2 for a resampled series, and else 1."""
     model: ModelSpec
     """The filled model."""
     inputs: list[Name] = []
@@ -36,3 +41,9 @@ class Checkpoint(Schema):
                 "Upgrade the service, or fit again to get a new checkpoint"
             )
         return value
+
+    @model_validator(mode="after")
+    def _suits_its_version(self) -> Self:
+        if self.version != version_of(self.position):
+            raise ValueError(f"The checkpoint is damaged: it does not hold what format version {self.version} does")
+        return self

@@ -50,6 +50,7 @@ Output = Literal[
     "forecast.components",
     "forecast.state_covariance",
     "forecast.series_covariance",
+    "observed",
     "residuals",
     "gain",
     "diagnostics",

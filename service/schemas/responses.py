@@ -94,6 +94,15 @@ class FitSummary(Schema):
     """The sum of squared one-step errors of those n values."""
 
 
+class Observed(Schema):
+    """The rows that the model saw: sorted, resampled, and with gaps filled."""
+
+    time: list[Time]
+    """A time a row."""
+    values: dict[str, Values]
+    """By series."""
+
+
 class Residuals(Schema):
     """One-step errors. Null at a missing row and in the diffuse start."""
 
@@ -178,6 +187,8 @@ class ModelResponse(Schema):
     """Given all rows."""
     forecast: Section | None = None
     """After the last row."""
+    observed: Observed | None = None
+    """The data, on their time axis."""
     residuals: dict[str, Residuals] | None = None
     """By series."""
     gain: list[list[Values]] | None = None

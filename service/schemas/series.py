@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, GetPydanticSchema, Tag
 from pydantic_core import core_schema
 
-from service.schemas.base import Name, Schema
+from service.schemas.base import Name, Number, Schema
 
 
 def _array_or_object(value: Any) -> str | None:
@@ -38,6 +38,7 @@ Frequency = Annotated[
     str | int | float, _text_or_number("A frequency is an ISO 8601 duration, such as 'P1D', or a number")
 ]
 Spacing = Literal["regular", "irregular"]
+Resample = Literal["sum", "mean", "min", "max", "last", "count"]
 NumberUnit = Literal["s", "ms", "us", "ns", "digits", "years"]
 ZoneName = Annotated[str, Field(max_length=64)]
 
@@ -66,6 +67,14 @@ class Series(Schema):
     """What to do with rows that share a time. `mean` and `sum` average the inputs."""
     spacing: Spacing = "regular"
     """`regular` puts rows on a grid and fills its gaps. `irregular` leaves them as they are, for models with `dt`."""
+    resample: Resample | None = None
+    """For a log of sales or readings: each row goes to the step of `frequency` that contains its time, by the local
+    clock, and a step's values are merged like this. An empty step is 0 for `sum` and `count`, and else missing.
+    Inputs are averaged."""
+    trim: bool = False
+    """Leave out last rows that have no values, and a first or last resampled step that the data do not fill. The
+    forecast then follows the last value. The inputs of the rows left out serve as `future.inputs`, if none are
+    given."""
 
 
 SeriesField = Annotated[
@@ -111,6 +120,32 @@ class TimePosition(Schema):
     """The decimals that numeric times are rounded to."""
 
 
+class Tally(Schema):
+    """One column's values in a step so far."""
+
+    value: Number | None = None
+    """Merged as the column is. Absent while there are none."""
+    count: Annotated[int, Field(ge=0, le=2**53)]
+    """How many there are."""
+
+
+class OpenStep(Schema):
+    """The last step of a resampled series, to which later rows may still add."""
+
+    resample: Resample
+    """How values are merged."""
+    latest: TimePosition
+    """The last time in the log."""
+    filled_within: Number
+    """A step is partial if its last value is further than this from its end: in microseconds, or in numeric time."""
+    values: Annotated[list[Tally], Field(fail_fast=True)]
+    """By series, in the order of `names`."""
+    inputs: Annotated[dict[Name, Tally], Field(fail_fast=True)] = {}
+    """By input."""
+    state_before: dict[str, Any] | None = None
+    """The model's state before this step, if the step is the checkpoint's last row and not its first."""
+
+
 class Position(Schema):
     """Where a series has got to, so that later rows can continue it."""
 
@@ -120,3 +155,5 @@ class Position(Schema):
     """How many rows came before, filled gaps included."""
     time: TimePosition | None = None
     """The time axis. Absent when time is the row index."""
+    open_step: OpenStep | None = None
+    """Present when the series is resampled, which makes the checkpoint's version 2."""

@@ -8,13 +8,14 @@ import numpy as np
 from core.arrays import Array
 from core.errors import DataError, LimitError, quoted
 from service.schemas.series import Series
-from service.timeaxis import placing
+from service.timeaxis import logs, placing
 from service.timeaxis.axes import Axis, GridAxis, IndexAxis, ListedAxis, time_at
+from service.timeaxis.civil import DAY
 from service.timeaxis.frequency import PATH, Frequency, parse_frequency
 from service.timeaxis.grids import Grid
 from service.timeaxis.inference import GridSearch, Placement
 from service.timeaxis.parsing import guess_unit, parse
-from service.timeaxis.placing import IRREGULAR, Arrangement
+from service.timeaxis.placing import IRREGULAR, Arrangement, Log
 from service.timeaxis.sent import Sent
 from service.timeaxis.stamps import Notation, Stamps
 from service.timeaxis.zones import Zone
@@ -31,17 +32,9 @@ def arrange(series: Series, values: Array, before: Axis | None, first_row: int, 
     _check_spacing(series, before)
     if series.time is None and series.start is None and (before or frequency is None or frequency.unit != "number"):
         return continued(_with_frequency(before or IndexAxis(), frequency), first_row, len(values))
-    if series.time is not None and len(series.time) != len(values):
-        raise DataError(f"There are {len(series.time):,} times for {len(values):,} rows. Give one a row.", _TIME)
     earlier = _ROW_INDEX if isinstance(before, IndexAxis) else before
-    last, last_time = (earlier.last(first_row), time_at(earlier, first_row - 1)) if earlier else (None, None)
     regular = isinstance(earlier, GridAxis) if earlier else series.spacing == "regular"
-    sent = Sent(series.time or [series.start or 0], _TIME if series.time else _START, first_row, last_time)
-    times = sent.drop_untimed(values)
-    with sent.blamed():
-        unit = last.notation.unit if last else guess_unit(times, frequency) if regular else None
-        stamps = sent.sort(parse(times, zone, unit, last.instants[0] if last else None))
-    stamps = sent.follow(last, stamps) if last else stamps
+    sent, stamps = _sorted_stamps(series, values, zone, frequency, earlier, first_row)
     if not regular:
         return placing.as_listed(sent, stamps, series.duplicates)
     untimed = len(values) - len(sent.written)  # The rows that follow `start`
@@ -54,6 +47,32 @@ def arrange(series: Series, values: Array, before: Axis | None, first_row: int, 
     count, rows = placed.count + untimed, np.arange(len(values))
     _check_reach(placed.axis, first_row + count, True, PATH)
     return replace(placed, count=count, source=rows, target=rows + placed.count - 1)
+
+
+def arrange_log(
+    series: Series, values: Array, before: Axis | None, first_row: int, latest: ListedAxis | None, most_rows: int
+) -> Log:
+    """As `arrange`, for rows to resample. With the `latest` stamp so far, its step is open to more rows."""
+    given = None if series.frequency is None else parse_frequency(series.frequency)
+    zone, earlier = _zone(series, before), _steps_so_far(before)
+    if series.spacing == "irregular":
+        raise DataError("Resampling makes regular steps. Leave out `spacing`.", ("series", "spacing"))
+    _check_spacing(series, before)
+    sent, stamps = _sorted_stamps(series, values, zone, given, latest or earlier, first_row, ties=latest is not None)
+    search, step = GridSearch(stamps), given and stamps.notation.on_scale(given)
+    if earlier:
+        _check_frequency(step, earlier.grid.frequency, earlier.label)
+        grid = earlier.grid
+    elif step is None:
+        raise DataError("Resampling needs the length of a step. Give `frequency`, such as P1D for days.", PATH)
+    elif search.calendar and search.resolution >= DAY and step.length < search.resolution:
+        raise DataError(f"A time such as {sent.shown(0)} spans several steps. Give a longer `frequency`.", PATH)
+    else:
+        grid = logs.steps_over(search, step)
+    placement = logs.contained(search, grid)
+    if earlier and not latest and placement.gaps[0] == 0:
+        raise sent.fault(0, f"is in the last step so far, at {sent.last_time}, which is closed. Send only later times")
+    return placing.in_steps(sent, search, placement, earlier, most_rows)
 
 
 def continued(axis: Axis, first_row: int, count: int) -> Arrangement:
@@ -102,14 +121,41 @@ def _extended(axis: ListedAxis, times: list[Any], first_row: int) -> tuple[Liste
     return replace(axis, written=axis.written + times), elapsed
 
 
+def _steps_so_far(axis: Axis | None) -> GridAxis | None:
+    """Any checkpoint can go on with a log, if its times are where its steps begin."""
+    if axis is None or (isinstance(axis, GridAxis) and not axis.guessed and axis.grid.day == 1):
+        return axis
+    message = "The checkpoint's times do not mark the starts of steps. Fit again with `resample`."
+    raise DataError(message, ("series", "resample"))
+
+
+def _sorted_stamps(
+    series: Series,
+    values: Array,
+    zone: Zone | None,
+    frequency: Frequency | None,
+    earlier: GridAxis | ListedAxis | None,
+    first_row: int,
+    ties: bool = False,
+) -> tuple[Sent, Stamps]:
+    """The stamps sent, led by the last of an `earlier` axis. Numbers mean what they did there."""
+    if series.time is not None and len(series.time) != len(values):
+        raise DataError(f"There are {len(series.time):,} times for {len(values):,} rows. Give one a row.", _TIME)
+    last, last_time = (earlier.last(first_row), time_at(earlier, first_row - 1)) if earlier else (None, None)
+    sent = Sent(series.time or [series.start or 0], _TIME if series.time else _START, first_row, last_time, values)
+    times = sent.drop_untimed()
+    with sent.blamed():
+        unit = last.notation.unit if last else guess_unit(times, frequency) if series.spacing == "regular" else None
+        stamps = sent.sort(parse(times, zone, unit, last.instants[0] if last else None))
+    return sent, sent.follow(last, stamps, ties) if last else stamps
+
+
 def _on_grid(
     sent: Sent, stamps: Stamps, before: GridAxis | None, given: Frequency | None, duplicates: str, most_rows: int
 ) -> Arrangement:
     search = GridSearch(stamps)
     placement = _choose_grid(sent, search, before, given and stamps.notation.on_scale(given))
-    placed = placing.on_grid(sent, search, placement, before, duplicates, most_rows)
-    assert isinstance(placed.axis, GridAxis)
-    return replace(placed, axis=replace(placed.axis, guessed=given is None and search.distinct == 1))
+    return placing.on_grid(sent, search, placement, before, given, duplicates, most_rows)
 
 
 def _choose_grid(sent: Sent, search: GridSearch, before: GridAxis | None, given: Frequency | None) -> Placement:
@@ -120,17 +166,20 @@ def _choose_grid(sent: Sent, search: GridSearch, before: GridAxis | None, given:
         reason = "is more than a tenth of a step off the checkpoint's grid of {}. Correct it"
     elif given or search.distinct == 1:
         placement = search.fit(given or notation.lone_step)
-        reason = "is more than a tenth of a step off the grid of {}. Correct it or `frequency`, or " + IRREGULAR
+        reason = "is more than a tenth of a step off the grid of {}. Correct it or `frequency`"
     else:
         placement, sparse = search.infer()
-        reason = "fits no regular grid with the other times; the likeliest step is {}. Correct it, or " + IRREGULAR
+        reason = "fits no regular grid with the other times; the likeliest step is {}. Correct it if it is mistyped"
     if placement.fits and sparse is None:
         return placement
     reason = reason.format(GridAxis(placement.grid, notation).label)
     if sparse and sparse.fits and sparse.span < 100 * sparse.occupied:
         fine = GridAxis(sparse.grid, notation).label
         reason += f", or give `frequency` {fine} to accept {sparse.span - sparse.occupied:,} absent steps"
-    raise sent.fault(max(int(placement.strays.argmax()) - (1 if before else 0), 0), reason)
+    misfits = np.count_nonzero(placement.strays[1:] | (placement.gaps == 0)) if not placement.fits else search.distinct
+    advice = logs.advice(search.stamps, sent.observed[sent.rows], given, int(misfits))
+    stray = max(int(placement.strays.argmax()) - (1 if before else 0), 0)
+    raise sent.fault(stray, ". ".join([reason, advice] + [IRREGULAR] * (before is None)))
 
 
 def _with_frequency(axis: Axis, frequency: Frequency | None) -> Axis:

@@ -17,7 +17,8 @@ _DURATION = re.compile(
     re.ASCII,
 )
 _ALIAS_PART = re.compile(r"(\d+(?:\.\d+)?)? ?([A-Za-z]+) ?", re.ASCII)
-_ANCHOR = re.compile(r"-(MON|TUE|WED|THU|FRI|SAT|SUN|JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)$", re.IGNORECASE)
+_WEEKDAYS, _MONTHS = "MON|TUE|WED|THU|FRI|SAT|SUN", "JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"
+_ANCHOR = re.compile(rf"-({_WEEKDAYS}|{_MONTHS})$", re.IGNORECASE | re.ASCII)
 
 Unit = Literal["months", "working_days", "days", "microseconds", "number"]
 
@@ -43,12 +44,14 @@ class Frequency:
     """`count` units a step. Days follow the local clock, and microseconds elapsed time.
 
     `working` asks for the first or last working day of a month. `spelling` is the ISO text that the user gave.
+    `phase` is for resampling: the weekday or month, from 0 for Monday or January, on which steps begin.
     """
 
     unit: Unit
     count: float
     working: bool = field(default=False, compare=False)
     spelling: str | None = field(default=None, compare=False)
+    phase: int = field(default=0, compare=False)
 
     @staticmethod
     def lasting(microseconds: float) -> "Frequency":
@@ -129,12 +132,20 @@ def parse_frequency(given: str | float) -> Frequency:
         if amount >= 1 and (unit == "microseconds" or amount % 1 == 0) and amount * _LENGTHS[unit] < 10_000 * YEAR:
             count = float(amount) if amount % 1 else int(amount)
             working = unit == "months" and "b" in _ANCHOR.sub("", text).lower()
-            return Frequency(unit, count, working, text.upper() if duration else None)
+            return Frequency(unit, count, working, text.upper() if duration else None, _phase(text.upper()))
     raise DataError(
         f"{quoted(given)} is not a usable frequency. Give whole months (P1M, P3M, P1Y), a duration from a microsecond "
         "up (PT30M, P1D, P1W), B for Monday to Friday, or a number for numeric time.",
         PATH,
     )
+
+
+def _phase(alias: str) -> int:
+    """pandas names the day or month in which a period ends, as in W-SAT and YE-MAR, or starts, as in YS-APR."""
+    if not (anchor := _ANCHOR.search(alias)):
+        return 0
+    names = (_WEEKDAYS if anchor[1] in _WEEKDAYS else _MONTHS).split("|")
+    return names.index(anchor[1]) + (not alias[: anchor.start()].endswith(("YS", "AS", "QS", "MS")))
 
 
 def _duration_parts(match: re.Match[str]) -> list[tuple[Unit, Fraction]]:

@@ -54,6 +54,11 @@ class Grid:
         with np.errstate(over="ignore"):
             return np.rint(np.clip((times - self.origin) / step, -_FARTHEST_ROW, _FARTHEST_ROW)).astype(np.int64)
 
+    def containing(self, times: Times) -> Integers:
+        """The last row at or before each time."""
+        rows = self.nearest(times)
+        return rows - (self.points(rows) > times)
+
     def point(self, row: int) -> float:
         return self.points(np.array([row]))[0].item()
 

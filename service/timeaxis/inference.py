@@ -112,13 +112,25 @@ class GridSearch:
         likely = self.fit(likeliest)
         return likely, sparse or likely
 
+    def slack(self, frequency: Frequency) -> float:
+        """Numbers with few decimals cannot hit a step such as 1/12, and are not off the grid for that."""
+        if self.calendar:
+            return 1 if frequency.length % 1 else 0
+        # Times that were built by adding the step row after row have drifted by this much.
+        drift = max(self.noise, 1e-6 * frequency.length if self.noise else 0)
+        if self.decimals is None:
+            return drift
+        unit = 10.0**-self.decimals
+        in_units = frequency.length / unit
+        return drift + (unit / 2 if 5 <= in_units < 1e12 and abs(in_units - round(in_units)) > 1e-6 else 0)
+
     def _best(self, grids: Iterable[Grid]) -> Placement:
         """On the first grid with the fewest strays, and then the fewest stamps moved."""
         ranked = []
         for grid in grids:
             times = self.stamps.clock(grid.local)
             rows = grid.nearest(times)
-            placement = Placement(grid, rows, np.abs(times - grid.points(rows)), self._slack(grid.frequency))
+            placement = Placement(grid, rows, np.abs(times - grid.points(rows)), self.slack(grid.frequency))
             faults = (np.count_nonzero(placement.strays), np.count_nonzero(placement.snapped))
             if faults == (0, 0):
                 return placement
@@ -160,18 +172,6 @@ class GridSearch:
         most = 14 if self.calendar and self.resolution >= DAY else 5
         return usual <= most and not coarser_but_for_strays and not placement.snapped.any()
 
-    def _slack(self, frequency: Frequency) -> float:
-        """Numbers with few decimals cannot hit a step such as 1/12, and are not off the grid for that."""
-        if self.calendar:
-            return 1 if frequency.length % 1 else 0
-        # Times that were built by adding the step row after row have drifted by this much.
-        drift = max(self.noise, 1e-6 * frequency.length if self.noise else 0)
-        if self.decimals is None:
-            return drift
-        unit = 10.0**-self.decimals
-        in_units = frequency.length / unit
-        return drift + (unit / 2 if 5 <= in_units < 1e12 and abs(in_units - round(in_units)) > 1e-6 else 0)
-
     def _grids(self, frequency: Frequency, local: bool) -> Iterator[Grid]:
         times = self.stamps.clock(local)
         if frequency.fixed:
@@ -196,7 +196,7 @@ class GridSearch:
         """The grid moved to where most stamps are or, if they scatter, to the roundest time among them."""
         residuals = times - grid.points(grid.nearest(times))
         low, high, middle = residuals.min().item(), residuals.max().item(), _middle(residuals)
-        step, slack = grid.frequency.length, self._slack(grid.frequency)
+        step, slack = grid.frequency.length, self.slack(grid.frequency)
         if high - low <= self.noise:
             return grid
         if high - low <= 2 * slack:

@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.arrays import Array, Integers
-from core.errors import LimitError, Notice, counted
-from service.timeaxis import civil
+from core.arrays import Array, Integers, Mask
+from core.errors import DataError, LimitError, Notice, counted
+from service.timeaxis import civil, logs
 from service.timeaxis.axes import Axis, GridAxis, ListedAxis, time_at
 from service.timeaxis.civil import DAY, MONTH, WEEK
+from service.timeaxis.frequency import Frequency
 from service.timeaxis.grids import Grid
 from service.timeaxis.inference import GridSearch, Placement
 from service.timeaxis.iso import Style
 from service.timeaxis.sent import Sent
 from service.timeaxis.stamps import Notation, Stamps, decimals_of
 
-IRREGULAR = "set `spacing` to irregular"
+IRREGULAR = "To keep uneven times, set `spacing` to irregular"
+_CLOCKS = ". If the clocks went back then, give `timezone`"
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,33 @@ class Arrangement:
     warnings: tuple[Notice, ...] = ()
 
 
+@dataclass(frozen=True)
+class Log:
+    """Sorted `stamps`, each in step `steps[i]`, counted from row `first_row` of the axis.
+
+    The first `known` of them, one or none, are the last so far. The others are those `sent`.
+    """
+
+    axis: GridAxis
+    stamps: Stamps
+    steps: Integers
+    first_row: int
+    known: int
+    sent: Sent
+
+    def step_time(self, step: int) -> str | float:
+        return time_at(self.axis, self.first_row + int(step))
+
+    def listed(self, index: int) -> ListedAxis:
+        """One of the stamps, as an axis of one row."""
+        written = self.sent.last_time if index < self.known else self.sent.written[self.sent.rows[index - self.known]]
+        return ListedAxis([written], 0, self.stamps.take(slice(index, index + 1)))
+
+    def coverage(self, chosen: Mask) -> logs.Coverage:
+        grid = self.axis.grid
+        return logs.Coverage.of(self.stamps.clock(grid.local)[chosen], self.steps[chosen] + self.first_row, grid)
+
+
 def as_listed(sent: Sent, stamps: Stamps, duplicates: str) -> Arrangement:
     """Irregular spacing: rows keep their own times. After earlier rows, the sorted `stamps` start with their last."""
     if sent.doubt:
@@ -42,43 +71,72 @@ def as_listed(sent: Sent, stamps: Stamps, duplicates: str) -> Arrangement:
     # Nothing leads up to the very first row; 1 is a value that any expression in dt can take.
     elapsed = stamps.elapsed() if earlier else np.concatenate([[1.0], stamps.elapsed()])
     target = np.cumsum(elapsed > 0) - 1
-    sent.check_duplicates(target, duplicates, stamps.notation.text and stamps.offsets is None)
+    sent.check_duplicates(target, duplicates, lambda: _CLOCKS * (stamps.notation.text and stamps.offsets is None))
     written = [sent.written[row] for row in sent.rows[elapsed > 0].tolist()]
     axis = ListedAxis(earlier + written, sent.first_row - len(earlier), stamps.take(slice(-1, None)))
     return Arrangement(axis, len(written), sent.rows, target, elapsed[elapsed > 0], tuple(sent.warnings))
 
 
 def on_grid(
-    sent: Sent, search: GridSearch, placement: Placement, before: GridAxis | None, duplicates: str, most_rows: int
+    sent: Sent,
+    search: GridSearch,
+    placement: Placement,
+    before: GridAxis | None,
+    given: Frequency | None,
+    duplicates: str,
+    most_rows: int,
 ) -> Arrangement:
     """With an axis `before`, the placement starts with that axis's last row."""
     known, stamps = 1 if before else 0, search.stamps
-    count = placement.span - known
     if sent.doubt and not placement.grid.local:
         raise sent.doubt
-    if count > most_rows:
-        raise _too_long(sent, placement, known, most_rows)
+    _check_length(sent, placement, known, most_rows)
     target = placement.rows[known:] - placement.rows[0] - known
     if target[0] < 0:
         raise sent.too_early(0)
-    style = stamps.notation.style
-    sent.check_duplicates(target, duplicates, bool(style and style.clock) and stamps.offsets is None)
-    axis = _axis(search, placement, sent.first_row - known, before)
+
+    def advice() -> str:
+        local_times = bool(stamps.notation.style and stamps.notation.style.clock) and stamps.offsets is None
+        repeats = len(placement.rows) - placement.occupied
+        misfits = repeats + min(placement.span - placement.occupied, 4 * repeats)
+        return f"{_CLOCKS * local_times}. {logs.advice(stamps, sent.observed[sent.rows], given, misfits)}"
+
+    sent.check_duplicates(target, duplicates, advice)
+    axis = _checked(sent, _axis(search, placement, sent.first_row - known, before), placement.span - known)
+    axis = replace(axis, guessed=given is None and search.distinct == 1)
+    _report(sent, placement, axis, known)
+    return Arrangement(axis, placement.span - known, sent.rows, target, None, tuple(sent.warnings))
+
+
+def in_steps(sent: Sent, search: GridSearch, placement: Placement, before: GridAxis | None, most_rows: int) -> Log:
+    """With an axis `before`, the placement starts with the last stamp so far, which is in its last row or later."""
+    known, first_row = 1 if before else 0, int(placement.rows[0])
+    _check_length(sent, placement, known, most_rows)
+    if first_row < sent.first_row - known or first_row - sent.first_row > most_rows:
+        raise DataError("The checkpoint's open step is not at its end. Send it exactly as it came.", ("checkpoint",))
+    if sent.doubt and not placement.grid.local:
+        sent.warn("time_assumed", sent.doubt.message.partition(". ")[0] + ". It is taken as the later time.")
+    axis = _checked(sent, _axis(search, placement, first_row, before), int(placement.rows[-1]) + 1 - sent.first_row)
+    return Log(axis, search.stamps, placement.rows - first_row, first_row, known, sent)
+
+
+def _checked(sent: Sent, axis: GridAxis, count: int) -> GridAxis:
     if not (axis.holds(0) and axis.holds(sent.first_row + count - 1)):
         raise sent.fault(-1 if axis.holds(0) else 0, "snaps to a step outside the range of times. Correct it")
-    _report(sent, placement, axis, known)
-    return Arrangement(axis, count, sent.rows, target, None, tuple(sent.warnings))
+    return axis
 
 
-def _too_long(sent: Sent, placement: Placement, known: int, most_rows: int) -> Exception:
+def _check_length(sent: Sent, placement: Placement, known: int, most_rows: int) -> None:
+    if placement.span - known <= most_rows:
+        return
     widest = int(placement.gaps.argmax())
     # The suspect is on the side of the gap that has fewer rows.
     suspect = widest + (2 * (widest + 1) >= len(placement.rows) or widest < known) - known
-    return sent.fault(
+    raise sent.fault(
         suspect,
         f"is {int(placement.gaps[widest]):,} steps from its neighbour. Filling the gaps would make "
         f"{placement.span - known:,} rows and the limit is {most_rows:,}. Correct it if it is mistyped, "
-        f"give a longer `frequency`, or {IRREGULAR}",
+        f"or give a longer `frequency`. {IRREGULAR}",
         LimitError,
     )
 
@@ -134,8 +192,11 @@ def _report(sent: Sent, placement: Placement, axis: GridAxis, known: int) -> Non
         )
     if absent := placement.span - placement.occupied:
         widest = int(placement.gaps.argmax())
+        zeros = f" If they stand for 0, as in a sales log, give `resample=sum` and `frequency={axis.label}`."
         sent.warn(
             "gaps_filled",
             f"Added {counted(absent, 'missing row')} for absent steps of {axis.label}. The longest gap, of "
-            f"{counted(int(placement.gaps[widest]) - 1, 'step')}, is before {sent.shown(widest + 1 - known)}.",
+            f"{counted(int(placement.gaps[widest]) - 1, 'step')}, is before {sent.shown(widest + 1 - known)}."
+            + zeros
+            * (absent >= max(5, placement.span / 5) and not known),
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.errors import DataError
-from service.schemas.series import TimePosition
+from service.schemas.series import OpenStep, TimePosition
 from service.timeaxis import iso
 from service.timeaxis.axes import Axis, GridAxis, IndexAxis, ListedAxis, time_at
 from service.timeaxis.civil import MINUTE
@@ -15,10 +15,16 @@ from service.timeaxis.parsing import parse
 from service.timeaxis.stamps import Notation, Stamps
 from service.timeaxis.zones import Zone
 
+DAMAGED = "The checkpoint's time axis is damaged. Send the checkpoint exactly as it was returned."
+
 
 def save(axis: Axis, rows: int) -> TimePosition | None:
     if isinstance(axis, IndexAxis):
         return TimePosition(last=rows - 1, frequency=axis.label) if axis.frequency else None
+    return position_of(axis, rows)
+
+
+def position_of(axis: GridAxis | ListedAxis, rows: int) -> TimePosition:
     last = axis.last(rows)
     notation = last.notation
     saved = TimePosition(
@@ -47,9 +53,16 @@ def restore(saved: TimePosition | None, rows: int) -> Axis:
     try:
         return _restore(saved, rows)
     except (DataError, iso.StampError) as error:
-        raise DataError(
-            "The checkpoint's time axis is damaged. Send the checkpoint exactly as it was returned.", ("checkpoint",)
-        ) from error
+        raise DataError(DAMAGED, ("checkpoint",)) from error
+
+
+def latest(step: OpenStep | None, rows: int) -> ListedAxis | None:
+    """The last stamp that a resampled series has had, as if it were that of its last row."""
+    if step is None:
+        return None
+    if not isinstance(axis := restore(step.latest, rows), ListedAxis):
+        raise DataError(DAMAGED, ("checkpoint",))
+    return axis
 
 
 def _restore(saved: TimePosition, rows: int) -> Axis:

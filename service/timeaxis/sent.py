@@ -1,6 +1,6 @@
 """The stamps of a request as they were sent: errors and warnings quote them, and point at their places."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,13 +17,14 @@ from service.timeaxis.stamps import Stamps
 class Sent:
     """`rows` are the places in `written` of the stamps still in use, in their present order.
 
-    They follow `first_row` earlier rows, of which the last is at `last_time`.
+    They follow `first_row` earlier rows, of which the last is at `last_time`. `observed` is (stamps, series).
     """
 
     written: list[Any]
     path: Path
     first_row: int = 0
     last_time: str | float | None = None
+    observed: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
     warnings: list[Notice] = field(default_factory=list)
     doubt: StatecastError | None = None
 
@@ -53,12 +54,12 @@ class Sent:
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code, message))
 
-    def drop_untimed(self, observed: Array) -> list[Any]:
-        """The stamps left when rows with neither time nor values go. `observed` is (rows, series)."""
+    def drop_untimed(self) -> list[Any]:
+        """The stamps left when rows with neither time nor values go."""
         if None not in self.written and "" not in self.written:
             return self.written
         untimed = np.array([stamp is None or stamp == "" for stamp in self.written])
-        lost = untimed & ~np.isnan(observed).all(axis=1)
+        lost = untimed & ~np.isnan(self.observed).all(axis=1)
         if lost.any() or untimed.all():
             row = int(lost.argmax())
             raise DataError(f"Row {row} has no time. Give its time, or remove the row.", (*self.path, row))
@@ -76,8 +77,8 @@ class Sent:
         self.warn("time_sorted", "The rows were not in time order, and were sorted. Results are in time order.")
         return stamps.take(order)
 
-    def follow(self, last: Stamps, stamps: Stamps) -> Stamps:
-        """The last row so far, and then these sorted stamps."""
+    def follow(self, last: Stamps, stamps: Stamps, ties: bool = False) -> Stamps:
+        """The last row so far, and then these sorted stamps. In a log, `ties` with that row are no fault."""
         if stamps.notation.text != last.notation.text:
             kind = "ISO 8601 text" if last.notation.text else "numbers"
             raise self.fault(0, f"is not written like the times before it, which are {kind}. Write all times alike")
@@ -88,11 +89,11 @@ class Sent:
                 else "an offset, while the times before it have none"
             )
             raise self.fault(0, f"has {found}. Write all times alike")
-        if stamps.instants[0] <= last.instants[0]:
+        if stamps.instants[0] < last.instants[0] or (stamps.instants[0] == last.instants[0] and not ties):
             raise self.too_early(0)
         return stamps.after(last)
 
-    def check_duplicates(self, target: Integers, policy: str, local_times: bool) -> None:
+    def check_duplicates(self, target: Integers, policy: str, advice: Callable[[], str]) -> None:
         repeats = np.flatnonzero(np.diff(target) == 0) + 1
         if not len(repeats):
             return
@@ -104,9 +105,8 @@ class Sent:
                 f"Merged {merged} by {policy} into others at the same time, first at {self.shown(first)}.",
             )
             return
-        hint = ". If the clocks went back then, give `timezone`" if local_times else ""
         raise self.fault(
             first,
             f"falls on the same step as row {self.rows[first - 1]} ({counted(len(repeats), 'repeat')} in all). "
-            f"Remove one, or set `duplicates` to mean, sum or last{hint}",
+            f"Remove one, or set `duplicates` to mean, sum or last{advice()}",
         )

@@ -147,7 +147,8 @@ def run_awkward(rng):
         fields = {
             "frequency": rng.choice(FREQUENCIES),
             "timezone": rng.choice([None, "Europe/Copenhagen"]),
-            "duplicates": "mean",
+            **rng.choice([{"duplicates": "mean"}, {"resample": rng.choice(["sum", "last"])}]),
+            "trim": rng.choice([None, None, True]),
             "spacing": rng.choice([None] * 5 + ["irregular"]),
             **rng.choice([{"time": time}, {"time": time}, {"start": time[0], "values": [1, 2]}, {"values": [1]}]),
         }

@@ -9,11 +9,13 @@ import numpy as np
 from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, LimitError, Notice, Path, listed, quoted
-from service.schemas.series import Future, Position, Series, SeriesField
+from service.schemas.series import Future, OpenStep, Position, Series, SeriesField
+from service.series.merging import moved
+from service.series.resampling import method_of, resample
+from service.series.trimming import trailing_gap, trim
 from service.settings import Settings
 from service.timeaxis import axes, saving
 from service.timeaxis.arrange import ahead, arrange, continued
-from service.timeaxis.placing import Arrangement
 
 _VALUES = ("series", "values")
 
@@ -27,6 +29,7 @@ class Prepared:
     frequency: str | float | None
     warnings: tuple[Notice, ...]
     axis: axes.Axis
+    open_step: OpenStep | None = None
 
     def times(self) -> Any:
         """The times of `data`, as a list or an array for JSON."""
@@ -40,7 +43,8 @@ class Prepared:
         return axes.time_at(self.axis, row)
 
     def position(self) -> Position:
-        return Position(names=list(self.data.names), rows=self._end, time=saving.save(self.axis, self._end))
+        time = saving.save(self.axis, self._end)
+        return Position(names=list(self.data.names), rows=self._end, time=time, open_step=self.open_step)
 
     @property
     def _end(self) -> int:
@@ -63,23 +67,29 @@ def prepare(
     first_row = after.rows if after else 0
     before = saving.restore(after.time, first_row) if after else None
     names, values = _values(series, settings, after)
-    if isinstance(series, Series):
-        inputs = _inputs(series.inputs, len(values), "series", f"the series has {len(values):,} rows")
-        placed = arrange(series, values, before, first_row, _most_rows(settings, values, len(inputs)))
-        values = _moved(values, placed, series.duplicates)
-        for name, column in inputs.items():
-            inputs[name] = _moved(column[:, None], placed, "last" if series.duplicates == "last" else "mean")[:, 0]
+    timed, open_step = series if isinstance(series, Series) else None, after.open_step if after else None
+    inputs = _inputs(timed.inputs if timed else None, len(values), "series", f"the series has {len(values):,} rows")
+    data, most_rows = Data(values, names, inputs, first_row), _most_rows(settings, values, len(inputs))
+    axis: axes.Axis
+    if series is not None and (method := method_of(timed, after)) and timed:
+        data, axis, warnings, open_step = resample(timed, data, method, before, after, most_rows)
+    elif timed:
+        placed = arrange(timed, values, before, first_row, most_rows)
+        data, axis, warnings = moved(data, placed, timed.duplicates), placed.axis, placed.warnings
     else:
-        inputs, placed = {}, continued(before or axes.IndexAxis(), first_row, len(values))
-    data = Data(values, names, inputs, first_row, placed.elapsed, placed.axis.periods)
-    axis, following = placed.axis, None
+        placed = continued(before or axes.IndexAxis(), first_row, len(values))
+        data, axis, warnings = moved(data, placed, "error"), placed.axis, placed.warnings
     planned = _inputs(future.inputs if future else None, horizon, "future", f"the horizon is {horizon:,}")
+    if timed and timed.trim:
+        data, planned, trimmed = trim(data, axis, planned, horizon, bool(after))
+        warnings += trimmed
+    elif horizon:
+        warnings += trailing_gap(data, axis)
+    following = None
     if horizon or (future and future.time):
-        axis, elapsed = ahead(axis, first_row + len(data), horizon, future.time if future else None)
-        following = data.following(horizon, planned)
-        if elapsed is not None:
-            following = replace(following, elapsed=elapsed)
-    return Prepared(data, following, axis.label, placed.warnings, axis)
+        axis, elapsed = ahead(axis, data.first_row + len(data), horizon, future.time if future else None)
+        following = replace(data.following(horizon, planned), elapsed=elapsed)
+    return Prepared(data, following, axis.label, warnings, axis, open_step)
 
 
 def _is_empty(series: SeriesField | None) -> bool:
@@ -160,29 +170,3 @@ def _most_values(settings: Settings) -> int:
 
 def _most_rows(settings: Settings, values: Array, inputs: int) -> int:
     return min(settings.max_rows, max(len(values), _most_values(settings) // (values.shape[1] + inputs)))
-
-
-def _moved(columns: Array, placed: Arrangement, duplicates: str) -> Array:
-    """(rows, columns) as sent, to their places on the axis."""
-    source, target = placed.source, placed.target
-    if source is None or target is None:
-        return columns
-    moved = np.full((placed.count, columns.shape[1]), np.nan)
-    starts = np.flatnonzero(np.diff(target, prepend=-1))
-    rows = columns[source]
-    moved[target[starts]] = rows if len(starts) == len(rows) else _merged(rows, starts, duplicates)
-    return moved
-
-
-def _merged(rows: Array, starts: np.ndarray, duplicates: str) -> Array:
-    """One row for each run of rows. Missing values are passed over."""
-    present = ~np.isnan(rows)
-    counts = np.add.reduceat(present, starts, dtype=np.int64)
-    if duplicates == "last":
-        latest = np.maximum.reduceat(np.where(present, np.arange(len(rows))[:, None], 0), starts)
-        return np.where(counts > 0, np.take_along_axis(rows, latest, axis=0), np.nan)
-    with np.errstate(over="ignore", invalid="ignore"):
-        totals = np.add.reduceat(np.where(present, rows, 0.0), starts)
-    if not np.isfinite(totals).all():
-        raise DataError("The sum of values that share a time is too large for floating point.", _VALUES)
-    return np.where(counts > 0, totals / (np.maximum(counts, 1) if duplicates == "mean" else 1), np.nan)
