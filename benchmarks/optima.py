@@ -20,7 +20,6 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-
 # Fits end within about 1e-6 of their optimum, so a gap of this much log-likelihood is another optimum or a stall.
 DIFFERENT = 1e-3
 
@@ -139,7 +138,10 @@ def compare(old, new):
             print(f"{case} is lower by {-gain:.3f}")
     print("\n| Family | Fits | Lower | Higher | Not converged | Iterations | CPU |\n|---|--:|--:|--:|--:|--:|--:|")
     for family, rows in families.items():
-        gains, (steps, seconds, converged, new_steps, new_seconds, new_converged) = np.array(rows)[:, 0], np.sum(rows, 0)[1:]
+        gains, (steps, seconds, converged, new_steps, new_seconds, new_converged) = (
+            np.array(rows)[:, 0],
+            np.sum(rows, 0)[1:],
+        )
         print(
             f"| {family} | {len(rows)} | {np.sum(gains < -DIFFERENT)} | {np.sum(gains > DIFFERENT)} | "
             f"{len(rows) - converged:.0f} to {len(rows) - new_converged:.0f} | "

@@ -1,15 +1,7 @@
-"""What a search moves: bounded coordinates, and a function of them to minimise."""
+"""What a search moves: bounded coordinates."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-
-from core.arrays import Array
-
-# Takes a point and returns minus the log-likelihood, inf for a point that is not allowed.
-# Given an array (coordinates, 2), it fills column 0 with the gradient of that, and column 1, for variances,
-# with trace(C^-1 dC), where C is the covariance of the data.
-Objective = Callable[[Array, Array | None], float]
 
 
 @dataclass

@@ -1,164 +1,197 @@
-"""A local search within bounds: BFGS steps, checked and finished with a measured Hessian."""
+"""The search from one start: running it against the clock, and confirming its optimum with a measured Hessian."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core.arrays import Array, Integers
-from core.estimation import steps
-from core.estimation.coordinates import Coordinate, Objective
+from core.estimation import iteration, steps
 from core.estimation.information import Information, decompose
-from core.estimation.steps import CURVATURE, IS_VARIANCE, LOWER, PLACE, SLOPE, UNIT, UPPER, WEIGHT
+from core.estimation.iteration import BEATEN, CONVERGED, DIFFERENCING, PAUSED, STALLED, STEPPING, Search
+from core.estimation.steps import CURVATURE, IS_VARIANCE, LOWER, PLACE, SLOPE, UNIT, UPPER, WEIGHT, WIDTH
 from core.options import FitOptions
 
 # A search has converged when a Newton step would gain less log-likelihood than this.
 TOLERANCE = 1e-6
-# Where rounding stops the line search, this much is still taken for converged.
+# Where rounding stops the line search, this much is still taken for converged: under 0.05 standard errors away.
 _STALLED_TOLERANCE = 1e-3
-_HALVINGS = 25
 # With few coordinates whose widths are guesses, the Hessian is worth measuring after the first few steps.
 _EARLY_MEASUREMENT, _FEW = 4, 30
+_WORK_BETWEEN_CLOCKS = 1e7  # some hundredths of a second
+LARGEST_JACOBIAN = 10_000_000  # 80 MB
 
 
-def box_of(coordinates: Sequence[Coordinate], observations: int) -> Array:
-    rows = [(c.lower, c.upper, c.width, c.variance, 0.25 * observations) for c in coordinates]
-    return np.ascontiguousarray(np.array(rows, dtype=np.float64).T)
+class Objective(Protocol):
+    """Minus a log-likelihood. An evaluation takes about `work` multiplications, and gives a gradient or `residuals`."""
+
+    work: float
+    residuals: int
+
+    def drive(self, search: Search, evaluations: int) -> None:
+        """Serve the search until it stops, or for this many evaluations."""
+
+
+class Optimum(NamedTuple):
+    """`value` is minus the log-likelihood. `information` is None unless it was measured."""
+
+    point: Array
+    value: float
+    converged: bool = True
+    iterations: int = 0
+    information: Information | None = None
+
+
+def box_between(
+    lower: ArrayLike, upper: ArrayLike, width: ArrayLike, observations: int, variance: ArrayLike = False
+) -> Array:
+    """Until it is measured, a change of one width is taken to shift each value by half its standard deviation."""
+    box = np.empty((5, np.size(lower)))
+    box[LOWER], box[UPPER], box[WIDTH], box[IS_VARIANCE], box[WEIGHT] = lower, upper, width, variance, observations / 4
+    return box
 
 
 class Descent:
-    """The search from one start. `value` is inf if the start is not allowed."""
+    """`value` is the objective at `point`: inf until it has run, or if the start is not allowed.
 
-    def __init__(self, objective: Objective, box: Array, start: Array, options: FitOptions, guessed: bool) -> None:
-        self._objective, self._box, self._options = objective, box.copy(), options
-        k = len(start)
-        self._slopes, self._step = np.zeros((k, 2)), np.empty(k)
-        self._table, self._trial = np.empty((4, k)), np.empty((4, k))
-        self._table[PLACE] = start
-        self.value = self._evaluate(self._table)
-        self._metric = np.diag(self._table[CURVATURE])
-        self._period = max(15, 2 * k)
-        self._next_measurement = _EARLY_MEASUREMENT if guessed and k <= _FEW else self._period
-        self.iterations = 0
-        self.converged = False
+    It gives up when it is clear that it will not beat the `incumbent`.
+    """
+
+    def __init__(
+        self, objective: Objective, box: Array, start: Array, options: FitOptions, incumbent: Optimum | None = None
+    ) -> None:
+        self._objective, self._options, k = objective, options, len(start)
+        columns = min(objective.residuals, LARGEST_JACOBIAN // max(k, 1)) or k
+        self.search = iteration.new_search(box, start, objective.residuals, columns)
+        self.point, self._status = self.search.here[PLACE], self.search.status[0]
         self.information: Information | None = None
+        if incumbent is not None:
+            self.search.incumbent[:], self._status["to_beat"] = incumbent.point, incumbent.value
 
     @property
-    def point(self) -> Array:
-        return self._table[PLACE]
+    def value(self) -> float:
+        return float(self._status["value"])
 
-    def interior(self) -> Integers:
-        return np.flatnonzero((self.point > self._box[LOWER]) & (self.point < self._box[UPPER]))
+    @property
+    def iterations(self) -> int:
+        return int(self._status["iterations"])
+
+    @property
+    def converged(self) -> bool:
+        state = self._status["state"]
+        return bool(state == CONVERGED or (state == STALLED and 0 < self._status["gain"] < _STALLED_TOLERANCE))
+
+    @property
+    def paused(self) -> bool:
+        return self._status["state"] in (STEPPING, DIFFERENCING, PAUSED)
+
+    @property
+    def beaten(self) -> bool:
+        return bool(self._status["state"] == BEATEN)
 
     def spent(self) -> bool:
         return self.iterations >= self._options.max_iterations or self._options.out_of_time()
 
-    def approach(self, tolerance: float) -> None:
-        """Take steps until the metric promises less than `tolerance`, or none is found."""
-        while not self.spent():
-            if self.iterations >= self._next_measurement:
-                self._measure()
-            gain, slope, cut = self._aim()
-            if gain < tolerance or not self._search_line(slope, cut):
+    def optimum(self) -> Optimum:
+        return Optimum(self.point, self.value, self.converged, self.iterations, self.information)
+
+    def interior(self) -> Integers:
+        return ((self.point > self.search.box[LOWER]) & (self.point < self.search.box[UPPER])).nonzero()[0]
+
+    def run(self, tolerance: float, most: float = math.inf) -> "Descent":
+        """Take steps until one promises less than `tolerance`, none is found, or `most` have been taken in all."""
+        self._status["tolerance"], self._status["most"] = tolerance, min(most, self._options.max_iterations)
+        if self._status["state"] >= CONVERGED and self.value < math.inf:
+            iteration.plan(self.search)
+        self._drive()
+        return self
+
+    def gauss_newton(self) -> Information:
+        """The information in a least-squares objective's residuals."""
+        jacobian = self.search.jacobian[free := self.interior()]
+        return decompose(
+            jacobian @ jacobian.T * (self._objective.residuals / jacobian.shape[1]), free, self.search.here[UNIT]
+        )
+
+    def _drive(self) -> None:
+        """Out of time, only the start is evaluated."""
+        while self._status["state"] < CONVERGED:
+            if (late := self._options.out_of_time()) and self.value < math.inf:
                 return
+            self._objective.drive(self.search, 1 if late else int(_WORK_BETWEEN_CLOCKS / self._objective.work) + 1)
+
+
+class NewtonDescent(Descent):
+    """For an objective with a gradient, whose differences give the Hessian. `information` is that at the optimum."""
+
+    def prepare(self, guessed: bool, freedom: int) -> "NewtonDescent":
+        """`guessed` says whether some widths are; `freedom` is for `steps.concentrate`, and 0 turns that off."""
+        self._status["freedom"], k = freedom, len(self.point)
+        self._period = max(15, 2 * k)  # so that measuring takes a third of the passes at most
+        self._next_measurement = _EARLY_MEASUREMENT if guessed and k <= _FEW else self._period
+        return self
+
+    def approach(self, tolerance: float) -> None:
+        while self.run(tolerance, self._next_measurement).paused and not self.spent():
+            self._measure()
 
     def finish(self) -> None:
         """Go on until the measured Hessian confirms an optimum."""
         while True:
             self.approach(TOLERANCE)
-            if self.spent():
+            if self.paused or self.beaten or self.value == math.inf:
                 return
-            information = self._measure()
-            gain, slope, cut = self._aim()
-            if gain >= TOLERANCE and self._search_line(slope, cut):
+            information, before = self._measure(), self.iterations
+            if self._options.out_of_time():
+                self._status["state"] = PAUSED
+                return
+            if self.run(TOLERANCE, before + 1).iterations > before:
                 continue
-            if not self._escape(information):
+            confirmed, newton = self.converged, self.search.step.copy()
+            if not any(self._attempt(way, TOLERANCE, True) for way in self._escapes(information)):
                 break
-        self.converged = gain < _STALLED_TOLERANCE
-        if gain < TOLERANCE:
-            self._polish()
+        if confirmed:
+            self._attempt(newton, -1e-3 * TOLERANCE, False)
         # Telling a flat direction from a weak one takes the better differences.
         self.information = self._measure(central=True) if information.ill_conditioned() else information
+        self._status["state"] = CONVERGED if confirmed else PAUSED
 
-    def _evaluate(self, table: Array) -> float:
-        value = self._objective(table[PLACE], self._slopes)
-        return value if value < math.inf and steps.localise(self._box, self._slopes, table) else math.inf
-
-    def _aim(self) -> tuple[float, float, bool]:
-        aim = steps.direction(self._box, self._table, self._metric, self._step)
-        if math.isnan(aim[0]):
-            self._metric = np.diag(self._table[CURVATURE])
-            aim = steps.direction(self._box, self._table, self._metric, self._step)
-        return aim
-
-    def _try(self, length: float) -> float:
-        steps.move(self._box, self._table, self._step, length, self._trial[PLACE])
-        return self._evaluate(self._trial)
-
-    def _accept(self, value: float, afresh: bool) -> None:
-        steps.update_metric(self._box, self._table, self._trial, self._metric, afresh)
-        self._table, self._trial, self.value = self._trial, self._table, value
-        self.iterations += 1
-
-    def _search_line(self, slope: float, cut: bool) -> bool:
-        length = 1.0
-        for _ in range(_HALVINGS):
-            value = self._try(length)
-            if value < self.value + 1e-4 * length * slope:
-                # A secant over a long stride says little about the curvature where it ends.
-                self._accept(value, cut and length == 1 and self.iterations < _EARLY_MEASUREMENT)
-                return True
-            if -slope * length < 1e-3 * TOLERANCE or self._options.out_of_time():
-                break
-            vertex = -0.5 * slope * length / (value - self.value - slope * length) if value < math.inf else 0.5
-            length *= min(max(vertex, 0.1), 0.5)
-        return False
-
-    def _polish(self) -> None:
-        steps.move(self._box, self._table, self._step, 1.0, self._trial[PLACE])
-        value = self._objective(self._trial[PLACE], None)
-        if value <= self.value + 1e-3 * TOLERANCE:
-            self._table[PLACE], self.value = self._trial[PLACE], value
-
-    def _gradient_at(self, index: int, shift: float) -> Array | None:
-        place = self.point.copy()
-        place[index] += shift
-        inside = self._box[LOWER, index] <= place[index] <= self._box[UPPER, index]
-        if not inside or self._options.out_of_time() or self._objective(place, self._slopes) == math.inf:
-            return None
-        return self._slopes[:, 0] * self._table[UNIT] if np.isfinite(self._slopes[:, 0]).all() else None
+    def _attempt(self, step: Array, gain: float, afresh: bool) -> bool:
+        """Take one step, if it gains this much."""
+        status, before = self._status, self.iterations
+        steps.move(self.search.box, self.search.here, step, 1.0, self.search.trial)
+        status["state"], status["most"], status["trials"], status["afresh"] = STEPPING, 0, 1, afresh
+        status["length"], status["slope"] = 1.0, -gain / iteration.SUFFICIENT_DECREASE
+        self._drive()
+        return self.iterations > before
 
     def _measure(self, central: bool = False) -> Information:
         """Difference the gradient along the coordinates inside the box, and make that Hessian the metric."""
-        free, units, here = self.interior(), self._table[UNIT], self._table[SLOPE]
-        hessian = np.zeros((len(free), len(free)))
-        for row, i in enumerate(free.tolist()):
-            size = min(3e-4 / math.sqrt(self._metric[i, i]), 2e-5)
-            size = max(size, 1e-11 * abs(self.point[i]) / units[i])
-            above = self._gradient_at(i, size * units[i])
-            below = self._gradient_at(i, -size * units[i]) if central or above is None else None
-            if above is not None or below is not None:
-                change = (here if above is None else above) - (here if below is None else below)
-                hessian[row] = change[free] / (size * ((above is not None) + (below is not None)))
-        information = decompose(0.5 * (hessian + hessian.T), free, units)
-        self._metric = np.diag(self._table[CURVATURE])
-        self._metric[free[:, None], free] = information.metric()
-        learnt = free[self._box[IS_VARIANCE, free] == 0]
-        self._box[WEIGHT, learnt] = self._table[CURVATURE, learnt] = self._metric[learnt, learnt]
+        search, free = self.search, self.interior()
+        box, here, metric = search.box, search.here, search.metric
+        # Well within a standard error and a unit, and well above the rounding of the place.
+        shifts = np.maximum(
+            np.minimum(3e-4 / np.sqrt(metric.diagonal()), 2e-5), 1e-11 * np.abs(self.point) / here[UNIT]
+        )
+        search.step[:], self._status["central"] = 0.0, central
+        search.step[free] = shifts[free]
+        iteration.begin_differences(search)
+        self._drive()
+        hessian = search.jacobian[free[:, None], free]
+        information = decompose(0.5 * (hessian + hessian.T), free, here[UNIT])
+        metric[:] = np.diag(here[CURVATURE])
+        metric[free[:, None], free] = information.metric()
+        learnt = free[box[IS_VARIANCE, free] == 0]
+        box[WEIGHT, learnt] = here[CURVATURE, learnt] = metric[learnt, learnt]
         self._next_measurement = self.iterations + self._period
         return information
 
-    def _escape(self, information: Information) -> bool:
-        """Try to leave a saddle, or a bound at which the gradient vanishes by symmetry."""
-        ways = information.falling_directions()
+    def _escapes(self, information: Information) -> list[Array]:
+        """Long and short steps off a saddle, or off a bound at which the gradient vanishes by symmetry."""
+        ways, box = information.falling_directions(), self.search.box
         if len(information.free) < len(self.point):
-            inward = 1.0 * (self.point == self._box[LOWER]) - (self.point == self._box[UPPER])
-            flat = (np.abs(self._table[SLOPE]) < 1e-2) & (self._box[IS_VARIANCE] == 0) & (inward != 0)
+            inward = 1.0 * (self.point == box[LOWER]) - (self.point == box[UPPER])
+            flat = (np.abs(self.search.here[SLOPE]) < 1e-2) & (box[IS_VARIANCE] == 0) & (inward != 0)
             ways += list(np.diag(inward)[flat])
-        for way in ways:
-            self._step[:] = way
-            for length in (0.3, 0.03):
-                if (value := self._try(length)) < self.value - TOLERANCE:
-                    self._accept(value, True)
-                    return True
-        return False
+        return [length * way for way in ways for length in (0.3, 0.03)]

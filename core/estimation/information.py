@@ -44,11 +44,10 @@ class Information:
         return np.sqrt(self.vectors**2 @ (1 / self.eigenvalues)) * self.units[self.free] / self.scales
 
     def standard_errors(self, jacobian: Array) -> Array:
-        """For quantities with this (quantities, coordinates) Jacobian; NaN where the data do not determine one."""
+        """For quantities with this (quantities, coordinates) Jacobian; NaN where a flat direction moves one."""
         loadings = (jacobian[:, self.free] * (self.units[self.free] / self.scales)) @ self.vectors
         size = np.abs(loadings).max(axis=1, initial=0.0)
-        with np.errstate(invalid="ignore"):
-            squares = (loadings / size[:, None]) ** 2
+        squares = (loadings / (size + (size == 0))[:, None]) ** 2
         curved = self.eigenvalues > _FLAT
         errors = size * np.sqrt(squares[:, curved] @ (1 / self.eigenvalues[curved]))
         return np.where(squares[:, ~curved].sum(axis=1) > 1e-4, np.nan, errors)

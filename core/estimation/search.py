@@ -3,32 +3,18 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Array
 from core.errors import Notice
-from core.estimation.coordinates import Coordinate, Diverged, Objective
-from core.estimation.descent import Descent, box_of
-from core.estimation.information import Information
+from core.estimation.coordinates import Coordinate, Diverged
+from core.estimation.descent import TOLERANCE, NewtonDescent, Objective, Optimum, box_between
 from core.estimation.steps import LOWER, UPPER
 from core.options import FitOptions
 
-# A restart is followed this roughly, and finished only if it might win.
+# A restart is followed until a step promises this little, and finished only if it is then this close to winning.
 _ROUGH, _CLOSE = 5e-3, 0.05
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """`information` is None when the search was cut short."""
-
-    point: Array
-    value: float
-    converged: bool
-    iterations: int
-    information: Information | None = None
 
 
 def minimise(
@@ -36,29 +22,27 @@ def minimise(
 ) -> Optimum:
     """The best optimum from the coordinates' starts and up to `restarts` others. Raises Diverged if every start does.
 
-    `observations` is about how many values the likelihood covers, which scales the first steps.
+    The objective has a gradient, and covers so many `observations`.
     """
-    box, guessed = box_of(coordinates, observations), any(c.guessed for c in coordinates)
-    first = np.array([c.start for c in coordinates])
+    first, lower, upper, width, variance = np.array(
+        [(c.start, c.lower, c.upper, c.width, c.variance) for c in coordinates]
+    ).T
+    box, guessed = box_between(lower, upper, width, observations, variance), any(c.guessed for c in coordinates)
+    freedom = observations * all(c.variance and (c.lower, c.upper) == (0, math.inf) for c in coordinates)
     best, iterations, pole = None, 0, Diverged()
-    try:
-        descent = Descent(objective, box, first, options, guessed)
-        if descent.value < math.inf:
-            descent.finish()
-        best, iterations = descent, descent.iterations
-    except Diverged as error:
-        pole = error
-    if best is None or (not best.spent() and _in_doubt(best, coordinates)):
-        for start in itertools.islice(_other_starts(coordinates, first), restarts):
-            if options.out_of_time():
-                break
-            with suppress(Diverged):
-                descent = Descent(objective, box, np.clip(start, box[LOWER], box[UPPER]), options, guessed)
-                best = _better(best, descent)
-                iterations += descent.iterations
+    for start in itertools.islice(itertools.chain([first], _other_starts(coordinates, first, box)), 1 + restarts):
+        incumbent = best if best is not None and best.converged else None
+        descent = NewtonDescent(objective, box, start, options, incumbent).prepare(guessed, freedom)
+        try:
+            best = _better(best, descent)
+        except Diverged as error:
+            pole = error
+        iterations += descent.iterations
+        if options.out_of_time() or (start is first and best and (descent.spent() or not _in_doubt(best, coordinates))):
+            break
     if best is None:
         raise pole
-    return Optimum(best.point, best.value, best.converged, iterations, best.information)
+    return best._replace(iterations=iterations)
 
 
 def not_converged(options: FitOptions, iterations: int) -> Notice:
@@ -71,38 +55,32 @@ def not_converged(options: FitOptions, iterations: int) -> Notice:
     return Notice("not_converged", f"The fit did not converge, and the best point so far is returned. {advice}")
 
 
-def _better(best: Descent | None, rival: Descent) -> Descent | None:
-    if rival.value == math.inf:
-        return best
-    rival.approach(_ROUGH)
-    if best is not None and best.converged and (rival.value > best.value + _CLOSE or _same_basin(best, rival)):
-        return best
+def _better(best: Optimum | None, rival: NewtonDescent) -> Optimum:
+    if best is not None and best.converged:
+        rival.approach(_ROUGH)
+        if rival.beaten or rival.value > best.value + _CLOSE:
+            return best
     rival.finish()
-    margin = 1e-5 if best is not None and best.converged else -1e-5 * rival.converged
-    return rival if best is None or rival.value < best.value - margin else best
+    # Between optima that are equal to within the tolerance, a converged one wins, and then the earlier.
+    margin = 10 * TOLERANCE * (1 if best is None or best.converged else -rival.converged)
+    return rival.optimum() if best is None or rival.value < best.value - margin else best
 
 
-def _same_basin(best: Descent, rival: Descent) -> bool:
-    if best.information is None or rival.value < best.value:
-        return False
-    return bool(np.abs((rival.point - best.point) / best.information.units).max() < 0.3)
-
-
-def _in_doubt(descent: Descent, coordinates: Sequence[Coordinate]) -> bool:
+def _in_doubt(optimum: Optimum, coordinates: Sequence[Coordinate]) -> bool:
     """Variances have one optimum when each is well clear of zero. Other coordinates say so through alternatives."""
-    information = descent.information
-    if not descent.converged or information is None or any(c.alternatives for c in coordinates):
+    information = optimum.information
+    if not optimum.converged or information is None or any(c.alternatives for c in coordinates):
         return True
     if len(coordinates) == 1:
         return False
     if len(information.free) < len(coordinates) or information.ill_conditioned():
         return True
     errors = information.coordinate_errors()
-    sizes = [place if c.variance else 2 * c.width for c, place in zip(coordinates, descent.point, strict=True)]
+    sizes = [place if c.variance else 2 * c.width for c, place in zip(coordinates, optimum.point, strict=True)]
     return not (errors < sizes).all()
 
 
-def _other_starts(coordinates: Sequence[Coordinate], first: Array) -> Iterator[Array]:
+def _other_starts(coordinates: Sequence[Coordinate], first: Array, box: Array) -> Iterator[Array]:
     """Turn about: the next alternative of every coordinate that has them, and one variance taking nearly all."""
     variances = [i for i, c in enumerate(coordinates) if c.variance]
     shifted, dominated = [], []
@@ -116,4 +94,4 @@ def _other_starts(coordinates: Sequence[Coordinate], first: Array) -> Iterator[A
         start[leader] = 3 * max(first[leader], coordinates[leader].width)
         dominated.append(start)
     for pair in itertools.zip_longest(shifted, dominated):
-        yield from (start for start in pair if start is not None)
+        yield from (start.clip(box[LOWER], box[UPPER]) for start in pair if start is not None)

@@ -10,8 +10,9 @@ from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, ModelError, Notice, counted, listed, quoted
 from core.estimation.coordinates import Coordinate, Diverged
+from core.estimation.descent import Optimum
 from core.estimation.information import decompose
-from core.estimation.search import Optimum, minimise, not_converged
+from core.estimation.search import minimise, not_converged
 from core.linear.blueprint import Blueprint
 from core.linear.identification import unscaled_state
 from core.linear.likelihood import SCALE_ADVICE, Likelihood, NoiseVanished
@@ -169,7 +170,7 @@ def _report(blueprint: Blueprint, slots: Slots, optimum: Optimum, options: FitOp
         else np.full(len(symbols), np.nan)
     )
     found = {
-        id(symbol): Parameter(value, None if bound or math.isnan(error) else error, False, bound)
+        id(symbol): Parameter(value, error if error > 0 and not bound else None, False, bound)
         for symbol, value, error, bound in zip(symbols, values.tolist(), errors.tolist(), at_bound, strict=True)
     }
     parameters = {key: found[id(v)] if isinstance(v, Expr) else Parameter(v) for key, v in slots.parameters.items()}

@@ -10,6 +10,7 @@ from core import system as parts
 from core.arrays import Array
 from core.data import Data
 from core.estimation.coordinates import Diverged
+from core.estimation.iteration import Search, advance
 from core.kalman import fused
 from core.kalman import sweep as sweeps
 from core.kalman.diffuse import whiten
@@ -68,6 +69,8 @@ class Likelihood:
     After `anchor`: `used` values are in the likelihood, besides `diffuse` ones; `squares` sums their squared scores.
     """
 
+    residuals = 0
+
     def __init__(self, blueprint: Blueprint, coordinates: int, data: Data, burn: int) -> None:
         self.layout = layout = Layout(blueprint, coordinates)
         self.rows, self._burn = Rows(data), min(burn, len(data))
@@ -81,7 +84,7 @@ class Likelihood:
         self._tapes = Tapes(self._y.shape, layout.size, steps=True, predicted=False, filtered=self._maps)
         self._no_tapes = Tapes(self._y.shape, layout.size, steps=False, predicted=False, filtered=False)
         self._rounding = ((_RESOLUTION * np.fmax.reduce(np.abs(self.rows.y), axis=0, initial=1e-140)) ** 2).tolist()
-        self._best = math.inf
+        self._best, self.work = math.inf, float(self._y.size * (layout.size**2 + 20))
 
     def anchor(self, point: Array) -> float:
         """The value at a start, raising what is wrong with the system there."""
@@ -116,7 +119,13 @@ class Likelihood:
         self.fused = self.fused and not self._aliased
         return swept[0]
 
+    def drive(self, search: Search, evaluations: int) -> None:
+        for _ in range(evaluations):
+            if not advance(search, self(search.trial, search.slopes)):
+                return
+
     def __call__(self, point: Array, slopes: Array | None) -> float:
+        """Minus the log-likelihood, inf at a point that is not allowed. `slopes` are as in a `Search`."""
         system = self._system(point)
         if system is None:
             return math.inf

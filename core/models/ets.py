@@ -10,9 +10,10 @@ import numpy as np
 from core.arrays import Array, Integers
 from core.data import Data, calendar_period
 from core.errors import DataError, ModelError
+from core.estimation.descent import Optimum
 from core.model import Family, Fit, Model
 from core.models.smoothing import kernels as k
-from core.models.smoothing.fitting import FINE, ROUGH, Problem, Sample, Solution, unsearched
+from core.models.smoothing.fitting import FINE, ROUGH, Problem, Sample, unsearched
 from core.models.smoothing.parameters import ANY, UNIT, Entry, Parameterisation, SmoothingSpec, check_period
 from core.models.smoothing.patterns import seasonal_pattern
 from core.options import FitOptions, Limits
@@ -132,7 +133,7 @@ def _problems(forms: list[EtsSpec], sample: Sample, options: FitOptions) -> list
     ]
 
 
-def _rough(problem: Problem) -> Solution:
+def _rough(problem: Problem) -> Optimum:
     sample, trended = problem.sample, "slope" in problem.layout.columns
     line = _line(sample.rows, sample.seen) if trended else {k.LEVEL: float(sample.seen.mean())}
     starts = [
@@ -145,7 +146,7 @@ def _rough(problem: Problem) -> Solution:
     return problem.solve([{**_CAUTIOUS_START, k.LEVEL: sample.seen[0]}])
 
 
-def _ranked_forms(spec: EtsSpec, sample: Sample, options: FitOptions) -> list[tuple[Problem, Solution]]:
+def _ranked_forms(spec: EtsSpec, sample: Sample, options: FitOptions) -> list[tuple[Problem, Optimum]]:
     """The forms that the spec leaves open, roughly fitted, by rising AICc."""
     problems = sorted(_problems(_forms(spec, sample), sample, options), key=lambda problem: problem.count)
     if problems[0].count > max(sample.count + 1, 3):
@@ -164,7 +165,7 @@ def _ranked_forms(spec: EtsSpec, sample: Sample, options: FitOptions) -> list[tu
     return sorted(tried, key=lambda pair: round(pair[0].aicc(pair[1]), 6))
 
 
-def _candidate(problem: Problem, solution: Solution) -> dict[str, object]:
+def _candidate(problem: Problem, solution: Optimum) -> dict[str, object]:
     spec, aicc = problem.layout.spec, problem.aicc(solution)
     model = {name: getattr(spec, name) for name in ("type", *spec.form) if spec.has(name)}
     return {"model": model, "aicc": aicc if math.isfinite(aicc) else None}
@@ -194,7 +195,7 @@ def estimate(spec: EtsSpec, data: Data, options: FitOptions) -> Fit:
         solution = solution if math.isfinite(solution.value) else _rough(problem)
     options.limits.check_free_parameters(problem.count)
     solution = problem.refine(solution, FINE)
-    fit = problem.fit(replace(solution, converged=False) if cut_short else solution)
+    fit = problem.fit(solution._replace(converged=False) if cut_short else solution)
     if "candidates" in options.include:
         ranked[0] = ranked[0] if recent is not sample else (problem, solution)
         fit.extras["candidates"] = [{**_candidate(*pair), "chosen": i == 0} for i, pair in enumerate(ranked)]

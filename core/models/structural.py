@@ -167,8 +167,8 @@ class Arma(_Component):
         ar = draft.polynomial("ar", self.ar, p, starts)
         if guessed and (draft.wandering or p > 1 or q > 0):
             # Next to a trend or an MA part, an AR root can take either of two jobs.
-            coordinates[begun].alternatives = (1.3, -0.6, 1.0, 0.0)
-            if p > 1:  # the last two are persistent cycles
+            coordinates[begun].alternatives = (1.3, -0.6, 1.0, 0.0, -1.3)
+            if p > 1:  # the third and fourth are persistent cycles
                 coordinates[begun + 1].alternatives = (0.0, 0.0, -1.2, -1.2)
         ma = draft.polynomial("ma", self.ma, q)
         return blocks.arma(draft.blueprint, draft.name, ar, ma, draft.variance(self.variance, 0.3))

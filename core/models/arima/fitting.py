@@ -87,19 +87,19 @@ def _fit_differenced(form: Form, sample: Differenced, data: Data, options: FitOp
         raise ModelError("A variance of 0 leaves no noise to explain these data.", ("model", "variance"))
     profile = Profile(form, sample)
     optimum = maximise(profile, options) if start is None else polish(profile, profile.point(start), options)
-    if optimum.log_likelihood == -math.inf:
+    if optimum.value == math.inf:
         raise ModelError(
             "The likelihood cannot be computed: the AR roots are too close to the unit circle. Use a difference.",
             ("model", "ar"),
         )
     parameters = profile.parameters(
-        optimum.x, options if optimum.converged else replace(options, standard_errors=False)
+        optimum.point, options if optimum.converged else replace(options, standard_errors=False)
     )
     if optimum.converged:
         warnings = _doubts(form, sample, parameters, options)
     else:
         warnings = (not_converged(options, optimum.iterations),)
-    near = profile.near_circle(optimum.x, 1 + (1e-5 if optimum.converged else 1e-3))
+    near = profile.near_circle(optimum.point, 1 + (1e-5 if optimum.converged else 1e-3))
     if any(near[factor] and not profile.held[factor] for factor in (0, 2)):
         warnings = (*warnings, _UNIT_ROOT)
     fit = _fit(form, parameters, data, options)

@@ -1,6 +1,6 @@
-"""The exact likelihood of a regression with seasonal ARMA errors, and its optimiser, compiled together.
+"""The exact likelihood of a regression with seasonal ARMA errors.
 
-A point `x` lists the ar, ma, seasonal_ar and seasonal_ma coefficients, with R's signs. `layout` holds
+A point `x` lists the ar, ma, seasonal_ar and seasonal_ma coefficients, with R's signs. `structure` holds
 
     0-3  p, q, P, Q
     4    the period
@@ -10,7 +10,8 @@ A point `x` lists the ar, ma, seasonal_ar and seasonal_ma coefficients, with R's
     10   how many leading rows are left out of the likelihood
 
 `columns` is (columns, rows), differenced: missing-value indicators, then regressors, then the series.
-`tuning` holds the least and greatest variance allowed, and the weight of the invertibility barrier.
+`tuning` holds the least and greatest variance allowed, the weight of the invertibility barrier, and
+the likelihood's constant.
 """
 
 import math
@@ -19,14 +20,11 @@ import numpy as np
 from numba import uint64
 
 from core.arrays import F1, F2, FLOAT, I1, INT, Array, Integers, kernel
-
-RUNNING, CONVERGED, STALLED = 0, 1, 2
+from core.estimation.iteration import SEARCH, Search, advance_least_squares
+from core.kalman.linking import linked
 
 _LARGEST_VARIANCE = 1e12  # of the series over that of its innovations; beyond it the recursion is rounding noise
-_SETTLED = 1e-18
-_FORWARD_STEP, _CENTRAL_STEP = 1e-7, 1e-5
-_LONGEST_STEP = 0.5
-_CURVATURE_ROWS = 4096
+_SETTLED = 1e-18  # a change in F, which is at least 1, that rounding would lose
 
 
 @kernel(F1)
@@ -60,12 +58,12 @@ def _raise_order(ar: Array, k: int) -> None:
 
 
 @kernel(F1, I1, F1)
-def decode(x: Array, layout: Integers, coefficients: Array) -> None:
+def decode(x: Array, structure: Integers, coefficients: Array) -> None:
     """Write the coefficients that a point stands for."""
     first = 0
     for factor in range(4):
-        part = coefficients[first : first + layout[factor]]
-        coded = factor % 2 == 0 and layout[5 + factor // 2] != 0
+        part = coefficients[first : first + structure[factor]]
+        coded = factor % 2 == 0 and structure[5 + factor // 2] != 0
         for k in range(len(part)):
             part[k] = x[first + k]
             if coded:
@@ -192,19 +190,21 @@ def _whiten(ar: Array, ma: Array, columns: Array, skip: int, errors: Array) -> f
 
 
 @kernel(F1, I1, F1, F2, F2, F2, reorder=True)
-def objective(x: Array, layout: Integers, tuning: Array, columns: Array, errors: Array, R: Array) -> float:
-    """Minus the log-likelihood, less its 2 pi term, at the best variance and regression coefficients.
+def objective(
+    x: Array, structure: Integers, tuning: Array, columns: Array, errors: Array, R: Array
+) -> tuple[float, float, float]:
+    """Minus the log-likelihood at the best variance and regression; that variance; and the log determinant's part.
 
     Missing values are integrated out as regression effects (Gomez, Maravall and Pena 1999). Leaves in `R` the
     triangular factor of the whitened columns, and in the last row of `errors` the residuals.
     """
-    p, q, P, Q, period = layout[0], layout[1], layout[2], layout[3], layout[4]
-    gaps, skip = layout[9], layout[10]
+    p, q, P, Q, period = structure[0], structure[1], structure[2], structure[3], structure[4]
+    gaps, skip = structure[9], structure[10]
     count, n = columns.shape
     size, ar_size = len(x), p + P * period
     scratch = np.zeros(size + ar_size + q + Q * period)
     terms, ar, ma = scratch[:size], scratch[size : size + ar_size], scratch[size + ar_size :]
-    decode(x, layout, terms)
+    decode(x, structure, terms)
     plain_ma, seasonal_ma = terms[p : p + q], terms[p + q + P :]
     _multiply(terms[:p], terms[p + q : p + q + P], period, -1.0, ar)
     _multiply(plain_ma, seasonal_ma, period, 1.0, ma)
@@ -212,11 +212,11 @@ def objective(x: Array, layout: Integers, tuning: Array, columns: Array, errors:
     for j in range(size):
         terms[j] = -terms[j]
     for factor in range(2):
-        if layout[7 + factor]:
+        if structure[7 + factor]:
             total += tuning[2] * math.log(to_partials(seasonal_ma if factor else plain_ma))
     total += _whiten(ar, ma, columns, skip, errors)
     if not total < math.inf:
-        return math.inf
+        return math.inf, math.nan, math.nan
 
     for c in range(count):  # modified Gram-Schmidt, with the columns left unnormalised
         for other in range(c, count):
@@ -234,149 +234,19 @@ def objective(x: Array, layout: Integers, tuning: Array, columns: Array, errors:
             total += 2.0 * math.log(R[c, c])
     squares, used = R[count - 1, count - 1] ** 2, n - skip - gaps
     variance = min(max(squares / used, tuning[0]), tuning[1])
-    total += used * math.log(variance) + squares / variance
-    return 0.5 * total if abs(total) < math.inf else math.inf
+    value = (total + used * math.log(variance) + squares / variance) / 2 + tuning[3]
+    return value if abs(value) < math.inf else math.inf, variance, total / 2
 
 
-@kernel(F2, F1, F1, F1, F1, F1)
-def _newton_step(B: Array, g: Array, x: Array, lower: Array, upper: Array, step: Array) -> float:
-    """Solve B step = -g over the coordinates that no bound holds. Returns the decrease that it promises."""
-    size = len(x)
-    C = np.zeros((size, size))
-    promise = 0.0
-    for i in range(size):
-        step[i] = 0.0
-        if (x[i] <= lower[i] and g[i] >= 0.0) or (x[i] >= upper[i] and g[i] <= 0.0):
-            continue
-        for j in range(i + 1):
-            total = B[i, j]
-            for k in range(j):
-                total -= C[i, k] * C[j, k]
-            if j == i:
-                C[i, i] = math.sqrt(max(total, 1e-12 * B[i, i]))
-            elif C[j, j] > 0.0:
-                C[i, j] = total / C[j, j]
-                step[i] -= C[i, j] * step[j]
-        step[i] = (step[i] - g[i]) / C[i, i]
-        promise += 0.5 * step[i] * step[i]
-    for i in range(size - 1, -1, -1):
-        if C[i, i] > 0.0:
-            for k in range(i + 1, size):
-                step[i] -= C[k, i] * step[k]
-            step[i] /= C[i, i]
-    return promise
+_objective, _advance = linked(objective), linked(advance_least_squares)
 
 
-@kernel(F2, F1, F1)
-def _update_curvature(B: Array, s: Array, y: Array) -> None:
-    """BFGS with Powell's damping, which keeps B positive definite without a Wolfe line search. Overwrites y."""
-    size = len(s)
-    Bs = np.zeros(size)
-    sBs = sy = 0.0
-    for i in range(size):
-        for j in range(size):
-            Bs[i] += B[i, j] * s[j]
-        sBs += s[i] * Bs[i]
-        sy += s[i] * y[i]
-    if not sBs > 0.0:
-        return
-    if sy < 0.2 * sBs:
-        mix = 0.8 * sBs / (sBs - sy)
-        for i in range(size):
-            y[i] = mix * y[i] + (1.0 - mix) * Bs[i]
-        sy = 0.2 * sBs
-    for i in range(size):
-        for j in range(size):
-            B[i, j] += y[i] * y[j] / sy - Bs[i] * Bs[j] / sBs
-
-
-@kernel(F2, FLOAT, F2, reorder=True)
-def _gauss_newton(J: Array, weight: float, B: Array) -> None:
-    """B = weight J J' + I, where J holds a row of residual derivatives for each coordinate."""
-    for i in range(len(B)):
-        for j in range(i + 1):
-            total = 0.0
-            for t in range(J.shape[1]):
-                total += J[i, t] * J[j, t]
-            B[i, j] = B[j, i] = total * weight
-        B[i, i] += 1.0  # AR and MA terms that cancel leave J J' singular
-
-
-@kernel(F1, F1, F1, I1, F1, F2, F2, F2, F2, FLOAT, INT)
-def descend(
-    x: Array,
-    lower: Array,
-    upper: Array,
-    layout: Integers,
-    tuning: Array,
-    columns: Array,
-    errors: Array,
-    R: Array,
-    B: Array,
-    tolerance: float,
-    most: int,
-) -> tuple[float, int, int]:
-    """Minimise `objective` within bounds, moving x. Returns the value, the iterations taken and a status.
-
-    Steps are Gauss-Newton while the fit improves quickly, then BFGS (after Fletcher and Xu 1987).
-    Gradients are forward differences, and central ones once a step has failed, as happens by the unit circle.
-    `B` is the curvature: zeros at first, and what the last call left to go on from it.
-    """
-    size, last, n = len(x), columns.shape[0] - 1, columns.shape[1]
-    rows = min(n - layout[10], _CURVATURE_ROWS)
-    scratch, J, residuals = np.zeros((5, size)), np.zeros((size, rows)), np.zeros(rows)
-    g, change, step, trial, moved = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
-    value = objective(x, layout, tuning, columns, errors, R)
-    if size == 0 or value == math.inf:
-        return value, 0, CONVERGED if value < math.inf else STALLED
-    fresh, central = B[0, 0] == 0.0, False
-    for iteration in range(most + 1):
-        weight = (n - layout[10]) ** 2 / (rows * R[last, last] ** 2)
-        for t in range(rows if fresh else 0):
-            residuals[t] = errors[last, uint64(n - rows + t)]
-        for i in range(size):
-            here, slope, sides = x[i], 0.0, 0
-            h = _CENTRAL_STEP if central else _FORWARD_STEP
-            for _ in range(2 if lower[i] < upper[i] else 0):
-                x[i] = here + h
-                reached = objective(x, layout, tuning, columns, errors, R)
-                if reached < math.inf:
-                    slope, sides = slope + (reached - value) / h, sides + 1
-                    for t in range(rows if fresh else 0):
-                        J[i, t] = (errors[last, uint64(n - rows + t)] - residuals[t]) / h
-                    if not central:
-                        break
-                h = -h
-            slope /= max(sides, 1)
-            x[i], change[i], g[i] = here, slope - g[i], slope
-        if fresh:
-            _gauss_newton(J, weight, B)
-        else:
-            _update_curvature(B, moved, change)
-        promise = _newton_step(B, g, x, lower, upper, step)
-        if promise < tolerance or iteration == most:
-            return value, iteration, CONVERGED if promise < tolerance else RUNNING
-
-        length, reached = 1.0, math.inf
-        for i in range(size):
-            length = min(length, _LONGEST_STEP / abs(step[i]))
-        for _ in range(25):
-            slope = 0.0
-            for i in range(size):
-                trial[i] = min(max(x[i] + length * step[i], lower[i]), upper[i])
-                slope += g[i] * (trial[i] - x[i])
-            reached = objective(trial, layout, tuning, columns, errors, R)
-            if reached < value + 1e-4 * min(slope, 0.0):
-                break
-            length *= min(max(-0.5 * slope / (reached - value - slope), 0.2), 0.5) if slope < 0.0 else 0.5
-        if not reached < value:
-            if fresh and central:
-                return value, iteration, CONVERGED if promise < 1e-3 + 1e-10 * abs(value) else STALLED
-            objective(x, layout, tuning, columns, errors, R)
-            fresh = central = True
-            continue
-        fresh = value - reached > 0.02 * n
-        for i in range(size):
-            moved[i], x[i] = trial[i] - x[i], trial[i]
-        value = reached
-    return value, most, RUNNING
+@kernel(SEARCH, INT, I1, F1, F2, F2, F2, links=True)
+def drive(
+    search: Search, evaluations: int, structure: Integers, tuning: Array, columns: Array, errors: Array, R: Array
+) -> None:
+    residuals = errors[len(errors) - 1, structure[10] :]
+    for _ in range(evaluations):
+        value, variance, logs = _objective(search.trial, structure, tuning, columns, errors, R)
+        if not _advance(search, residuals, value, variance, logs):
+            break

@@ -2,12 +2,14 @@
 
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array, Mask
 from core.errors import ModelError
+from core.estimation.descent import Descent, Optimum, box_between
+from core.estimation.information import decompose
+from core.estimation.iteration import Search
 from core.models.arima import kernels
 from core.models.arima.differenced import Differenced
 from core.models.arima.form import FACTORS, Form
@@ -17,16 +19,10 @@ from core.results import Parameter
 
 _LARGEST_CODE = 8.0  # atanh of a partial autocorrelation: 2e-7 short of 1
 _LARGEST_START = 1e9  # an AR start's variance, over that of its innovations
-_BARRIERS = (1e-2, 1e-4, 1e-6)
-_WORK_BETWEEN_CHECKS = 3e7  # multiplications between looks at the clock
-_ON_THE_CIRCLE = 1 + 1e-4
-
-
-class Optimum(NamedTuple):
-    x: Array
-    log_likelihood: float
-    iterations: int
-    converged: bool
+_BARRIERS = (1e-2, 1e-4, 1e-6)  # weights of the log barrier; the last costs about the search's tolerance
+_ON_THE_CIRCLE = 1 + 1e-4  # nearer than the differences for a standard error reach
+_WIDTH = 0.5  # a quarter of a coefficient's range: longer steps jump between maxima
+_SPELL = 30  # iterations between looks at the MA roots
 
 
 class Profile:
@@ -52,21 +48,27 @@ class Profile:
             self.open[1] = self.open[3] = False
         guarded = [not (self.open[factor] or self.held[factor]) for factor in (1, 3)]
         self.guarded = any(guarded)
-        self.layout = np.array(
+        self.structure = np.array(
             [*form.orders.sizes, form.orders.period, self.open[0], self.open[2], *guarded, sample.gaps, sample.skip]
         )
-        self.tuning = np.array(
-            [bound / sample.scale / sample.scale for bound in (form.variance.lower, form.variance.upper)] + [0.0]
-        )
-        self.errors, self.R = np.empty_like(sample.columns), np.zeros((len(sample.columns),) * 2)
-        self.offset = sample.used * (math.log(2 * math.pi) / 2 + math.log(sample.scale)) + sample.log_volume
+        constant = sample.used * (math.log(2 * math.pi) / 2 + math.log(sample.scale)) + sample.log_volume
+        variances = (bound / sample.scale / sample.scale for bound in (form.variance.lower, form.variance.upper))
+        self.tuning = np.array([*variances, 0.0, constant])
+        self.R = np.zeros((len(sample.columns),) * 2)
+        self._arguments = self.structure, self.tuning, sample.columns, np.empty_like(sample.columns), self.R
+        self.residuals = sample.columns.shape[1] - sample.skip
+        self.work = float(sample.columns.size * (form.orders.states + len(sample.columns)))
+        self.box = box_between(self.lower, self.upper, _WIDTH, self.residuals)
+
+    def drive(self, search: Search, evaluations: int) -> None:
+        kernels.drive(search, evaluations, *self._arguments)
 
     def log_likelihood(self, x: Array) -> float:
-        return -kernels.objective(x, self.layout, self.tuning, self.sample.columns, self.errors, self.R) - self.offset
+        return -kernels.objective(x, *self._arguments)[0]
 
     def coefficients(self, x: Array) -> Array:
         coefficients = np.empty(len(x))
-        kernels.decode(x, self.layout, coefficients)
+        kernels.decode(x, self.structure, coefficients)
         return coefficients
 
     def point(self, coefficients: Array | None = None) -> Array:
@@ -96,44 +98,37 @@ class Profile:
             raise _unstable(FACTORS[factor])
         return sign * stable
 
-    def climb(self, start: Array, options: FitOptions, tolerance: float, most: int) -> Optimum:
-        """The nearest maximum, to within about `tolerance` of log-likelihood, in at most `most` iterations."""
-        x, iterations, statuses = start.copy(), 0, []
+    def local_optimum(
+        self, x: Array, options: FitOptions, tolerance: float, most: int, incumbent: Optimum | None = None
+    ) -> Optimum:
+        """The one nearest to x, to within about `tolerance` of log-likelihood, in at most `most` iterations."""
+        iterations, converged = 0, False
+        tolerance *= max(1, self.sample.used / 1000)  # as the value's rounding error grows
         for barrier in _BARRIERS if self.guarded else (0.0,):
-            self.tuning[2] = barrier
-            taken, status = self._descend(x, options, tolerance * max(1, self.sample.used / 1000), most - iterations)
-            iterations += taken
-            statuses.append(status)
+            self.tuning[2], descent = barrier, None
+            while descent is None or (descent.paused and iterations < most and not descent.spent()):
+                # Far inside the circle a root drifts off to zero, so the search goes on from its mirror image.
+                if descent is None or self._has_root_within(descent.point, 0.9):
+                    descent = Descent(self, self.box, x, options, None if self.guarded else incumbent)
+                before = descent.iterations
+                iterations += descent.run(tolerance, before + min(_SPELL, most - iterations)).iterations - before
+                x = self._invertible(descent.point)
+            # Under the weaker barriers, an optimum on the unit circle is nearer than differences can resolve.
+            converged = descent.converged or (converged and not descent.paused)
         self.tuning[2] = 0.0
-        # Under the weaker barriers, an optimum on the unit circle is nearer than differences can resolve.
-        converged = kernels.CONVERGED in statuses and statuses[-1] != kernels.RUNNING
-        return Optimum(x, self.log_likelihood(x), iterations, converged)
+        return Optimum(x, -self.log_likelihood(x), converged, iterations)
 
-    def _descend(self, x: Array, options: FitOptions, tolerance: float, most: int) -> tuple[int, int]:
-        """Run the kernel in spells, between which the clock is read and MA roots are reflected."""
-        columns, B = self.sample.columns, np.zeros((len(x), len(x)))
-        problem = self.lower, self.upper, self.layout, self.tuning, columns, self.errors, self.R
-        work = columns.size * (self.form.orders.states + len(columns)) * (len(x) + 2)
-        at_once, iterations = int(min(max(_WORK_BETWEEN_CHECKS // work, 1), 30)), 0
-        while not (len(x) and options.out_of_time()):
-            allowed = min(at_once, most - iterations)
-            _, taken, status = kernels.descend(x, *problem, B, tolerance, allowed)
-            iterations += taken
-            if self._reflect(x):
-                B[:] = 0.0
-            if status != kernels.RUNNING or not allowed:
-                return iterations, status
-        return iterations, kernels.RUNNING
+    def _has_root_within(self, x: Array, radius: float) -> bool:
+        return any(self.open[factor] and not roots_beyond(-x[self.parts[factor]], radius) for factor in (1, 3))
 
-    def _reflect(self, x: Array) -> bool:
-        """Make the free MA factors invertible; says whether a root moved by much."""
-        moved = False
+    def _invertible(self, x: Array) -> Array:
+        """The point with the roots of its free MA factors reflected to outside the unit circle."""
+        x = x.copy()
         for factor in (1, 3):
             ma = x[self.parts[factor]]
             if self.open[factor] and len(ma) and kernels.to_partials(-ma) == math.inf:
-                moved |= not roots_beyond(-ma, 0.9)
                 ma[:] = 1 / ma if len(ma) == 1 else -reflected(-ma)
-        return moved
+        return x
 
     def near_circle(self, x: Array, radius: float) -> list[bool]:
         """For each factor, whether it has a root within `radius` of zero."""
@@ -181,7 +176,7 @@ class Profile:
             whitened = self.R[sample.gaps : -1, sample.gaps : -1] @ sample.factor
             held[len(x) : -1] = math.sqrt(values[-1]) * np.hypot.reduce(np.linalg.inv(whitened), axis=1, initial=0.0)
         held[-1] = values[-1] * math.sqrt(2 / sample.used)
-        moving = np.flatnonzero(~at_bound[: len(x)])
+        moving, errors = np.flatnonzero(~at_bound[: len(x)]), np.full(len(values), np.nan)
         for h in (2e-4, 2e-5):  # the smaller step serves close to the edge of the stationary region
             steps = h * np.eye(len(x))[moving]
             ahead, behind = ([self._estimates(x + sign * step) for step in steps] for sign in (1, -1))
@@ -189,15 +184,19 @@ class Profile:
             information = np.diag(bends)
             for i, j in itertools.combinations(range(len(moving)), 2):
                 if options.out_of_time():
-                    return np.full(len(values), np.nan)
+                    return errors
                 both = steps[i] + steps[j]
                 bend = 2 * centre - self.log_likelihood(x + both) - self.log_likelihood(x - both)
                 information[i, j] = information[j, i] = (bend - bends[i] - bends[j]) / 2
-            if np.isfinite(information).all() and (not len(moving) or np.linalg.eigvalsh(information)[0] > 0):
-                slopes = np.array([(one[1] - other[1]) / 2 for one, other in zip(ahead, behind, strict=True)])
-                inherited = np.linalg.solve(np.linalg.cholesky(information), slopes.reshape(-1, len(values)))
-                return np.hypot.reduce(np.vstack([held, inherited]), axis=0)
-        return np.full(len(values), np.nan)
+            if np.isfinite(information).all():
+                slopes = np.zeros((len(values), len(x)))
+                slopes.T[moving] = np.reshape(
+                    [(a[1] - b[1]) / (2 * h) for a, b in zip(ahead, behind, strict=True)], (-1, len(values))
+                )
+                errors = np.hypot(held, decompose(information / h**2, moving, np.ones(len(x))).standard_errors(slopes))
+                if not np.isnan(errors).any():
+                    break
+        return errors
 
 
 def _unstable(name: str) -> ModelError:

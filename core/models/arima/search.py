@@ -237,11 +237,11 @@ class _Stepwise:
         if not sample.scale:
             return math.inf, start
         profile = Profile(form, sample)
-        optimum = profile.climb(profile.point(start), self.options, _TOLERANCE, _ITERATIONS)
-        if _aicc(optimum.log_likelihood, form.free_parameters, self.used) < self.best.aicc and len(start):
-            # A rough climb can stop short of the unit circle on its way there.
-            optimum = profile.climb(optimum.x, self.options, _LEADER_TOLERANCE, _ITERATIONS)
-        return optimum.log_likelihood, profile.coefficients(optimum.x)
+        optimum = profile.local_optimum(profile.point(start), self.options, _TOLERANCE, _ITERATIONS)
+        if _aicc(-optimum.value, form.free_parameters, self.used) < self.best.aicc and len(start):
+            # A rough search can stop short of the unit circle on its way there.
+            optimum = profile.local_optimum(optimum.point, self.options, _LEADER_TOLERANCE, _ITERATIONS)
+        return -optimum.value, profile.coefficients(optimum.point)
 
     def _start(self, form: Form) -> Array:
         """The best model's coefficients, cut short or padded with zeros."""

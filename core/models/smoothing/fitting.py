@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.arrays import Array, Integers, Mask
+from core.arrays import Array, Integers
 from core.data import Data
 from core.errors import DataError, NumericalError, Path
+from core.estimation.descent import LARGEST_JACOBIAN, Descent, Optimum, box_between
+from core.estimation.iteration import Search
 from core.estimation.search import not_converged
+from core.estimation.steps import LOWER, UPPER, WIDTH
 from core.model import Fit
 from core.models.smoothing import kernels as k
 from core.models.smoothing.gaps import longest_gap
@@ -19,10 +21,9 @@ from core.results import Parameter
 
 # Gains in log-likelihood under which a search stops: when forms and starts are compared, and at the end.
 ROUGH, FINE = 1e-2, 1e-7
-# Initial seasonal states are searched up to these sizes. Past them they stay at the decomposition's values.
-_LONGEST_SEARCHED_SEASON, _LARGEST_JACOBIAN = 24, 10_000_000
-_ROW_PASSES_BETWEEN_CLOCKS = 5_000_000
-_STEP = 1e-7
+# Initial seasonal states are searched up to this period, as in R's ets. Past it they keep the decomposition's values.
+_LONGEST_SEARCHED_SEASON = 24
+_GAIN_WIDTH = 0.5  # half the range of a smoothing parameter: longer steps jump between maxima
 
 
 class Sample:
@@ -58,18 +59,6 @@ class Sample:
             )
 
 
-@dataclass(frozen=True)
-class Solution:
-    """The best point of a search. `value` is minus the log-likelihood."""
-
-    value: float
-    variance: float
-    iterations: int
-    converged: bool
-    point: Array
-    information: Array
-
-
 class Problem:
     """The free slots of a layout, as a box to search. `guess` has a start for each initial state, by position.
 
@@ -97,11 +86,11 @@ class Problem:
         self.count = chosen + len(self.free) - self.balanced + layout.variance.free
         self.positions: Integers = np.array([slot.position for slot in searched], dtype=np.int64)
         self.starts = {i: start for i, slot in enumerate(searched) if (start := slot.start) is not None}
-        self.box = np.empty((3, len(searched)))
-        self.box[:2] = np.array([slot.bounds for slot in searched]).reshape(-1, 2).T
         plain = (self.positions < k.LEVEL) | ((self.positions >= k.SEASONS) & bool(form[k.MULTIPLIED]))
-        self.box[k.STEP] = _STEP * np.where(plain, 1.0, sample.spread if shifts else sample.size)
-        self.box[k.STEP, self.positions == k.SLOPE] /= math.sqrt(len(self.y))
+        widths = np.where(plain, _GAIN_WIDTH, sample.spread if shifts else sample.size)
+        lower, upper = np.array([slot.bounds for slot in searched]).reshape(-1, 2).T
+        self.box = box_between(lower, upper, widths, sample.count)
+        self.box[WIDTH, self.positions == k.SLOPE] /= math.sqrt(len(self.y))
         self.box[:2, self.positions == k.LEVEL] -= self.origin
         self.template[k.LEVEL] -= self.origin
         if nested:
@@ -109,6 +98,14 @@ class Problem:
         rounding = max(1e-10 * sample.spread, 1e-14 * sample.size)
         self.exact = (rounding / sample.size if form[k.ERROR] == k.RELATIVE else rounding) ** 2
         self.ties[k.LEAST_VARIANCE :] = np.maximum(layout.variance.bounds, self.exact)
+        self.residuals, self.work = sample.count, 20.0 * len(self.y)
+        buffers = np.zeros((1, sample.longest_gap + 1)), np.empty((3, len(self.y))), np.empty(sample.count)
+        self._arguments = self.y, sample.data.first_row, sample.burn, self.ties, *buffers
+
+    def drive(self, search: Search, evaluations: int) -> None:
+        k.serve(
+            search, evaluations, self.template, self.positions, self.layout.form, self.template.copy(), *self._arguments
+        )
 
     def _settle_seasons(self) -> list[Entry]:
         """The slots to search. Initial seasonal states that are all free keep their sum, as the level can stand in."""
@@ -117,7 +114,7 @@ class Problem:
         if not self.balanced:
             return self.free
         self.template[k.SEASONS :] = self.guess[k.SEASONS :]
-        if len(cycle) > _LONGEST_SEARCHED_SEASON or len(cycle) * len(self.y) > _LARGEST_JACOBIAN:
+        if len(cycle) > _LONGEST_SEARCHED_SEASON or len(cycle) * len(self.y) > LARGEST_JACOBIAN:
             return self.free[: -len(cycle)]
         self.ties[k.SUM_TIED], self.ties[k.SUM] = 1.0, len(cycle) * self.layout.form[k.MULTIPLIED]
         return self.free[:-1]
@@ -130,7 +127,7 @@ class Problem:
             if position in places:
                 i = places.index(position)
                 self.ties[tie : tie + 3] = 1.0, *self.box[:2, i]
-                least[position], self.box[:2, i] = self.box[k.LOWER, i], (0.0, 1.0)
+                least[position], self.box[:2, i] = self.box[LOWER, i], (0.0, 1.0)
         if k.ALPHA in places:
             alpha = self.box[:2, places.index(k.ALPHA)]
             alpha[:] = np.clip(np.sort([least[k.BETA], 1 - least[k.GAMMA]]), *alpha)
@@ -142,38 +139,27 @@ class Problem:
         point = x[self.positions]
         point[list(self.starts)] = list(self.starts.values())
         point[self.positions == k.LEVEL] -= self.origin
-        return np.clip(point, self.box[k.LOWER], self.box[k.UPPER])
+        return point.clip(self.box[LOWER], self.box[UPPER])
 
-    def solve(self, starts: Sequence[Mapping[int, float]]) -> Solution:
+    def solve(self, starts: Sequence[Mapping[int, float]]) -> Optimum:
         """A rough optimum: the best of several starts, with the seasonal states held until one has won."""
-        lean = int(np.count_nonzero(self.positions < k.SEASONS))
-        best = self.descend(self.start(starts[0]), ROUGH, lean)
-        for gains in starts[1:]:
-            if not (self.options.out_of_time() and best.value < math.inf):
-                best = min(best, self.descend(self.start(gains), ROUGH, lean), key=lambda found: found.value)
-        return best
+        optima: list[Optimum] = []
+        box, held = self.box.copy(), self.positions >= k.SEASONS
+        for start in map(self.start, starts):
+            box[:2, held] = start[held]
+            optima.append(Descent(self, box, start, self.options).run(ROUGH).optimum())
+            if self.options.out_of_time() and optima[-1].value < math.inf:
+                break
+        return min(optima, key=lambda optimum: optimum.value)
 
-    def refine(self, rough: Solution, tolerance: float) -> Solution:
-        found = self.descend(rough.point, tolerance, len(rough.point), rough.iterations)
-        return found if found.value <= rough.value + ROUGH else rough
+    def refine(self, rough: Optimum, tolerance: float) -> Optimum:
+        descent = Descent(self, self.box, rough.point, self.options)
+        descent.run(tolerance, self.options.max_iterations - rough.iterations)
+        if tolerance == FINE and self.options.standard_errors and descent.converged:
+            descent.information = descent.gauss_newton()
+        return descent.optimum()._replace(iterations=rough.iterations + descent.iterations)
 
-    def descend(self, start: Array, tolerance: float, moving: int, spent: int = 0) -> Solution:
-        """Search the first `moving` unknowns."""
-        point, information, template = start.copy(), np.zeros((moving, moving)), self.template.copy()
-        template[self.positions] = point
-        box, sample, limit = np.ascontiguousarray(self.box[:, :moving]), self.sample, self.options.max_iterations
-        stride = max(_ROW_PASSES_BETWEEN_CLOCKS // (len(self.y) * (moving + 1)), 1)
-        while True:
-            allowed = 0 if self.options.out_of_time() else min(stride, max(limit - spent, 0))
-            value, variance, iterations, converged = k.descend(
-                *(self.layout.form, template, self.positions[:moving], self.ties, box, self.y, sample.data.first_row),
-                *(sample.burn, sample.longest_gap, allowed, tolerance, point[:moving], information),
-            )
-            spent += iterations
-            if converged or not iterations:
-                return Solution(value, variance, spent, converged, point, information)
-
-    def aicc(self, solution: Solution) -> float:
+    def aicc(self, solution: Optimum) -> float:
         spare = self.sample.count - self.count - 1
         return 2 * solution.value + 2 * self.count * self.sample.count / spare if spare > 0 else math.inf
 
@@ -183,48 +169,42 @@ class Problem:
         x[k.LEVEL] += self.origin
         return x
 
-    def fit(self, solution: Solution) -> Fit:
+    def fit(self, solution: Optimum) -> Fit:
         if not math.isfinite(solution.value):
             raise DataError("No parameters were found at which this model suits the data. Try another.", ("model",))
         layout, x = self.layout, self.numbers(solution.point)
         least, most = layout.variance.bounds
-        variance = solution.variance if solution.variance > self.exact else least
+        variance = self._variance(solution.point)
+        variance = variance if variance > self.exact else least
         model = layout.model(self.sample.data.names, x, variance)
-        wanted = self.options.standard_errors and variance > 0 and solution.converged
+        wanted = variance > 0 and solution.information is not None
         errors = self._standard_errors(solution) if wanted else np.zeros(len(x))
-        at_edge = set(self.positions[self._at_edge(solution.point)].tolist())
+        at_edge = set(self.positions[(solution.point == self.box[:2]).any(axis=0)].tolist())
         parameters = model.parameters(None)
         for slot in self.free:
             at_bound, error = slot.position in at_edge, float(errors[slot.position])
             error *= parameters[slot.key].value ** 2 if slot.reciprocal else 1.0
             parameters[slot.key] = Parameter(
-                parameters[slot.key].value, None if at_bound else error or None, False, at_bound
+                parameters[slot.key].value, error if error > 0 and not at_bound else None, False, at_bound
             )
         if layout.variance.free:
             at_bound = variance in (least, most)
             error = variance * math.sqrt(2 / self.sample.count) if wanted and not at_bound else 0.0
             parameters["variance"] = Parameter(variance, error or None, False, at_bound)
-        fit = Fit(model, parameters, self.count, True, solution.iterations)
-        return (
-            fit
-            if solution.converged
-            else replace(fit, converged=False, warnings=(not_converged(self.options, fit.iterations),))
-        )
+        warnings = () if solution.converged else (not_converged(self.options, solution.iterations),)
+        return Fit(model, parameters, self.count, solution.converged, solution.iterations, warnings)
 
-    def _at_edge(self, point: Array) -> Mask:
-        return (point <= self.box[k.LOWER]) | (point >= self.box[k.UPPER])
+    def _variance(self, point: Array) -> float:
+        x = np.empty(len(self.template))
+        k.place(self.template, self.positions, self.ties, point, x)
+        return k.objective(self.layout.form, x, *self._arguments)[1]
 
-    def _standard_errors(self, solution: Solution) -> Array:
-        """By position, from the Gauss-Newton information of the unknowns inside their bounds. 0 where unknown."""
-        point, diagonal = solution.point, np.diag(solution.information)
-        inside = np.flatnonzero(~self._at_edge(point)[: len(diagonal)] & (diagonal > 0) & np.isfinite(diagonal))
-        scales, x = 1 / np.sqrt(diagonal[inside]), self.numbers(point)
-        values, vectors = np.linalg.eigh(solution.information[np.ix_(inside, inside)] * scales * scales[:, None])
-        if not len(inside) or values[0] < 1e-10:
-            return np.zeros(len(x))
-        steps = np.eye(len(point))[inside] * scales[:, None] * 1e-3
-        slopes = np.array([self.numbers(point + step) - x for step in steps]) * 1e3
-        return np.linalg.norm(vectors.T @ slopes / np.sqrt(values)[:, None], axis=0)
+    def _standard_errors(self, solution: Optimum) -> Array:
+        """By position, from the Gauss-Newton information. NaN or 0 where unknown."""
+        assert solution.information is not None
+        shifts, x = 1e-6 * self.box[WIDTH], self.numbers(solution.point)
+        moved = np.reshape([self.numbers(solution.point + shift) for shift in np.diag(shifts)], (-1, len(x)))
+        return solution.information.standard_errors((moved - x).T / shifts)
 
 
 def unsearched(layout: Parameterisation, data: Data) -> Fit:

@@ -1,4 +1,4 @@
-"""Recursions with a single source of error, and the search for their parameters.
+"""Recursions with a single source of error, and their likelihood.
 
 A model is two arrays. `form` holds its integers and `x` its parameters followed by its states, at the
 positions named below. Each season has a state for each of its rows: row t uses the one at t modulo the period.
@@ -8,10 +8,11 @@ further seasons and autoregressive error, and of Fiorucci and others (2016) for 
 
 import math
 
-import numba
 import numpy as np
 
-from core.arrays import BOOL, F1, F2, FLOAT, I1, INT, Array, Integers, kernel
+from core.arrays import BOOL, F1, F2, FLOAT, I1, INT, Array, Integers, kernel, step
+from core.estimation.iteration import SEARCH, Search, advance_least_squares
+from core.kalman.linking import linked
 
 # Positions in `form`. The periods come last.
 TREND, ERROR, MULTIPLIED, PERIODS = range(4)
@@ -32,24 +33,20 @@ FLAGGED, SKIPPED, FOLLOWED = 1.0, 2.0, 3.0
 # The gap of a model that has seen no value yet.
 UNSTARTED = -1
 
-# For the steps of a kernel. Counting references to their arrays would cost several times their arithmetic.
-_step = numba.njit(error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-_part = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-
-@_step
+@step
 def _phase(t: int, period: int) -> int:
     return np.uint32(t) % np.uint32(period)  # type: ignore[return-value]
 
 
-@_step
+@step
 def _theta_trend(x: Array) -> float:
     intercept = x[MEAN] - (x[COUNT] + 1) / 2 * x[SLOPE]
     reach = (1 - x[DECAY] * (1 - x[ALPHA])) / x[ALPHA]
     return x[LEVEL] + x[BETA] * (x[DECAY] * intercept + reach * x[SLOPE])
 
 
-@_step
+@step
 def _predict(form: Integers, x: Array, t: int) -> tuple[float, float, float]:
     """Row t's mean, its trend part, and the index that multiplies the trend."""
     if form[TREND] == HOLT:
@@ -68,17 +65,17 @@ def _predict(form: Integers, x: Array, t: int) -> tuple[float, float, float]:
     return trend * index + added, trend, index
 
 
-@_step
+@step
 def _advance(form: Integers, x: Array, t: int, trend: float, index: float, error: float) -> None:
     """Take in row t's error, in the units of the data."""
     error += x[RHO] * x[CARRY]
     x[CARRY] = error
-    step = error / index if form[MULTIPLIED] else error
+    shock = error / index if form[MULTIPLIED] else error
     if form[TREND] == HOLT:
-        x[LEVEL] = trend + x[ALPHA] * step
-        x[SLOPE] = x[PHI] * x[SLOPE] + x[BETA] * step
+        x[LEVEL] = trend + x[ALPHA] * shock
+        x[SLOPE] = x[PHI] * x[SLOPE] + x[BETA] * shock
     else:
-        value, count = trend + step, x[COUNT] + 1
+        value, count = trend + shock, x[COUNT] + 1
         if count == 1:
             x[LEVEL] *= 1 - x[BETA]
             x[MEAN] = trend
@@ -96,18 +93,18 @@ def _advance(form: Integers, x: Array, t: int, trend: float, index: float, error
         offset += form[season]
 
 
-@_step
+@step
 def _scale(form: Integers, mean: float, index: float) -> float:
     return abs(mean) if form[ERROR] == RELATIVE else index if form[ERROR] == INDEXED else 1.0
 
 
-@_step
+@step
 def _copy(source: Array, target: Array) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@_step
+@step
 def _borrow(form: Integers, x: Array, ahead: Array, t: int, gap: int) -> None:
     """Copy the states that row t is the first of its gap to use, so that a short gap costs little in a long season."""
     for i in range(SEASONS if gap == 0 else 0):
@@ -119,7 +116,7 @@ def _borrow(form: Integers, x: Array, ahead: Array, t: int, gap: int) -> None:
         offset += form[season]
 
 
-@_step
+@step
 def _record(form: Integers, x: Array, t: int, record: Array, row: int) -> None:
     level = _theta_trend(x) - x[BETA] * x[SLOPE] if form[TREND] == THETA else x[LEVEL]
     record[row, LEVEL_COLUMN], record[row, SLOPE_COLUMN], record[row, CARRY_COLUMN] = level, x[SLOPE], x[CARRY]
@@ -234,8 +231,6 @@ def sweep(
     return gap, skips
 
 
-# Rows of a search's `box`: each unknown's bounds, and the step of its finite difference.
-LOWER, UPPER, STEP = range(3)
 # Entries of `ties`. With BETA_TIED the unknown at BETA is the share of the way from BETA_LEAST to the lesser of
 # BETA_MOST and alpha, and likewise gamma under 1 - alpha. With SUM_TIED the last seasonal state completes SUM.
 BETA_TIED, BETA_LEAST, BETA_MOST, GAMMA_TIED, GAMMA_LEAST, GAMMA_MOST, SUM_TIED, SUM = range(8)
@@ -259,147 +254,51 @@ def place(template: Array, positions: Integers, ties: Array, point: Array, x: Ar
         x[len(x) - 1] = rest
 
 
-@_part
-def _residuals(
-    form: Integers, x: Array, y: Array, first: int, burn: int, weights: Array, out: Array, residuals: Array
-) -> tuple[float, float]:
-    """Fill in the scaled errors. Returns their sum of squares and the sum of the logs of their scales."""
+@kernel(I1, F1, F1, INT, INT, F1, F2, F2, F1)
+def objective(
+    form: Integers, x: Array, y: Array, first: int, burn: int, ties: Array, weights: Array, out: Array, residuals: Array
+) -> tuple[float, float, float]:
+    """Fill in the scaled errors. Returns minus the log-likelihood, the best variance, and the sum of the log scales."""
     nothing = out[:0]
     if weights.shape[1] > 1:
         respond(form, x, weights, nothing)
     sweep(form, x, y, first, UNSTARTED, 0, weights[0], math.inf, False, 0, out, nothing, nothing)
     positive = form[ERROR] == RELATIVE or (form[MULTIPLIED] != 0 and form[ERROR] == ADDITIVE)
-    squares, logs, product = 0.0, 0.0, 1.0
+    squares, logs, product, count = 0.0, 0.0, 1.0, 0
     for row in range(burn, len(y)):
         if not math.isnan(y[row]):
             if positive and not out[EXPECTED, row] > 0:
-                return math.inf, 0.0
-            residuals[row] = (y[row] - out[EXPECTED, row]) / out[SPREAD, row]
-            squares += residuals[row] ** 2
-            product *= out[SPREAD, row]
+                return math.inf, math.nan, math.nan
+            residuals[count] = (y[row] - out[EXPECTED, row]) / out[SPREAD, row]
+            squares, product, count = squares + residuals[count] ** 2, product * out[SPREAD, row], count + 1
             if not 1e-140 < product < 1e140:
                 logs, product = logs + math.log(product), 1.0
-    return squares, logs + math.log(product)
+    variance, logs = min(max(squares / count, ties[LEAST_VARIANCE]), ties[MOST_VARIANCE]), logs + math.log(product)
+    value = (count * math.log(2 * math.pi * variance) + squares / variance) / 2 + logs
+    return value if abs(value) < math.inf else math.inf, variance, logs
 
 
-@kernel(F2, F2, F1, reorder=True)
-def _normal_equations(jacobian: Array, products: Array, gradient: Array) -> None:
-    """J J' and J r, where the residuals r are the last row of `jacobian`."""
-    count = len(gradient)
-    for i in range(count):
-        for j in range(i, count + 1):
-            total = 0.0
-            for row in range(jacobian.shape[1]):
-                total += jacobian[i, row] * jacobian[j, row]
-            if j == count:
-                gradient[i] = total
-            else:
-                products[i, j] = products[j, i] = total
+_place, _objective, _search = map(linked, (place, objective, advance_least_squares))
 
 
-@_part
-def _propose(
-    information: Array, gradient: Array, box: Array, point: Array, damping: float, factor: Array, trial: Array
-) -> None:
-    """A damped Newton step, by Cholesky. An unknown whose step would leave the box stops at its edge."""
-    count = len(point)
-    held, step = np.zeros(count), np.zeros(count)
-    for i in range(count):
-        pressed = point[i] <= box[LOWER, i] if gradient[i] > 0 else point[i] >= box[UPPER, i]
-        held[i] = pressed or not 0 < information[i, i] < math.inf
-        trial[i] = point[i]
-    for _ in range(3):
-        for i in range(count):
-            step[i] = 0.0
-            if held[i]:
-                continue
-            step[i] = -gradient[i]
-            for j in range(count):
-                if held[j]:
-                    factor[i, j] = 0.0
-                    if trial[j] != point[j]:
-                        step[i] -= information[i, j] * (trial[j] - point[j])
-                elif j <= i:
-                    total = information[i, j] * (1 + damping if i == j else 1.0)
-                    for k in range(j):
-                        if not held[k]:
-                            total -= factor[i, k] * factor[j, k]
-                    factor[i, j] = math.sqrt(total) if i == j else total / factor[j, j]
-                    if j < i:
-                        step[i] -= factor[i, j] * step[j]
-            step[i] /= factor[i, i]
-        inside = True
-        for i in range(count - 1, -1, -1):
-            if not held[i]:
-                for j in range(i + 1, count):
-                    if held[j] != 1:
-                        step[i] -= factor[j, i] * step[j]
-                step[i] /= factor[i, i]
-                trial[i] = min(max(point[i] + step[i], box[LOWER, i]), box[UPPER, i])
-                if trial[i] != point[i] + step[i]:
-                    held[i], inside = 2, False
-        if inside:
-            return
-        for i in range(count):
-            held[i] = min(held[i], 1.0)
-
-
-@kernel(I1, F1, I1, F1, F2, F1, INT, INT, INT, INT, FLOAT, F1, F2)
-def descend(
-    form: Integers,
+@kernel(SEARCH, INT, F1, I1, I1, F1, F1, INT, INT, F1, F2, F2, F1, links=True)
+def serve(
+    search: Search,
+    evaluations: int,
     template: Array,
     positions: Integers,
-    ties: Array,
-    box: Array,
+    form: Integers,
+    x: Array,
     y: Array,
     first: int,
     burn: int,
-    longest_gap: int,
-    most_iterations: int,
-    tolerance: float,
-    point: Array,
-    information: Array,
-) -> tuple[float, float, int, bool]:
-    """Maximise the likelihood from `point`, in place, by Levenberg and Marquardt's method.
-
-    Returns minus the log-likelihood, the variance, the iterations, and whether one gained under `tolerance`.
-    `information` is left as the Gauss-Newton matrix of the last iteration.
-    """
-    count, values = len(point), 0
-    for row in range(burn, len(y)):
-        values += not math.isnan(y[row])
-    x, trial, gradient, slopes = template.copy(), point.copy(), np.zeros(count), np.zeros(count)
-    weights, out, factor = np.zeros((1, longest_gap + 1)), np.zeros((3, len(y))), np.zeros((count, count))
-    jacobian = np.zeros((count + 1, len(y)))
-    best, variance, damping, iteration = math.inf, math.nan, 0.03, 0
-    while True:
-        place(template, positions, ties, trial, x)
-        squares, logs = _residuals(form, x, y, first, burn, weights, out, jacobian[count])
-        fitted = min(max(squares / values, ties[LEAST_VARIANCE]), ties[MOST_VARIANCE])
-        value = (values * math.log(2 * math.pi * fitted) + squares / fitted) / 2 + logs
-        if value < best:
-            settled = count == 0 or (best - value < tolerance and damping < 1)
-            best, variance, damping = value, fitted, max(damping / 5, 1e-9)
-            _copy(trial, point)
-            if settled or iteration == most_iterations:
-                return best, variance, iteration, settled
-            iteration += 1
-            for i in range(count):
-                step = box[STEP, i] if point[i] + box[STEP, i] <= box[UPPER, i] else -box[STEP, i]
-                trial[i] += step
-                place(template, positions, ties, trial, x)
-                moved_squares, moved_logs = _residuals(form, x, y, first, burn, weights, out, jacobian[i])
-                trial[i] = point[i]
-                # The variance is divided out here, so that no product overflows in large units.
-                inverse = 1 / (step * math.sqrt(variance)) if moved_squares < math.inf else 0.0
-                slopes[i] = (moved_logs - logs) / step if inverse else 0.0
-                for row in range(len(y)):
-                    jacobian[i, row] = (jacobian[i, row] - jacobian[count, row]) * inverse
-            _normal_equations(jacobian, information, gradient)
-            for i in range(count):
-                gradient[i] = gradient[i] / math.sqrt(variance) + slopes[i]
-        elif iteration == 0 or damping > 1e6 or value - best < tolerance * 1e-3:
-            return best, variance, iteration, iteration > 0
-        else:
-            damping = max(damping * 8, 1e-3)
-        _propose(information, gradient, box, point, damping, factor, trial)
+    ties: Array,
+    weights: Array,
+    out: Array,
+    residuals: Array,
+) -> None:
+    for _ in range(evaluations):
+        _place(template, positions, ties, search.trial, x)
+        value, variance, logs = _objective(form, x, y, first, burn, ties, weights, out, residuals)
+        if not _search(search, residuals, value, variance, logs):
+            break
