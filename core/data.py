@@ -1,4 +1,4 @@
-"""Rows of observations and inputs, with no calendar."""
+"""Rows of observations and inputs."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from core.arrays import Array, Mask
+from core.calendar import Calendar, Clock
 from core.errors import DataError, Path, quoted
 
 
@@ -20,6 +21,7 @@ class Data:
     elapsed    (rows,) time since the row before, with irregular spacing; None when every step is 1
     periods    season lengths in rows that the calendar suggests, shortest first; None with no calendar
     path       where these rows stand in the request, for errors
+    calendar   that of the whole series, which all its parts share; None without regular calendar time
     """
 
     values: Array
@@ -29,6 +31,7 @@ class Data:
     elapsed: Array | None = None
     periods: tuple[float, ...] | None = None
     path: Path = ("series",)
+    calendar: Calendar | None = None
 
     def __post_init__(self) -> None:
         # Kernels take contiguous doubles only. Lists, None for NaN, and one series as a vector are all welcome.
@@ -66,7 +69,12 @@ class Data:
     def following(self, horizon: int, inputs: Mapping[str, Array] | None = None) -> "Data":
         """The `horizon` regular rows after these, to forecast."""
         values = np.full((horizon, len(self.names)), np.nan)
-        return Data(values, self.names, inputs or {}, self.first_row + len(self), None, self.periods, ("future",))
+        first_row = self.first_row + len(self)
+        return replace(self, values=values, inputs=inputs or {}, first_row=first_row, elapsed=None, path=("future",))
+
+    def clock(self) -> Clock | None:
+        """The local time of these rows, if they have a calendar."""
+        return self.calendar.clock(self.first_row, self.first_row + len(self)) if self.calendar else None
 
     def select(self, names: Sequence[str]) -> "Data":
         """The named series, in that order."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Array
+from core.calendar import Calendar
 from core.data import Data
 from core.errors import DataError, LimitError, Notice, Path, listed, quoted
 from service.schemas.series import Future, OpenStep, Position, Series, SeriesField
@@ -16,6 +17,7 @@ from service.series.trimming import trailing_gap, trim
 from service.settings import Settings
 from service.timeaxis import axes, saving
 from service.timeaxis.arrange import ahead, arrange, continued
+from service.timeaxis.clocks import clock_of
 
 _VALUES = ("series", "values")
 
@@ -85,6 +87,8 @@ def prepare(
         warnings += trimmed
     elif horizon:
         warnings += trailing_gap(data, axis)
+    if clock := clock_of(axis):
+        data = replace(data, calendar=Calendar(clock))
     following = None
     if horizon or (future and future.time):
         axis, elapsed = ahead(axis, data.first_row + len(data), horizon, future.time if future else None)
