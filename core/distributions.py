@@ -33,6 +33,16 @@ class Normal(Distribution):
         return self.mean + special.ndtri(probability) * self.sd
 
 
+class Point(Distribution):
+    """A mean whose spread is not known."""
+
+    def __init__(self, mean: Array) -> None:
+        self.mean, self.sd = mean, np.full(len(mean), np.nan)
+
+    def quantile(self, probability: float) -> Array:
+        return self.sd
+
+
 class StudentT(Distribution):
     """location + scale * t. Its standard deviation exceeds the scale, and needs `freedom` above 2."""
 
