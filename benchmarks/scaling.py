@@ -9,6 +9,7 @@ from benchmarks.timing import milliseconds, print_table, turn_about
 from core import models
 from core.data import Data
 from core.options import FitOptions, RunOptions
+from service.operations import execute
 
 SMOOTHED = RunOptions(frozenset({"smoothed.series", "smoothed.components"}))
 # With free coefficients in the transition, the gradient needs every row's covariance.
@@ -37,5 +38,6 @@ def run():
         _row("Smoothing, 1 state", lambda data: level.run(data, SMOOTHED)),
         _row("Smoothing, 13 states", lambda data: seasonal.run(data, SMOOTHED)),
         _row("One step of a fit, 14 states", lambda data: models.estimate(WITH_AR, data, FitOptions(max_iterations=1))),
+        _row("`/v1/analyze`, with its JSON", lambda data: execute("analyze", {"series": data.values[:, 0]})),
     ]
     print_table("Growth", ["Work", "100,000 rows", "1,000,000 rows", "Time ratio", "Memory ratio"], rows)

@@ -20,6 +20,8 @@ MOST_HARMONICS = 12
 _HARMONIC_COUNTS = (1, 2, 3, 4, 6, 8, MOST_HARMONICS)
 # Phases of a fractional period are rounded to this many, so that a long series costs one pass.
 _PHASES = 2048
+# Those of a whole period longer than any calendar's are pooled likewise, for its harmonics alone.
+_LONGEST_EXACT = 20_000
 # White noise of this variance is assumed on top, or an exact sinusoid would be an exact autoregression too.
 _NOISE_FLOOR = 1e-9
 
@@ -59,17 +61,16 @@ class PeriodTest:
         """The best of the tests with 1, 2, 3... harmonics and with every phase free, allowing for that choice."""
         groups, angles = _phases(self._rows, period)
         sizes = np.bincount(groups, minlength=len(angles))
-        filled = sizes > 0
-        roots = np.sqrt(sizes[filled])[:, None]
-        sums = np.column_stack([np.bincount(groups, column, len(angles))[filled] for column in self._columns]) / roots
-        room = min(len(roots) - 2, self._freedom - 2, period - 1)
+        sums: Array = np.array([np.bincount(groups, column, len(angles)) for column in self._columns])
+        phases = int(np.count_nonzero(sizes))
+        room = min(phases - 2, self._freedom - 2, period - 1)
         counts = [count for count in _HARMONIC_COUNTS if 2 * count <= room or (count == 1 and room > 1)]
         patterns: dict[int | None, tuple[int, Array]] = {}
         if counts:
-            projected = np.linalg.qr(_waves(angles[filled], counts[-1]) * roots)[0].T @ sums
+            projected = _on_harmonics(angles, sizes, sums, counts[-1])
             patterns = {count: (2 * count, projected[: 2 * count + 1]) for count in counts}
-        if period == round(period) and 1 < len(roots) < self._freedom:
-            patterns[None] = (len(roots) - 1, sums)
+        if period == round(period) and 1 < phases < self._freedom:
+            patterns[None] = (phases - 1, (sums / np.sqrt(np.maximum(sizes, 1))).T)
         if not patterns:
             return Evidence(0.0)
         terms = np.array([size for size, _ in patterns.values()])
@@ -77,6 +78,17 @@ class PeriodTest:
         surprises = _surprise(left / self._unexplained, terms, self._freedom - terms)
         best = int(surprises.argmax())
         return Evidence(float(surprises[best]) - math.log(len(patterns)), list(patterns)[best], float(surprises[0]))
+
+
+def _on_harmonics(angles: Array, sizes: Integers, sums: Array, harmonics: int) -> Array:
+    """The columns' coordinates in an orthonormal basis of the waves, from their (columns, phases) sums."""
+    if np.count_nonzero(sizes) > _LONGEST_EXACT:
+        starts = np.arange(0, len(angles), len(angles) // _PHASES)
+        angles = np.add.reduceat(angles, starts) / np.diff(starts, append=len(angles))
+        sizes, sums = np.add.reduceat(sizes, starts), np.add.reduceat(sums, starts, axis=1)
+    filled = sizes > 0
+    roots = np.sqrt(sizes[filled])[:, None]
+    return np.linalg.qr(_waves(angles[filled], harmonics) * roots)[0].T @ (sums.T[filled] / roots)
 
 
 def coarse_surprise(rows: Integers, values: Array, period: float) -> float:

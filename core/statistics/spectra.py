@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-from core.arrays import Array, Integers
+from core.arrays import F1, Array, Integers, kernel
 from core.statistics.scaling import standardize, trimmed
 
 # Where smooth spectra are reported. Steps of 1/1008 meet the harmonics of 7, 12, 24, 48 and 168.
@@ -89,14 +89,24 @@ def autoregressions(values: Array, max_order: int) -> Autoregressions | None:
 def _burg(values: Array, max_order: int) -> Array:
     """Reflection coefficients that minimise forward plus backward errors. They are 0 once the fit is exact."""
     reflections = np.zeros(max_order)
-    forward, backward = values[1:], values[:-1]
-    for order in range(max_order):
-        energy = forward @ forward + backward @ backward
-        if energy <= _EXACT * len(values):
-            break
-        reflections[order] = reflection = np.clip(2 * (forward @ backward) / energy, -1.0, 1.0)
-        forward, backward = (forward - reflection * backward)[1:], (backward - reflection * forward)[:-1]
+    _lattice(values[1:].copy(), values[:-1].copy(), reflections)
     return reflections
+
+
+@kernel(F1, F1, F1, reorder=True)
+def _lattice(forward: Array, backward: Array, reflections: Array) -> None:
+    """Updates the errors in place: a long series' temporaries would cost more than the arithmetic."""
+    for order in range(len(reflections)):
+        f, b = forward[order:], backward[: len(backward) - order]
+        cross = energy = 0.0
+        for t in range(len(f)):
+            cross += f[t] * b[t]
+            energy += f[t] * f[t] + b[t] * b[t]
+        if energy <= _EXACT * (len(forward) + 1):
+            return
+        reflections[order] = k = min(max(2 * cross / energy, -1.0), 1.0)
+        for t in range(len(f)):
+            f[t], b[t] = f[t] - k * b[t], b[t] - k * f[t]
 
 
 def _fill(values: Array, gaps: Integers, max_order: int) -> None:

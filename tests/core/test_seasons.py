@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from core.statistics import periodicity
 from core.statistics.seasons import confirm_periods, find_periods
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -85,3 +86,21 @@ def test_a_week_must_add_to_the_day():
 def test_plain_or_short_series_have_no_season(values):
     values = np.array(values, dtype=float)
     assert find_periods(values) == [] and not confirm_periods(values, [4])
+
+
+def test_weighing_a_very_long_period_factorises_no_more_than_a_short_one(monkeypatch):
+    """The search proposes periods of up to half the series, so this cost would grow faster than the rows."""
+    rows, period, heights, qr = np.arange(150_000), 50_001, [], np.linalg.qr
+    values = 0.1 * wave(len(rows), period) + noise(len(rows))
+    monkeypatch.setattr(np.linalg, "qr", lambda matrix: heights.append(len(matrix)) or qr(matrix))
+    found = periodicity.PeriodTest(rows, values, most_lags=1).evidence(period)
+    assert 0 < max(heights) < 5000
+
+    angles = 2 * np.pi * rows[1:] / period
+    null = np.column_stack([np.ones(len(angles)), angles, values[:-1]])
+    without, within = (
+        np.linalg.lstsq(design, values[1:])[1][0]
+        for design in (null, np.column_stack([null, np.cos(angles), np.sin(angles)]))
+    )
+    # With two terms, the F test's p-value is the ratio of the sums of squares to the power of half the freedom.
+    assert found.fundamental == pytest.approx((len(angles) - 5) / 2 * np.log(without / within), rel=1e-3)
