@@ -1,7 +1,7 @@
 """The client for asyncio and Trio."""
 
 from collections.abc import AsyncIterator, Coroutine, Iterable
-from contextlib import aclosing, suppress
+from contextlib import aclosing
 from typing import Any, Self
 
 import anyio
@@ -24,7 +24,7 @@ class AsyncClient(Routes[Coroutine[Any, Any, Reply]]):
         *,
         api_key: str | None = None,
         timeout: float | None = 300,
-        retries: int = 4,
+        retries: int = exchange.DEFAULT_RETRIES,
         **httpx_options: Any,
     ) -> None:
         self._retries = retries
@@ -34,19 +34,28 @@ class AsyncClient(Routes[Coroutine[Any, Any, Reply]]):
         self, items: Iterable[Fields], operation: str = "forecast", **defaults: Any
     ) -> AsyncIterator[Reply]:
         """Like `batch`, but yields each item's result as it finishes."""
-        lines = exchange.Lines()
-        async with aclosing(await self._respond(self._stream_request(items, operation, defaults))) as response:
-            if not exchange.is_stream(response):
-                await response.aread()
-                raise error_of(response)
-            async for chunk in response.aiter_bytes():
-                for result in lines.feed(chunk):
-                    yield result
+        request, retries = self._stream_request(items, operation, defaults), exchange.Retries(self._retries)
+        given: set[int] = set()  # a stream that is cut off starts again
+        while True:
+            try:
+                async with aclosing(await self._http.send(request, stream=True)) as response:
+                    if not exchange.is_stream(response):
+                        await response.aread()
+                        raise error_of(response.raise_for_status())
+                    lines = exchange.Lines()
+                    async for chunk in response.aiter_bytes():
+                        for result in lines.feed(chunk):
+                            if result["index"] not in given:
+                                given.add(result["index"])
+                                yield result
+                return
+            except exchange.FAILURES as failure:
+                await anyio.sleep(retries.pause_after(failure))
 
     async def wait_for_job(self, job_id: str, timeout: float | None = None) -> Reply:
         """The job, once it is finished or cancelled. Raises TimeoutError after `timeout` seconds."""
-        pauses = exchange.polling_pauses(job_id, timeout)
-        while (job := await self.get_job(job_id))["status"] not in exchange.JOB_ENDINGS:
+        request, pauses = self._job_request("GET", job_id), exchange.polling_pauses(job_id, timeout)
+        while (job := await self._send(request, exchange.Outage(pauses)))["status"] not in exchange.JOB_ENDINGS:
             await anyio.sleep(next(pauses))
         return job
 
@@ -54,7 +63,7 @@ class AsyncClient(Routes[Coroutine[Any, Any, Reply]]):
         """Each item's result in order, waiting for those that are not ready."""
         offset, pauses = 0, exchange.polling_pauses(job_id, None)
         while offset is not None:
-            page = await self._results_page(job_id, offset)
+            page = await self._send(self._results_request(job_id, offset), exchange.Outage(pauses))
             for result in page["results"]:
                 yield result
             offset = page["next_offset"]
@@ -70,18 +79,10 @@ class AsyncClient(Routes[Coroutine[Any, Any, Reply]]):
     async def __aexit__(self, *exception: object) -> None:
         await self.aclose()
 
-    async def _send(self, request: httpx.Request) -> Reply:
-        async with aclosing(await self._respond(request)) as response:
-            await response.aread()
-        return exchange.reply_of(response)
-
-    async def _respond(self, request: httpx.Request) -> httpx.Response:
-        for attempt in range(self._retries):
-            response = None
-            with suppress(*exchange.LOST_CONNECTION):
-                response = await self._http.send(request, stream=True)
-                if response.status_code not in exchange.BUSY:
-                    return response
-                await response.aclose()
-            await anyio.sleep(exchange.pause_before_retry(response, attempt))
-        return await self._http.send(request, stream=True)
+    async def _send(self, request: httpx.Request, outage: exchange.Outage | None = None) -> Reply:
+        retries = outage or exchange.Retries(self._retries)
+        while True:
+            try:
+                return exchange.reply_of((await self._http.send(request)).raise_for_status())
+            except exchange.FAILURES as failure:
+                await anyio.sleep(retries.pause_after(failure))

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any, Self
 
 import httpx
@@ -28,7 +28,7 @@ class Client(Routes[Reply]):
         *,
         api_key: str | None = None,
         timeout: float | None = 300,
-        retries: int = 4,
+        retries: int = exchange.DEFAULT_RETRIES,
         **httpx_options: Any,
     ) -> None:
         self._retries = retries
@@ -36,18 +36,28 @@ class Client(Routes[Reply]):
 
     def stream_batch(self, items: Iterable[Fields], operation: str = "forecast", **defaults: Any) -> Iterator[Reply]:
         """Like `batch`, but yields each item's result as it finishes."""
-        lines = exchange.Lines()
-        with closing(self._respond(self._stream_request(items, operation, defaults))) as response:
-            if not exchange.is_stream(response):
-                response.read()
-                raise error_of(response)
-            for chunk in response.iter_bytes():
-                yield from lines.feed(chunk)
+        request, retries = self._stream_request(items, operation, defaults), exchange.Retries(self._retries)
+        given: set[int] = set()  # a stream that is cut off starts again
+        while True:
+            try:
+                with closing(self._http.send(request, stream=True)) as response:
+                    if not exchange.is_stream(response):
+                        response.read()
+                        raise error_of(response.raise_for_status())
+                    lines = exchange.Lines()
+                    for chunk in response.iter_bytes():
+                        for result in lines.feed(chunk):
+                            if result["index"] not in given:
+                                given.add(result["index"])
+                                yield result
+                return
+            except exchange.FAILURES as failure:
+                time.sleep(retries.pause_after(failure))
 
     def wait_for_job(self, job_id: str, timeout: float | None = None) -> Reply:
         """The job, once it is finished or cancelled. Raises TimeoutError after `timeout` seconds."""
-        pauses = exchange.polling_pauses(job_id, timeout)
-        while (job := self.get_job(job_id))["status"] not in exchange.JOB_ENDINGS:
+        request, pauses = self._job_request("GET", job_id), exchange.polling_pauses(job_id, timeout)
+        while (job := self._send(request, exchange.Outage(pauses)))["status"] not in exchange.JOB_ENDINGS:
             time.sleep(next(pauses))
         return job
 
@@ -55,7 +65,7 @@ class Client(Routes[Reply]):
         """Each item's result in order, waiting for those that are not ready."""
         offset, pauses = 0, exchange.polling_pauses(job_id, None)
         while offset is not None:
-            page = self._results_page(job_id, offset)
+            page = self._send(self._results_request(job_id, offset), exchange.Outage(pauses))
             yield from page["results"]
             offset = page["next_offset"]
             if offset is not None and not page["results"]:
@@ -70,18 +80,10 @@ class Client(Routes[Reply]):
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _send(self, request: httpx.Request) -> Reply:
-        with closing(self._respond(request)) as response:
-            response.read()
-        return exchange.reply_of(response)
-
-    def _respond(self, request: httpx.Request) -> httpx.Response:
-        for attempt in range(self._retries):
-            response = None
-            with suppress(*exchange.LOST_CONNECTION):
-                response = self._http.send(request, stream=True)
-                if response.status_code not in exchange.BUSY:
-                    return response
-                response.close()
-            time.sleep(exchange.pause_before_retry(response, attempt))
-        return self._http.send(request, stream=True)
+    def _send(self, request: httpx.Request, outage: exchange.Outage | None = None) -> Reply:
+        retries = outage or exchange.Retries(self._retries)
+        while True:
+            try:
+                return exchange.reply_of((self._http.send(request)).raise_for_status())
+            except exchange.FAILURES as failure:
+                time.sleep(retries.pause_after(failure))

@@ -129,8 +129,8 @@ class Routes(ABC, Generic[Outcome]):
     def _post(self, route: str, /, **fields: Any) -> Outcome:
         return self._send(self._json_request(route, request_of(fields)))
 
-    def _results_page(self, job_id: str, offset: int) -> Outcome:
-        return self._send(self._job_request("GET", job_id, f"/results?offset={offset}"))
+    def _results_request(self, job_id: str, offset: int) -> httpx.Request:
+        return self._job_request("GET", job_id, f"/results?offset={offset}")
 
     def _stream_request(self, items: Iterable[Fields], operation: str, defaults: Fields) -> httpx.Request:
         return self._json_request("batch", _batch(items, operation, defaults), {"Accept": NDJSON})

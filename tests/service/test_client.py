@@ -152,6 +152,64 @@ def test_retry_after_is_honoured_and_a_job_keeps_its_key(scripted):
     assert len({request.headers["idempotency-key"] for request in scripted.requests}) == 1
 
 
+class CutOff(httpx.SyncByteStream, httpx.AsyncByteStream):
+    def __init__(self, start):
+        self._start = start
+
+    def __iter__(self):
+        yield self._start
+        raise httpx.RemoteProtocolError("peer closed connection without sending complete message body")
+
+    async def __aiter__(self):
+        for chunk in self:
+            yield chunk
+
+
+def test_a_body_that_is_cut_off_and_a_proxys_502_are_retried(scripted):
+    answers = [httpx.Response(200, stream=CutOff(b'{"a"')), httpx.Response(502), httpx.Response(200, json={"a": 1})]
+    assert scripted(answers, lambda client: client.forecast([1], 1)) == {"a": 1}
+
+
+def test_a_stream_that_is_cut_off_gives_each_result_once(scripted):
+    lines = {"Content-Type": "application/x-ndjson"}
+    answers = [
+        httpx.Response(200, headers=lines, stream=CutOff(b'{"index":1}\n{"ind')),
+        httpx.Response(502),
+        httpx.Response(200, headers=lines, content=b'{"index":0}\n{"index":1}\n{"index":2}\n'),
+    ]
+    assert [result["index"] for result in scripted(answers, lambda client: client.stream_batch([]))] == [1, 0, 2]
+
+
+def test_the_retries_span_several_restarts_and_then_raise_the_last_error(scripted):
+    with pytest.raises(httpx.ConnectError):
+        scripted([httpx.ConnectError("")] * 7, lambda client: client.forecast([1], 1))
+    assert 15 < sum(scripted.pauses) < 20
+
+
+def test_work_that_timed_out_is_not_repeated(scripted):
+    for failure, raised in (httpx.Response(504), ServiceError), (httpx.ReadTimeout(""), httpx.ReadTimeout):
+        with pytest.raises(raised):
+            scripted([failure], lambda client: client.forecast([1], 1))
+    assert scripted.pauses == []
+
+
+def test_waiting_for_a_job_outlasts_an_outage(scripted):
+    outage = [httpx.ConnectError(""), httpx.ReadTimeout(""), httpx.Response(502), httpx.Response(504), busy("1")] * 10
+    job, page = {"status": "finished"}, {"results": [1], "next_offset": None}
+    assert scripted([*outage, httpx.Response(200, json=job)], lambda client: client.wait_for_job("j")) == job
+    assert scripted([*outage, httpx.Response(200, json=page)], lambda client: client.job_results("j")) == [1]
+
+
+def test_waiting_ends_at_the_timeout_at_a_refusal_or_after_a_long_outage(scripted, monkeypatch):
+    with pytest.raises(TimeoutError):
+        scripted([httpx.ConnectError("")], lambda client: client.wait_for_job("j", timeout=0))
+    with pytest.raises(ServiceError, match="404"):
+        scripted([httpx.Response(404)], lambda client: client.wait_for_job("j"))
+    monkeypatch.setattr("statecast.exchange._OUTAGE_SECONDS", -1)
+    with pytest.raises(httpx.ConnectError):
+        scripted([httpx.ConnectError("")], lambda client: client.wait_for_job("j"))
+
+
 def test_retries_end(scripted):
     with pytest.raises(ServiceError, match="503 overloaded"):
         scripted([busy("1")] * 3, lambda client: client.forecast([1], 1), retries=2)
@@ -162,7 +220,7 @@ def test_retries_end(scripted):
 @pytest.mark.parametrize("method", ["batch", "stream_batch"])
 def test_a_page_from_something_else_is_a_service_error(scripted, status, method):
     with pytest.raises(ServiceError) as raised:
-        scripted([httpx.Response(status, html="<p>Hello")], lambda client: getattr(client, method)([]))
+        scripted([httpx.Response(status, html="<p>Hello")], lambda client: getattr(client, method)([]), retries=0)
     assert (raised.value.status, raised.value.code) == (status, "unexpected_response")
 
 
