@@ -1,7 +1,10 @@
-"""Uvicorn's httptools protocol, with limits on the size and time of a request's head, and one write a response."""
+"""Uvicorn's httptools protocol, with limits on a request's head and on a stalled reader, and one write a response."""
 
 import asyncio
 import re
+import socket
+import struct
+from contextlib import suppress
 from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
@@ -11,6 +14,9 @@ from service.wire.encoding import encode
 
 MAX_HEAD_BYTES = 64 * 1024
 HEAD_SECONDS = 30.0
+STALL_SECONDS = 60.0
+STALL_SECONDS_WHEN_STOPPING = 5.0
+_LOOK_SECONDS = 1.0
 # Java's HttpClient offers this upgrade by default, and httptools would then drop the request's body.
 _HTTP2_OFFER = re.compile(rb"\r\nupgrade: *h2c(?=\r\n)", re.IGNORECASE)
 
@@ -49,14 +55,30 @@ class BoundedProtocol(HttpToolsProtocol):
     _head_complete = False
     _close_after = False
     _head_timer: asyncio.TimerHandle | None = None
+    _stall_timer: asyncio.TimerHandle | None = None
+    _stopping = False
 
     def connection_made(self, transport: Any) -> None:
+        transport.set_write_buffer_limits(high=0)  # so that `pause_writing` tells of any byte that has to wait
         super().connection_made(cast(asyncio.Transport, _Corked(transport, self.loop)))
         self._start_timer()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._stop_timer()
+        self._unwatch_reader()
         super().connection_lost(exc)
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._watch_reader(self.transport.get_write_buffer_size(), self.loop.time())
+
+    def resume_writing(self) -> None:
+        self._unwatch_reader()
+        super().resume_writing()
+
+    def shutdown(self) -> None:
+        self._stopping = True
+        super().shutdown()
 
     def data_received(self, data: bytes) -> None:
         if not self._head_complete and (offer := _HTTP2_OFFER.search(data, 0, data.find(b"\r\n\r\n") + 2)):
@@ -101,6 +123,24 @@ class BoundedProtocol(HttpToolsProtocol):
         if self._head_timer is not None:
             self._head_timer.cancel()
             self._head_timer = None
+
+    def _watch_reader(self, unsent: int, since: float) -> None:
+        """Drops a client that takes none of what waits for it. Closing would wait for those bytes, for ever."""
+        patience = STALL_SECONDS_WHEN_STOPPING if self._stopping else STALL_SECONDS
+        if (left := self.transport.get_write_buffer_size()) < unsent:
+            since = self.loop.time()
+        if self.loop.time() - since < patience:
+            self._stall_timer = self.loop.call_later(_LOOK_SECONDS, self._watch_reader, left, since)
+            return
+        with suppress(OSError):  # a reset frees what the kernel holds too
+            self.transport.get_extra_info("socket").setsockopt(
+                socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
+            )
+        self.transport.abort()
+
+    def _unwatch_reader(self) -> None:
+        if self._stall_timer is not None:
+            self._stall_timer.cancel()
 
     def _refuse(self, problem: Problem) -> None:
         if self.transport.is_closing():

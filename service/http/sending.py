@@ -15,7 +15,6 @@ from service.workers.worker import Answer
 JSON = "application/json"
 _EXTRA_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 _PIECE_BYTES = 256 * 1024
-_STALL_SECONDS = 60.0
 
 
 def problem_response(problem: Problem) -> Response:
@@ -51,23 +50,14 @@ async def send_start(send: Send, status: int, media_type: str, size: int | None 
 
 
 async def send_chunks(send: Send, chunks: Iterable[bytes]) -> None:
-    """Raises ClientDisconnect if the client stops reading."""
     for chunk in chunks:
         for at in range(0, len(chunk), _PIECE_BYTES):
-            await _send_in_time(send, chunk[at : at + _PIECE_BYTES], more=True)
+            await send({"type": "http.response.body", "body": chunk[at : at + _PIECE_BYTES], "more_body": True})
             await asyncio.sleep(0)  # a fast reader never makes `send` wait, and would have the loop to itself
 
 
 async def send_end(send: Send) -> None:
-    await _send_in_time(send, b"", more=False)
-
-
-async def _send_in_time(send: Send, body: bytes, more: bool) -> None:
-    try:
-        async with asyncio.timeout(_STALL_SECONDS):
-            await send({"type": "http.response.body", "body": body, "more_body": more})
-    except TimeoutError:
-        raise ClientDisconnect from None
+    await send({"type": "http.response.body", "body": b""})
 
 
 @asynccontextmanager

@@ -39,7 +39,7 @@ async def answer(request: Request, function: str, *arguments: Any) -> Response:
             call = Call(function, await ticket.read_body(request), arguments)
             async with while_connected(request.receive):
                 reply = await run_to_completion(state.pool, call)
-            ticket.hold(sum(map(len, reply.body)))
-            await send_answer(send, reply)
+                ticket.hold(sum(map(len, reply.body)))
+                await send_answer(send, reply)
 
     return Deferred(respond)
