@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.errors import NumbaError
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -28,9 +30,20 @@ def kernel(*arguments: Any, reorder: bool = False, links: bool = False) -> Calla
     Numba notices a change to a kernel's own file only: keep a kernel and the kernels it calls together,
     or call them through `core.kalman.linking` and say `links`, so that it is compiled after them.
     """
-    return numba.njit(
+    jit = numba.njit(
         arguments, cache=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=_FAST_MATH if reorder else False
     )
+
+    def compiled(function: _Function) -> _Function:
+        try:
+            return jit(function)
+        except NumbaError:
+            raise
+        except Exception:  # a damaged cache file can make unpickling raise nearly anything
+            FunctionCache(function).flush()
+            return jit(function)
+
+    return compiled
 
 
 def step(function: _Function) -> _Function:

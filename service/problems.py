@@ -1,4 +1,4 @@
-"""The one exception that the service answers with: an RFC 9457 problem."""
+"""The one exception that the service answers with, an RFC 9457 problem, and the one that keeps it from starting."""
 
 from collections.abc import Iterable, Sequence
 from http import HTTPStatus
@@ -46,6 +46,10 @@ class Problem(Exception):
             "code": self.code,
             "errors": self.errors,
         }
+
+
+class CannotStart(Exception):
+    """A fault of the machine or the settings, which the command reports in one line."""
 
 
 def internal_error() -> Problem:

@@ -5,9 +5,12 @@ inside `run`, so that `--help` and the other subcommands stay quick.
 """
 
 import argparse
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
+
+from service.problems import CannotStart
 
 __all__ = ["main"]
 
@@ -30,5 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(argv)
     try:
         return arguments.run(arguments)
+    except CannotStart as error:
+        print(f"statecast: {error}.", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 130

@@ -1,6 +1,7 @@
 """Filling the kernel cache, on a first start or when an image is built."""
 
 import asyncio
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
@@ -8,24 +9,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from service.workers.host import bind_to_parent, child_command, child_environment, usable_cpus
+from service.workers.host import bind_to_parent, cache_folder, child_command, child_environment, usable_cpus
 
 _MOST_PROCESSES = 4
 
 
 async def compile_kernels() -> bool:
-    """Compile in several processes, a module each at a time. If any fails, a lone one tries again and shows why."""
+    """Several processes take a module each at a time. Then a lone one compiles what is left, or shows why it fails."""
+    environment = child_environment()
     if (count := min(usable_cpus(), _MOST_PROCESSES)) > 1:
-        with tempfile.TemporaryDirectory() as claims:
-            children = (_child(claims, stderr=asyncio.subprocess.DEVNULL) for _ in range(count))
-            if not any(await asyncio.gather(*children)):
-                return True
-    return await _child() == 0
+        with suppress(OSError), tempfile.TemporaryDirectory(dir=cache_folder()) as claims:
+            await asyncio.gather(*(_child(environment, claims, stderr=subprocess.DEVNULL) for _ in range(count)))
+    return await _child(environment) == 0
 
 
-async def _child(*arguments: str, stderr: int | None = None) -> int:
+async def _child(environment: dict[str, str], *arguments: str, stderr: int | None = None) -> int:
     command = child_command("service.workers.compiling", *arguments)
-    process = await asyncio.create_subprocess_exec(*command, env=child_environment(), stderr=stderr)
+    process = await asyncio.create_subprocess_exec(*command, env=environment, stderr=stderr)
     try:
         return await process.wait()
     finally:

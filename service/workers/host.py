@@ -14,6 +14,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 import core
+from service.problems import CannotStart
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _PR_SET_PDEATHSIG = 1
@@ -52,21 +53,36 @@ def child_command(module: str, *arguments: str) -> list[str]:
 def child_environment() -> dict[str, str]:
     """This process's environment, less the service's settings, for one BLAS thread and a writable kernel cache."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("STATECAST_")}
-    if not _writable(Path(environment.get("NUMBA_CACHE_DIR") or Path(core.__file__).parent / "__pycache__")):
-        environment["NUMBA_CACHE_DIR"] = str(_cache_folder())
+    environment |= cache_variables()
     return (
         environment | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     )
 
 
-def _cache_folder() -> Path:
-    if _writable(folder := user_cache_path("statecast")):
+def cache_variables() -> dict[str, str]:
+    """What Numba must find in the environment to use `cache_folder`."""
+    folder = cache_folder()
+    return {} if folder == _usual_cache_folder() else {"NUMBA_CACHE_DIR": str(folder)}
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels can be written. Numba will not even read a cache that it cannot write."""
+    if _writable(folder := _usual_cache_folder()) or _writable(folder := user_cache_path("statecast")):
         return folder
-    # Numba unpickles its cache, so a folder in a shared place must be ours alone.
-    folder = Path(tempfile.gettempdir()) / f"statecast-kernels-{os.getuid()}"
-    if _writable(folder) and folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o077:
-        return folder
-    return Path(tempfile.mkdtemp(prefix="statecast-kernels-"))
+    try:
+        # Numba unpickles its cache, so a folder in a shared place must be ours alone.
+        folder = Path(tempfile.gettempdir()) / f"statecast-kernels-{os.getuid()}"
+        if _writable(folder) and folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o077:
+            return folder
+        return Path(tempfile.mkdtemp(prefix="statecast-kernels-"))
+    except OSError:
+        raise CannotStart(
+            "no folder can be written, and the compiled kernels need one. Set NUMBA_CACHE_DIR to a writable folder"
+        ) from None
+
+
+def _usual_cache_folder() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or Path(core.__file__).parent / "__pycache__")
 
 
 def _writable(folder: Path) -> bool:
