@@ -12,6 +12,7 @@ from service.http.access import RequireKey
 from service.http.admission import Admission
 from service.http.errors import answer_with_problems
 from service.http.observing import Observe
+from service.http.prefix import Prefix
 from service.jobs.database import Database
 from service.jobs.runner import Runner
 from service.routes import batch, health, jobs, operations, page, read, reference
@@ -42,6 +43,7 @@ def create_app(settings: Settings | None = None, pool: Pool | None = None) -> Fa
         version=version("statecast"),
         description=_DESCRIPTION,
         lifespan=_lifespan,
+        servers=[{"url": settings.root_path}] if settings.root_path else None,
         openapi_url=None,
         separate_input_output_schemas=False,
     )
@@ -84,6 +86,8 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
             expose_headers=["Location", "Retry-After", "X-Request-ID"],
         )
     app.add_middleware(Observe)
+    if settings.root_path:
+        app.add_middleware(Prefix, prefix=settings.root_path)
 
 
 @asynccontextmanager

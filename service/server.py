@@ -7,13 +7,13 @@ import logging
 import math
 import signal
 import socket
-import sys
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from service.logs import configure_logging, log
+from service.problems import CannotStart
 from service.settings import Settings, misspelt_variables
 from service.workers.pool import Pool
 
@@ -24,18 +24,18 @@ _KEEP_ALIVE_SECONDS = 75  # longer than the 60 s for which load balancers common
 
 
 def serve(settings: Settings) -> int:
-    """Serve until SIGTERM or Ctrl+C. Returns the exit code."""
+    """Serve until SIGTERM or Ctrl+C. Returns the exit code, or raises CannotStart."""
     configure_logging(settings)
     for name, nearest in misspelt_variables().items():
         log(logging.WARNING, f"{name} is not a setting of the service. Did you mean {nearest}?")
     if missing := _missing_extra(settings):
-        return _fail(f"these settings need an extra: in the checkout, run pip install '.[{missing}]'")
+        raise CannotStart(f"these settings need an extra: in the checkout, run pip install '.[{missing}]'")
     try:
         listener = _listen(settings.host, settings.port)
     except OSError as error:
-        return _fail(
+        raise CannotStart(
             f"cannot listen on {settings.host}:{settings.port}: {error.strerror}. Try another --host or --port"
-        )
+        ) from None
     warn_if_exposed(listener.getsockname()[0], settings)
     _allow_many_connections()
     run = import_module("uvloop").run if find_spec("uvloop") else asyncio.run
@@ -60,7 +60,9 @@ async def _serve(settings: Settings, listener: socket.socket) -> int:
     finally:
         await pool.close()
     log(logging.INFO, "Stopped")
-    return _fail("the workers could not start; see the errors above") if pool.broken.is_set() else 0
+    if pool.broken.is_set():
+        raise CannotStart("the workers could not start; see the errors above")
+    return 0
 
 
 def _server(settings: Settings, pool: Pool) -> "Server":
@@ -79,7 +81,7 @@ def _server(settings: Settings, pool: Pool) -> "Server":
             log_config=None,
             access_log=False,
             server_header=False,
-            proxy_headers=False,
+            forwarded_allow_ips=list(settings.trusted_proxies),
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=math.ceil(settings.drain_seconds),
         )
@@ -103,11 +105,6 @@ async def _stop_if_broken(pool: Pool, server: "Server") -> None:
 def warn_if_exposed(address: str, settings: Settings) -> None:
     if not settings.api_keys and not ipaddress.ip_address(address).is_loopback:
         log(logging.WARNING, "Listening beyond loopback with no API key. Set STATECAST_API_KEYS to require one.")
-
-
-def _fail(message: str) -> int:
-    print(f"statecast: {message}.", file=sys.stderr)
-    return 1
 
 
 def _missing_extra(settings: Settings) -> str | None:

@@ -1,5 +1,6 @@
 """Every setting, read from STATECAST_* environment variables. docs/deployment.md lists them."""
 
+import ipaddress
 import os
 import re
 from difflib import get_close_matches
@@ -12,6 +13,10 @@ from core.options import Limits
 
 CommaSeparated = Annotated[tuple[str, ...], NoDecode]
 MEGABYTE = 1024 * 1024
+_HOST = r"(?:\[[^]/?]+\]|[^][:,/?]*)(?::\d+)?"
+POSTGRES_URL = re.compile(
+    rf"postgres(?:ql)?(?:\+\w+)?://(?:[^:/]*(?::[^@]*)?@)?(?P<hosts>{_HOST}(?:,{_HOST})*)(?=[/?]|$)"
+)
 
 
 class Settings(BaseSettings):
@@ -26,6 +31,8 @@ class Settings(BaseSettings):
     workers: PositiveInt | None = None
     api_keys: CommaSeparated = Field(default=(), repr=False)
     cors_origins: CommaSeparated = ()
+    root_path: str = ""
+    trusted_proxies: CommaSeparated = ("127.0.0.1", "::1")
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
 
@@ -50,7 +57,7 @@ class Settings(BaseSettings):
     job_lease_seconds: PositiveFloat = Field(default=15.0, allow_inf_nan=False)
     dask_scheduler: str | None = None
 
-    @field_validator("api_keys", "cors_origins", mode="before")
+    @field_validator("api_keys", "cors_origins", "trusted_proxies", mode="before")
     @classmethod
     def _split(cls, value: Any) -> Any:
         if not isinstance(value, str):
@@ -59,6 +66,24 @@ class Settings(BaseSettings):
         if not entries:
             raise ValueError("give one or more entries with commas between them, or leave it unset")
         return entries
+
+    @field_validator("root_path")
+    @classmethod
+    def _prefix(cls, given: str) -> str:
+        path = f"/{given.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("give the path at which the proxy serves Statecast, such as /statecast")
+        if re.fullmatch("/v1(/jobs)?|/docs|/assets(/.*)?", path):
+            raise ValueError("Statecast's own routes begin with that path. Choose another, such as /statecast")
+        return path
+
+    @field_validator("trusted_proxies")
+    @classmethod
+    def _networks(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        try:
+            return entries if entries == ("*",) else tuple(str(ipaddress.ip_network(one, False)) for one in entries)
+        except ValueError:
+            raise ValueError("give IP addresses or networks, such as 10.0.0.0/8, or * alone") from None
 
     @field_validator("port", mode="before")
     @classmethod
@@ -69,8 +94,8 @@ class Settings(BaseSettings):
     @field_validator("database_url")
     @classmethod
     def _supported(cls, url: str | None) -> str | None:
-        if url and not re.match(r"sqlite(\+pysqlite)?:///(?!:memory:).|postgres(ql)?(\+\w+)?://", url):
-            raise ValueError("give sqlite:///PATH or postgresql://USER:PASSWORD@HOST/DATABASE")
+        if url and not (re.match(r"sqlite(\+pysqlite)?:///(?!:memory:).", url) or POSTGRES_URL.match(url)):
+            raise ValueError("give sqlite:///PATH or postgresql://USER:PASSWORD@HOST:PORT/DATABASE")
         return url
 
     @field_validator("log_level", "log_format", mode="before")

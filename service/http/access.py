@@ -8,6 +8,7 @@ from starlette.datastructures import Headers
 from starlette.requests import Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from service.http.prefix import route_path
 from service.http.sending import problem_response
 from service.problems import Problem
 
@@ -35,7 +36,7 @@ class RequireKey:
         self._digests = [_digest(key.encode()) for key in keys]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and needs_key(scope["path"].removeprefix(scope.get("root_path", ""))):
+        if scope["type"] == "http" and needs_key(route_path(scope)):
             scheme, _, key = Headers(scope=scope).get("authorization", "").partition(" ")
             # Digests of one length, and no early exit: the time taken tells nothing of any key.
             digest = _digest(key.strip().encode("latin-1"))

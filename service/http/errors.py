@@ -8,6 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
+from service.http.prefix import route_path
 from service.http.sending import problem_response
 from service.operations import OPERATIONS
 from service.problems import Problem
@@ -34,7 +35,7 @@ async def _invalid_parameter(request: Request, invalid: Any) -> Response:
 
 async def _unrouted(request: Request, error: Any) -> Response:
     if error.status_code == 404:
-        return problem_response(Problem(404, "not_found", _no_such_route(request.scope["path"])))
+        return problem_response(Problem(404, "not_found", _no_such_route(route_path(request.scope))))
     if error.status_code != 405:
         return problem_response(Problem(error.status_code, "invalid_request", str(error.detail)))
     allowed = ", ".join(method for method in _METHODS if _is_routed(request, method))

@@ -6,6 +6,8 @@ from typing import Any
 import sqlalchemy as sa
 from platformdirs import user_data_path
 
+from service.settings import POSTGRES_URL
+
 _MIGRATIONS = Path(__file__).parent / "migrations"
 _MIGRATION_LOCK = 0x57A7ECA5
 # Notice a dead server within seconds, and do not let a frozen replica keep its locks.
@@ -20,8 +22,11 @@ _POSTGRES = {
 
 def open_engine(url: str | None) -> sa.Engine:
     """By default, SQLite in the user's data folder."""
-    parsed = sa.make_url(url) if url else sa.URL.create("sqlite", database=str(user_data_path("statecast") / "jobs.db"))
-    engine = _sqlite(parsed) if parsed.get_backend_name() == "sqlite" else _postgres(parsed)
+    try:
+        parsed = _parsed(url)
+        engine = _sqlite(parsed) if parsed.get_backend_name() == "sqlite" else _postgres(parsed)
+    except ValueError:  # its text may quote the password
+        raise sa.exc.ArgumentError("STATECAST_DATABASE_URL has a port or an option that cannot be read") from None
     try:
         if not _is_current(engine):
             _migrate(engine)
@@ -29,6 +34,20 @@ def open_engine(url: str | None) -> sa.Engine:
         engine.dispose()
         raise
     return engine
+
+
+def _parsed(url: str | None) -> sa.URL:
+    if not url:
+        return sa.URL.create("sqlite", database=str(user_data_path("statecast") / "jobs.db"))
+    match = POSTGRES_URL.match(url)
+    if not match or "," not in match["hosts"]:
+        return sa.make_url(url)
+    # libpq takes HOST:PORT,HOST:PORT, and SQLAlchemy wants them in the query. A standby could store no job.
+    servers = [sa.make_url(f"postgresql://{server}") for server in match["hosts"].split(",")]
+    rest = sa.make_url(url[: match.start("hosts")] + url[match.end("hosts") :])
+    hosts = ",".join(server.host or "" for server in servers)
+    ports = ",".join(str(server.port or 5432) for server in servers)
+    return rest.set(query={"host": hosts, "port": ports, "target_session_attrs": "read-write", **rest.query})
 
 
 def _sqlite(url: sa.URL) -> sa.Engine:

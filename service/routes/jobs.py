@@ -53,7 +53,8 @@ async def create_job(request: Request, body: BatchRequest, key: IdempotencyKey =
             work = await take_in(state.pool, chunks)
         chunks.clear()
         job = await _change(request, store.create, key, work, state.pool.settings.max_active_jobs)
-    return Response(encode(job), 202, {"Location": f"/v1/jobs/{job['id']}"}, JSON)
+    address = f"{request.scope.get('root_path', '')}/v1/jobs/{job['id']}"
+    return Response(encode(job), 202, {"Location": address}, JSON)
 
 
 router.add_api_route(

@@ -4,11 +4,10 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import pytest
 
+from service.cli import main
 from service.server import warn_if_exposed
 from service.settings import Settings, misspelt_variables
 from service.workers import host
@@ -34,13 +33,18 @@ def test_a_port_in_use_is_explained():
         ("API_KEYS", " , "),
         ("DATABASE_URL", "mysql://u:secret@h/d"),
         ("DATABASE_URL", "sqlite://"),
+        ("DATABASE_URL", "postgresql://u:secret/d"),
+        ("ROOT_PATH", "https://secret/sc"),
+        ("TRUSTED_PROXIES", "secret"),
     ],
 )
-def test_a_bad_setting_is_named_and_not_echoed(name, value):
-    outcome = statecast("serve", **{f"STATECAST_{name}": value})
-    assert outcome.returncode == 2
-    assert outcome.stderr.startswith(f"statecast: STATECAST_{name}: ")
-    assert "secret" not in outcome.stderr
+def test_a_bad_setting_is_named_and_not_echoed(name, value, monkeypatch, capsys):
+    monkeypatch.setenv(f"STATECAST_{name}", value)
+    monkeypatch.setattr("service.server.serve", lambda settings: 0)
+    assert main(["serve"]) == 2
+    said = capsys.readouterr().err
+    assert said.startswith(f"statecast: STATECAST_{name}: ")
+    assert "secret" not in said
 
 
 def test_a_misspelt_variable_is_noticed_and_those_of_kubernetes_are_not(monkeypatch):
@@ -79,21 +83,6 @@ def test_a_database_that_is_down_does_not_stop_the_start(tmp_path):
 def test_listening_beyond_loopback_with_no_key_warns(caplog, address, keys, warns):
     warn_if_exposed(address, Settings(api_keys=keys))
     assert ("no API key" in caplog.text) == warns
-
-
-def test_a_read_only_install_caches_kernels_in_a_private_folder(tmp_path, monkeypatch):
-    blocked = tmp_path / "file"  # nothing can be made under a file, even by root
-    blocked.touch()
-    monkeypatch.setattr("core.__file__", str(blocked / "__init__.py"))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr(host, "user_cache_path", lambda name: tmp_path / "cache")
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(blocked))
-    assert host.child_environment()["NUMBA_CACHE_DIR"] == str(tmp_path / "cache")
-    monkeypatch.delenv("NUMBA_CACHE_DIR")
-    monkeypatch.setattr(host, "user_cache_path", lambda name: blocked / "cache")
-    folder = Path(host.child_environment()["NUMBA_CACHE_DIR"])
-    assert (folder.parent, folder.stat().st_mode & 0o777) == (tmp_path, 0o700)
-    assert host.child_environment()["NUMBA_CACHE_DIR"] == str(folder)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,8 @@ def test_the_manual_lists_every_setting_with_its_default():
     assert set(listed) == {name.upper() for name in Settings.model_fields}
     for name, field in Settings.model_fields.items():
         if field.default:
-            assert listed[name.upper()] == f"`{str(field.default).removesuffix('.0')}`"
+            default = ",".join(field.default) if isinstance(field.default, tuple) else str(field.default)
+            assert listed[name.upper()] == f"`{default.removesuffix('.0')}`"
 
 
 def test_compose_runs_one_service_by_default_and_publishes_only_the_api():

@@ -10,6 +10,8 @@ from alembic.migration import MigrationContext
 from service.batches.lines import Item, Result, Work
 from service.jobs import claims, store, tables
 from service.jobs.engine import open_engine
+from service.settings import Settings
+from tests.servers import free_port
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -89,3 +91,11 @@ def test_retention_erases_ended_jobs_with_their_data_and_no_others(run):
     assert run(claims.tidy, -1) == {"queued": 1}
     every_row = sa.union(*(sa.select(table.c.job_id) for table in (tables.defaults, tables.items, tables.results)))
     assert run(lambda connection: connection.scalars(every_row).all()) == [active]
+
+
+def test_a_url_may_list_several_postgresql_hosts(postgres):
+    url = postgres.new_database().replace("@", f":secret@127.0.0.1:{free_port()},")
+    engine = open_engine(Settings(database_url=url).database_url)
+    with engine.begin() as connection:
+        assert claims.active_jobs(connection) == set()
+    engine.dispose()
