@@ -36,6 +36,14 @@ def test_a_zoned_pandas_series_is_forecast_across_a_clock_change(client):
     assert list(frame["upper_95"]) == pytest.approx([7 + 1.959964 * 2, 7 + 1.959964 * 8**0.5])
 
 
+def test_a_pandas_log_is_summed_by_its_local_days_alone_or_in_a_batch(client):
+    times = pd.DatetimeIndex(["2024-03-30 23:30", "2024-03-31 00:10", "2024-03-31 23:50"], tz="Europe/Copenhagen")
+    series = {"values": pd.Series([3.0, 4.0, 7.0], times), "frequency": "D", "resample": "sum"}
+    (entry,) = client.batch([{"series": series}], horizon=1, model=WALK)["results"]
+    for reply in (client.forecast(series, 1, WALK), entry["result"]):
+        assert to_frame(reply)[["time", "mean"]].values.tolist() == [["2024-04-01T00:00:00+02:00", pytest.approx(11)]]
+
+
 def test_a_refusal_carries_its_pointer(client):
     with pytest.raises(ServiceError, match="/levels/0") as raised:
         client.forecast([1, 2], 1, levels=[0.95])
