@@ -17,8 +17,11 @@ from benchmarks.accuracy.tasks import M3_GROUPS, m3
 from core.arrays import Array
 from core.data import Data
 from core.models.auto import calibration
-from core.models.auto.selection import Selection
-from core.models.ensemble.blend import Blend, Pool
+from core.models.auto.selection import select
+from core.models.auto.task import set_task
+from core.models.auto.traits import AutoSpec, describe
+from core.models.ensemble.blend import Blend, Pool, centre_and_width
+from core.models.ensemble.spec import Calibration, EnsembleSpec
 from core.options import FitOptions
 
 Table = dict[str, Array]
@@ -43,12 +46,13 @@ def _forecasts() -> Iterator[Table]:
         for cut in sorted(_cuts(len(task.past), task.period, horizon, rng)):
             past, actual = task.past[:-cut], task.past[-cut:][:horizon]
             data, steps = Data(past[:, None].copy(), periods=periods), np.arange(1.0, len(actual) + 1)
-            selection = Selection({}, data, FitOptions(standard_errors=False))
+            selection = select(set_task(data, describe(AutoSpec(), data, 0), FitOptions(standard_errors=False)))
             if selection.exact:
                 continue
-            members, future = selection.members, data.following(len(actual))
-            blend = Blend({"members": [{}] * len(members), "combination": selection.combination})
-            pooled = blend.pool([member.forecast(member.fitted[1].state, future) for member in members])
+            members, future = [member.fitted for member in selection.members], data.following(len(actual))
+            blend = Blend(EnsembleSpec(combination=selection.combination), [1.0] * len(members))
+            forecasts = [member.fit.model.forecast_series(member.run.state, future)[0] for member in members]
+            pooled = blend.pool([centre_and_width(forecast) for forecast in forecasts])
             scale = np.abs(past[task.period :] - past[: -task.period]).mean()
             columns = M3_GROUPS.index(task.group), steps, actual, pooled.centre, pooled.width, pooled.scatter, scale
             features = calibration.features(members, len(past))
@@ -78,7 +82,11 @@ def _settings(point: Array, table: Table) -> dict[str, Any]:
 def _scores(settings: dict[str, Any], table: Table) -> dict[int, tuple[Array, Array]]:
     """By level, each forecast's interval score and whether it covered."""
     factor = np.exp(sum(weight * table[name] for name, weight in settings["coefficients"].items()))
-    blend = Blend({"members": [{}], "distribution": "student_t", "calibration": settings, **settings})
+    widths = Calibration(disagreement=settings["disagreement"], skew=settings["skew"])
+    blend = Blend(
+        EnsembleSpec(distribution="student_t", degrees_of_freedom=settings["degrees_of_freedom"], calibration=widths),
+        [1.0],
+    )
     shape = blend.shape(Pool(table["centre"], factor * table["width"], table["scatter"]), table["step"], floored=True)
     scores = {}
     for level in _LEVELS:

@@ -1,21 +1,22 @@
 """Forecasts of one model from rolling origins. An origin is the number of rows that its forecast has seen."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
 from core import models
 from core.arrays import Array
 from core.data import Data
+from core.distributions import Distribution
 from core.errors import DataError, Notice, NumericalError, StatecastError
 from core.estimation.criteria import criteria
 from core.estimation.screening import run_from_start
 from core.model import Model
 from core.options import FitOptions, RunOptions
-from core.results import Run
+from core.results import ModelState, Run
 from core.spec import SpecDict
 
 
@@ -47,40 +48,48 @@ class Rolled:
     failed_at: int = 0
 
 
+def rolling_forecasts(
+    model: Model, state: ModelState, data: Data, origins: Sequence[int], horizon: int, options: RunOptions
+) -> Iterator[list[Distribution]]:
+    """Each series' forecast from each of the rising origins, up to the data's end. `state` is that at the first."""
+    for seen, origin in pairwise([origins[0], *origins]):
+        if origin > seen:
+            state = model.run(data.rows(seen, origin), options, state).state
+        yield model.forecast_series(
+            state, _without_idle_gaps(data.rows(origin, origin + horizon), model, state).blank()
+        )
+
+
 def roll(plan: Plan, spec: SpecDict, origins: Sequence[int]) -> Rolled:
     """Forecast from rising origins. Without `refit`, the first origin's model is carried on through the later rows."""
     rolled, options = Rolled(), RunOptions(outliers=plan.options.outliers)
-    model, state, seen = None, None, 0
-    with np.errstate(all="ignore"):
-        for origin in origins:
-            try:
-                if model is None or plan.refit:
-                    model, run = _fitted(plan, spec, origin, options, rolled)
-                else:
-                    run = model.run(plan.data.rows(seen, origin).select(model.series_names), options, state)
-                state, seen = run.state, origin
-                _forecast(plan, model, state, origin, rolled)
-            except StatecastError as error:
-                rolled.error, rolled.failed_at = error, origin
-                break
+    try:
+        with np.errstate(all="ignore"):
+            for served in [[origin] for origin in origins] if plan.refit else [origins]:
+                model, run = _fitted(plan, spec, served[0], options, rolled)
+                data = plan.data.select(model.series_names)
+                forecasts = rolling_forecasts(model, run.state, data, served, plan.horizon, options)
+                for origin, found in zip(served, forecasts, strict=True):
+                    _record(plan, found, data.rows(origin, origin + plan.horizon), rolled)
+    except StatecastError as error:
+        rolled.error, rolled.failed_at = error, origins[len(rolled.points)]
     return rolled
 
 
 def _fitted(plan: Plan, spec: SpecDict, origin: int, options: RunOptions, rolled: Rolled) -> tuple[Model, Run]:
     past = plan.data.rows(0, origin)
-    fit = models.estimate(spec, past, replace(plan.options, started=time.monotonic()))
+    fit = models.estimate(spec, past, replace(plan.options, started=time.monotonic(), horizon=plan.horizon))
     run = run_from_start(fit.model, past.select(fit.model.series_names), options)
     rolled.names, rolled.spec = fit.model.series_names, fit.model.spec
     measures = criteria(run.log_likelihood, fit.free_parameters, int(run.counted.sum()))
     rolled.criteria = {"log_likelihood": run.log_likelihood, **measures}
-    rolled.warnings += {notice.code: notice for notice in (*run.warnings, *fit.warnings)}.values()
+    rolled.warnings += {
+        notice.code: notice for notice in (*run.warnings, *fit.warnings, *fit.model.ignored(past))
+    }.values()
     return fit.model, run
 
 
-def _forecast(plan: Plan, model: Model, state: Any, origin: int, rolled: Rolled) -> None:
-    ahead = plan.data.rows(origin, origin + plan.horizon).select(model.series_names)
-    series = model.forecast(state, _without_idle_gaps(ahead, model, state).blank(), frozenset({"series"})).series or {}
-    found = [series[name] for name in model.series_names]
+def _record(plan: Plan, found: list[Distribution], ahead: Data, rolled: Rolled) -> None:
     point = np.stack([each.mean if each.median is None else each.median for each in found], axis=-1)
     intervals = [np.reshape([each.interval(level) for level in plan.levels], (-1, 2, plan.horizon)) for each in found]
     bounds, scored = np.stack(intervals, axis=-1), ~np.isnan(ahead.values)
@@ -94,7 +103,7 @@ def _forecast(plan: Plan, model: Model, state: Any, origin: int, rolled: Rolled)
     rolled.bounds.append(bounds)
 
 
-def _without_idle_gaps(ahead: Data, model: Model, state: Any) -> Data:
+def _without_idle_gaps(ahead: Data, model: Model, state: ModelState) -> Data:
     """An absent row has no inputs, and is not scored. If the model can filter past it, any inputs will do there."""
     gapped = [name for name in model.inputs if name in ahead.inputs and np.isnan(ahead.inputs[name]).any()]
     if not gapped:

@@ -1,17 +1,19 @@
 """The contract that every model family meets, linear Gaussian or not."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from core.arrays import Array, Mask
 from core.data import Data
 from core.distributions import Distribution, Sampled
-from core.errors import Notice
+from core.errors import ModelError, Notice, listed
+from core.linear.blueprint import Blueprint
 from core.options import FitOptions, Limits, RunOptions
-from core.results import Parameter, Paths, Run, Section
+from core.results import ModelState, Parameter, Paths, Run, SavedState, Section
 from core.spec import Names, Spec, SpecDict, read
 
 S = TypeVar("S", bound=Spec)
@@ -26,6 +28,7 @@ class Model(ABC):
     spec     the filled spec: building it again gives the same model
     outputs  the `include` names it can give, such as "smoothed.states", "forecast.series" and "gain"
     inputs   the inputs it reads; `uses_time_step` says whether it reads `dt` too
+    instead  for a model with no `linear_form`, advice on what to inspect in its place
 
     Data reach it with their columns in the order of `series_names`.
     """
@@ -37,34 +40,62 @@ class Model(ABC):
     inputs: tuple[str, ...] = ()
     uses_time_step: bool = False
     outputs: frozenset[str]
+    instead: str = ""
 
     @abstractmethod
-    def run(self, data: Data, options: RunOptions, state: Any = None) -> Run:
+    def run(self, data: Data, options: RunOptions, state: ModelState = None) -> Run:
         """Filter one or more rows, from the model's start or from the `state` of a run over the rows before."""
 
     @abstractmethod
-    def forecast(self, state: Any, future: Data, parts: frozenset[str]) -> Section:
+    def forecast(self, state: ModelState, future: Data, parts: frozenset[str]) -> Section:
         """The rows after a run. `parts` are fields of `Section`."""
 
     @abstractmethod
     def simulate(
-        self, rows: Data, rng: np.random.Generator, paths: int, state: Any = None, latent: bool = False
+        self, rows: Data, rng: np.random.Generator, paths: int, state: ModelState = None, latent: bool = False
     ) -> Paths:
         """Draw paths from the model's start, or futures after a run. `latent` adds states and components."""
 
     @abstractmethod
-    def save_state(self, state: Any) -> dict[str, Any]:
+    def save_state(self, state: ModelState) -> SavedState:
         """A state as plain JSON values whose size does not grow with the rows seen. Users store these."""
 
     @abstractmethod
-    def load_state(self, saved: Mapping[str, Any]) -> Any:
+    def load_state(self, saved: SavedState) -> ModelState:
         """Undo `save_state`. A damaged one raises KeyError, TypeError or ValueError."""
 
-    def parameters(self, state: Any) -> dict[str, Parameter]:
+    def parameters(self, state: ModelState) -> dict[str, Parameter]:
         """Its numbers under the keys that a fit gives them, for a model that was built with no fit."""
         return {}
 
-    def totals(self, state: Any, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
+    def admits(self, values: Array) -> Mask:
+        """Its domain: which of these values it can take. A missing one it always can."""
+        return np.ones(values.shape, dtype=np.bool_)
+
+    def linear_form(self, limits: Limits) -> Blueprint:
+        """The equivalent linear Gaussian system, on the scale of its transform if it has one."""
+        message = f"This {self.spec['type']} model has no linear state-space form to inspect. {self.instead}"
+        raise ModelError(message.strip(), ("model", "type"))
+
+    def ignored(self, data: Data) -> list[Notice]:
+        """Warnings of whatever the data hold that it does not read."""
+        warnings = unused_inputs(data.inputs, self.inputs)
+        if names := [name for name in data.names if name not in self.series_names]:
+            message = f"The model does not list, and so ignores, the series {listed(names, 5)}."
+            warnings.append(Notice("series_unused", message))
+        if data.elapsed is not None and not self.uses_time_step:
+            message = (
+                "This model takes the rows as evenly spaced. For the time between them, use dt in a state_space model."
+            )
+            warnings.append(Notice("irregular_spacing", message))
+        return warnings
+
+    def forecast_series(self, state: ModelState, future: Data) -> list[Distribution]:
+        """The forecast of each series, and nothing else."""
+        series = self.forecast(state, future, frozenset({"series"})).series or {}
+        return [series[name] for name in self.series_names]
+
+    def totals(self, state: ModelState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         """For each series, the sums over future rows start to stop - 1, one row a span.
 
         This default simulates with a fixed seed; a family with a closed form overrides it.
@@ -79,6 +110,13 @@ class Model(ABC):
             sums.append(running[:, stops - 1] - np.where(starts[:, None] > 0, running[:, starts - 1], 0.0))
         draws = np.concatenate(sums)
         return {name: Sampled(draws[:, :, column]) for column, name in enumerate(self.series_names)}
+
+
+def unused_inputs(sent: Iterable[str], read: Collection[str]) -> list[Notice]:
+    if not (names := [name for name in sent if name not in read]):
+        return []
+    message = f"These inputs have no effect, as the model does not use them: {listed(names, 5)}."
+    return [Notice("inputs_unused", message + " To have them count, list them in a model that takes inputs.")]
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class FitOptions:
     """`max_seconds` counts from `started`, so the fits inside a search share one budget.
 
     `include` may hold "candidates" and "spectrum". Searches turn `standard_errors` off for speed.
+    `horizon` is how far the model will be asked to forecast, so that `auto` can check its members that far.
     """
 
     burn: int = 0
@@ -64,6 +65,7 @@ class FitOptions:
     include: frozenset[str] = frozenset()
     limits: Limits = Limits()
     started: float = field(default_factory=time.monotonic)
+    horizon: int = 0
 
     def out_of_time(self) -> bool:
         return time.monotonic() - self.started > self.max_seconds

@@ -7,6 +7,11 @@ from core.arrays import Array, Mask
 from core.distributions import Distribution
 from core.errors import Notice
 
+# What a model carries from row to row. Its type is the model's own, and others only hand it back.
+ModelState = Any
+# The same as plain JSON values, for a checkpoint.
+SavedState = dict[str, Any]
+
 
 @dataclass(frozen=True)
 class Section:
@@ -37,7 +42,7 @@ class Outlier:
 class Run:
     """One pass of a filled model over data.
 
-    state           what the model needs to go on after the last row; its type is the model's own
+    state           what the model needs to go on after the last row
     log_likelihood  None when it is unbounded or the model has none
     counted         (rows, series): values in the likelihood that did not resolve a diffuse direction
     diffuse         how many more values in the likelihood did resolve one
@@ -46,7 +51,7 @@ class Run:
     gain            (rows, states, series), when asked for
     """
 
-    state: Any
+    state: ModelState
     log_likelihood: float | None
     counted: Mask
     diffuse: int

@@ -41,10 +41,11 @@ class Block:
 
 @dataclass(frozen=True)
 class Trial:
-    """One path's fit: its free parameters, or the error that stopped it."""
+    """One path's fit: its free parameters and the inputs that it read, or the error that stopped it."""
 
     values: dict[str, float]
     converged: bool = False
+    inputs: tuple[str, ...] = ()
     error: StatecastError | None = None
 
 
@@ -66,9 +67,8 @@ def fit_block(truth: SpecDict, guess: SpecDict, rows: Data, options: FitOptions,
         except (DataError, NumericalError) as error:
             trials.append(Trial({}, error=error))
         else:
-            trials.append(
-                Trial({key: each.value for key, each in fit.parameters.items() if not each.fixed}, fit.converged)
-            )
+            free = {key: each.value for key, each in fit.parameters.items() if not each.fixed}
+            trials.append(Trial(free, fit.converged, fit.model.inputs))
     return trials
 
 

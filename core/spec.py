@@ -22,12 +22,19 @@ _LISTS = (list, tuple, np.ndarray)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Transform:
-    """Bounds, or with neither of them a Box-Cox power."""
+class PowerOrBounds:
+    """With neither bound it is a Box-Cox power: a null one may have been dropped, which leaves {}."""
 
     box_cox: Slot
     lower: float | None = None
     upper: float | None = None
+
+    @property
+    def is_power(self) -> bool:
+        return self.lower is None and self.upper is None
+
+
+Transform = Literal["log"] | PowerOrBounds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +47,7 @@ class Spec:
     form: ClassVar[Names] = ()
 
     type: str = ""
-    transform: Literal["log"] | Transform | None = None
+    transform: Transform | None = None
 
     def input_names(self) -> Names:
         """The inputs that it lists. Expressions may use others."""

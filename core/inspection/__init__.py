@@ -1,14 +1,13 @@
 """What a filled linear model implies, with no data: stability, observability, steady state and second moments."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
 from core.errors import Notice, NumericalError
 from core.inspection.dense import Dense, constant_matrices
-from core.inspection.equivalents import blueprint_of, state_space_spec
+from core.inspection.equivalents import state_space_spec
 from core.inspection.moments import Moments, series_moments
 from core.inspection.observability import is_stable, observable_basis
 from core.inspection.steady import SteadyState, steady_state
@@ -28,7 +27,7 @@ _TRANSFORMED = Notice("transformed_scale", "Everything here describes the series
 class Inspection:
     """None is a result that does not exist. `eigenvalues` are the transition's, by falling modulus."""
 
-    system: dict[str, Any] | None
+    system: dict[str, object] | None
     state_names: tuple[str, ...]
     eigenvalues: np.ndarray | None
     stationary: bool | None
@@ -40,7 +39,7 @@ class Inspection:
 
 def inspect(model: Model, max_lag: int, frequencies: Array, limits: Limits | None = None) -> Inspection:
     """Correlations run from lag 0 to `max_lag`, and `frequencies` are in cycles per step."""
-    blueprint = blueprint_of(model, limits or Limits())
+    blueprint = model.linear_form(limits or Limits())
     system = state_space_spec(model, blueprint)
     T, Z, Q, H = constant_matrices(blueprint)
     eigenvalues = stationary = rank = steady = None

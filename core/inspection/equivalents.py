@@ -1,30 +1,17 @@
-"""A model's equivalent linear Gaussian system, and that system as a `state_space` spec."""
+"""A model's linear form as a `state_space` spec."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from core.errors import ModelError
 from core.inspection.dense import symmetric
-from core.inspection.families import Written, additive_smoothing, regression
 from core.linear.blueprint import Blueprint, Matrix
-from core.linear.model import LinearModel
 from core.model import Model
-from core.models.least_squares.regression import Regression
-from core.options import Limits
 from core.symbolic import Expr, Value
-from core.symbolic.graph import INPUT, ROW_INDEX
+from core.symbolic.graph import INPUT, ROW_INDEX, Formula
 from core.symbolic.program import Program
-from core.transforms.model import TransformedModel
 
-_INSTEAD = {
-    "ensemble": "Inspect its members one at a time.",
-    "ets": "Only the forms with additive errors, and an additive season or none, have one.",
-    "theta": "The nearest that has one is a structural model with a drift trend and noise.",
-    "local_trend": "The nearest that has one is a structural model with a linear trend and noise.",
-}
 _RESERVED = ("t", "dt", "pi")
 
 
@@ -32,30 +19,15 @@ class _Unspellable(Exception):
     """An entry that no expression can stand for."""
 
 
-def blueprint_of(model: Model, limits: Limits) -> Blueprint:
-    """The system on the transformed scale, if there is a transform."""
-    inner = model.inner if isinstance(model, TransformedModel) else model
-    spec, kind = inner.spec, inner.spec["type"]
-    if isinstance(inner, LinearModel):
-        return inner.blueprint
-    if isinstance(inner, Regression):
-        return regression(inner)
-    if kind == "multiseasonal" or (kind == "ets" and "multiplicative" not in (spec["error"], spec["seasonal"])):
-        return additive_smoothing(spec, inner.series_names, limits)
-    raise ModelError(
-        f"This {kind} model has no linear state-space form to inspect. {_INSTEAD.get(kind, '')}", ("model", "type")
-    )
-
-
-def state_space_spec(model: Model, blueprint: Blueprint) -> dict[str, Any] | None:
+def state_space_spec(model: Model, blueprint: Blueprint) -> dict[str, object] | None:
     """A spec with the same likelihood and forecasts; None if its expressions cannot be written."""
-    if model.spec["type"] == "state_space":
+    if blueprint.unchecked:  # the user wrote these very matrices
         return dict(model.spec)
     if not blueprint.states:  # a spec needs a state, even for white noise
         blueprint = replace(blueprint, states=["unused"], stationary=[0])
     m, p = len(blueprint.states), len(blueprint.series)
     try:
-        spec = {
+        spec: dict[str, object] = {
             "type": "state_space",
             "series": list(blueprint.series),
             "states": list(blueprint.states),
@@ -71,21 +43,20 @@ def state_space_spec(model: Model, blueprint: Blueprint) -> dict[str, Any] | Non
     return spec | ({"transform": model.spec["transform"]} if "transform" in model.spec else {})
 
 
-def _initial(blueprint: Blueprint) -> dict[str, Any]:
+def _initial(blueprint: Blueprint) -> dict[str, object]:
     m = len(blueprint.states)
-    lists = {"diffuse": blueprint.diffuse, "stationary": blueprint.stationary}
-    initial: dict[str, Any] = {kind: [blueprint.states[i] for i in states] for kind, states in lists.items() if states}
+    initial: dict[str, object] = {**blueprint.unknown_starts()}
     if blueprint.initial_mean or len(blueprint.diffuse) + len(blueprint.stationary) < m:
         initial["mean"] = [_entry(blueprint.initial_mean.get(i, 0.0)) for i in range(m)]
         initial["covariance"] = _rows(symmetric(blueprint.initial_covariance), m, m)
     return initial
 
 
-def _intercepts(blueprint: Blueprint) -> dict[str, Any]:
+def _intercepts(blueprint: Blueprint) -> dict[str, object]:
     """Inputs in the observation equation go in `feedthrough`, which takes any number of them, by any name."""
     terms = [_terms(blueprint.observation_intercept.get(i, 0.0)) for i in range(len(blueprint.series))]
     inputs = list(dict.fromkeys(name for _, _, weights in terms for name in weights))
-    fields: dict[str, Any] = {}
+    fields: dict[str, object] = {}
     if any(constant or slope for constant, slope, _ in terms):
         fields["observation_intercept"] = [_spelled(constant, [("t", slope)]) for constant, slope, _ in terms]
     if inputs:
@@ -105,7 +76,7 @@ def _rows(entries: Matrix, height: int, width: int) -> list[list[float | str]]:
 
 
 def _entry(value: Value) -> float | str:
-    if isinstance(value, Written):
+    if isinstance(value, Formula):
         _check_names(value.names)
         return value.text
     constant, slope, weights = _terms(value)
@@ -124,7 +95,7 @@ def _spelled(constant: float, weights: Iterable[tuple[str, float]]) -> float | s
 
 
 def _terms(value: Value) -> tuple[float, float, dict[str, float]]:
-    """The constant, the weight of t and the inputs' weights. Entries of any other shape are `Written`."""
+    """The constant, the weight of t and the inputs' weights. Entries of any other shape are `Formula`."""
     if not isinstance(value, Expr):
         return float(value) + 0.0, 0.0, {}
     program = Program([value])

@@ -24,7 +24,7 @@ from core.linear.rows import Rows, prior_of
 from core.linear.sections import distributions
 from core.linear.state import LinearState
 from core.model import Model
-from core.options import RunOptions
+from core.options import Limits, RunOptions
 from core.results import Outlier, Parameter, Paths, Run, Section
 from core.symbolic import Expr
 from core.symbolic.graph import TIME_STEP
@@ -131,6 +131,9 @@ class LinearModel(Model):
             if latent
             else Paths(series)
         )
+
+    def linear_form(self, limits: Limits) -> Blueprint:
+        return self.blueprint
 
     def parameters(self, state: LinearState) -> dict[str, Parameter]:
         return {

@@ -1,7 +1,7 @@
 """The model families by `type`, and what they all share: transforms, and refits without outliers."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from pkgutil import resolve_name
 
 from core.data import Data
@@ -9,10 +9,11 @@ from core.errors import DataError, ModelError, quoted
 from core.estimation.robust import estimate_without_outliers
 from core.model import Family, Fit, Model
 from core.options import FitOptions, Limits
-from core.spec import SpecDict
-from core.transforms.model import TransformedModel, estimate_transformed
+from core.spec import Spec, SpecDict, read
+from core.transforms.estimation import estimate_transformed
+from core.transforms.model import TransformedModel
 
-__all__ = ["FAMILIES", "build", "estimate", "family"]
+__all__ = ["FAMILIES", "build", "estimate", "family", "read_spec"]
 
 # Imported on first use: a family's kernels load with it, and some families are built of others.
 FAMILIES = {
@@ -40,43 +41,40 @@ def family(kind: str) -> Family:
     return resolve_name(FAMILIES[kind])
 
 
-def estimate(spec: SpecDict, data: Data, options: FitOptions | None = None) -> Fit:
+def read_spec(spec: Spec | SpecDict) -> Spec:
+    """The typed spec of a dict, which is all that the families see."""
+    return spec if isinstance(spec, Spec) else read(family(spec["type"]).spec, spec)
+
+
+def estimate(spec: Spec | SpecDict, data: Data, options: FitOptions | None = None) -> Fit:
     """Fill a spec's free slots from data. The model may use only some of the series: see `Data.select`."""
-    options = options or FitOptions()
-    chosen, (plain, transform) = _family_for(spec, data.names), _split(spec)
-
-    def fit(rows: Data) -> Fit:
-        if transform is None:
-            return chosen.estimate(plain, rows, options)
-        # Only auto needs to know: it must not transform again, nor take the signs it sees for the data's.
-        inner = {**plain, "transformed": True} if spec["type"] == "auto" else plain
-        return estimate_transformed(chosen.estimate, inner, transform, rows, options)
-
-    if transform is not None and len(data.names) > 1:
+    spec, options = read_spec(spec), options or FitOptions()
+    chosen = _family_for(spec, data.names)
+    if spec.transform is not None and len(data.names) > 1:
         raise ModelError("A transform applies to one series. Send the series one at a time.", ("model", "transform"))
+    fit = partial(estimate_transformed, chosen, spec, options=options)
     if options.outliers is None or not options.outliers.skip:
         return fit(data)
     return estimate_without_outliers(fit, data, options.outliers, options)
 
 
 def build(
-    spec: SpecDict, series_names: Sequence[str] = ("y",), input_names: Sequence[str] = (), limits: Limits | None = None
+    spec: Spec | SpecDict,
+    series_names: Sequence[str] = ("y",),
+    input_names: Sequence[str] = (),
+    limits: Limits | None = None,
 ) -> Model:
     """The model of a filled spec, with no data."""
-    plain, transform = _split(spec)
-    model = _family_for(spec, series_names).build(plain, tuple(series_names), tuple(input_names), limits or Limits())
-    return model if transform is None else TransformedModel(model, transform)
+    spec = read_spec(spec)
+    model = _family_for(spec, series_names).build(spec, tuple(series_names), tuple(input_names), limits or Limits())
+    return model if spec.transform is None else TransformedModel(model, spec.transform)
 
 
-def _split(spec: SpecDict) -> tuple[SpecDict, object]:
-    return {key: value for key, value in spec.items() if key != "transform"}, spec.get("transform")
-
-
-def _family_for(spec: SpecDict, series_names: Sequence[str]) -> Family:
-    chosen = family(spec["type"])
+def _family_for(spec: Spec, series_names: Sequence[str]) -> Family:
+    chosen = family(spec.type)
     if len(series_names) > 1 and not chosen.several:
         raise DataError(
-            f"The {spec['type']} model takes one series and there are {len(series_names)}. Send one, "
+            f"The {spec.type} model takes one series and there are {len(series_names)}. Send one, "
             "send each as an item to /v1/batch, or use auto, varima or state_space.",
             ("series", "values"),
         )

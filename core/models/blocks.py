@@ -35,6 +35,15 @@ def dummy_season(blueprint: Blueprint, name: str, period: int, variance: Value) 
     return {states[0]: 1.0}
 
 
+def seasonal_effects(blueprint: Blueprint, name: str, period: int) -> range:
+    """Observed states that hold the effects of this row and the following ones. The caller gives their start."""
+    states = range(len(blueprint.states), len(blueprint.states) + period)
+    blueprint.states.extend(f"{name}.{step + 1}" for step in range(period))
+    blueprint.transition |= {(state, states[(step + 1) % period]): 1.0 for step, state in enumerate(states)}
+    blueprint.observation[0, states[0]] = 1.0
+    return states
+
+
 def rotation(
     blueprint: Blueprint, names: tuple[str, str], angle: Value, variance: Value, damping: Value = 1.0
 ) -> Vector:

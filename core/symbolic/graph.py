@@ -60,6 +60,16 @@ class Expr:
     __rmul__ = __mul__
 
 
+class Formula(Expr):
+    """An expression that keeps its source text, and the inputs' names that were put into that text."""
+
+    __slots__ = ("names", "text")
+
+    def __init__(self, value: Expr, text: str, names: tuple[str, ...] = ()) -> None:
+        super().__init__(value.operation, value.left, value.right)
+        self.text, self.names = text, names
+
+
 Value: TypeAlias = float | Expr
 
 

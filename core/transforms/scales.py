@@ -3,20 +3,25 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from core.arrays import Array
+from core.arrays import Array, Mask
 from core.data import Data
 from core.errors import DataError
+from core.spec import Transform
+from core.transforms.bounds import UNSEEN, Nearest, moved_inside
 
 
 class Scale(ABC):
-    """`growth` is the power at which the inverse grows in the tails: 0 if bounded, inf if exponential or worse."""
+    """`growth` is the power at which the inverse grows in the tails: 0 if bounded, inf if exponential or worse.
+
+    `bounds` are those that the user gave. A value may lie on one, and is then moved inside before `forward`.
+    """
 
     growth: float
+    bounds: tuple[float, float] | None = None
 
     @abstractmethod
     def forward(self, values: Array) -> Array: ...
@@ -32,11 +37,13 @@ class Scale(ABC):
     @abstractmethod
     def domain(self) -> str: ...
 
-    def apply(self, data: Data) -> Data:
+    def admits(self, values: Array) -> Mask:
         with np.errstate(all="ignore"):
-            moved = self.forward(data.values)
-        outside = ~np.isfinite(moved) & ~np.isnan(data.values)
-        if outside.any():
+            return np.isfinite(self.forward(values)) | np.isnan(values) | np.isin(values, self.bounds or ())
+
+    def inside(self, data: Data, nearest: Nearest = UNSEEN) -> tuple[Array, Nearest]:
+        """The values that `forward` takes. One outside the domain is refused."""
+        if (outside := ~self.admits(data.values)).any():
             place = int(outside.argmax())
             raise DataError(
                 f"The transform needs values {self.domain()}, and row {data.first_row + place} has "
@@ -44,7 +51,12 @@ class Scale(ABC):
                 data.path,
                 data.first_row + place,
             )
-        return data.with_values(moved)
+        return moved_inside(data.values, self.bounds, nearest) if self.bounds else (data.values, nearest)
+
+    def apply(self, data: Data, values: Array) -> Data:
+        """The data with these values, from `inside`, on the model's scale."""
+        with np.errstate(divide="ignore"):
+            return data.with_values(self.forward(values))
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,7 @@ class Logarithm(Scale):
 
     edge: float = 0.0
     sign: float = 1.0
+    bounds: tuple[float, float] | None = None
     growth = math.inf
 
     def forward(self, values: Array) -> Array:
@@ -65,14 +78,14 @@ class Logarithm(Scale):
         return -np.log(self.sign * (values - self.edge))
 
     def domain(self) -> str:
-        return f"{'above' if self.sign > 0 else 'below'} {self.edge:g}"
+        return f"of at {'least' if self.sign > 0 else 'most'} {self.edge:g}" if self.bounds else "above 0"
 
 
-@dataclass(frozen=True)
 class Logit(Scale):
-    lower: float
-    upper: float
     growth = 0.0
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.upper = self.bounds = lower, upper
 
     def forward(self, values: Array) -> Array:
         return np.log(values - self.lower) - np.log(self.upper - values)
@@ -84,7 +97,7 @@ class Logit(Scale):
         return math.log(self.upper - self.lower) - np.log(values - self.lower) - np.log(self.upper - values)
 
     def domain(self) -> str:
-        return f"strictly between {self.lower:g} and {self.upper:g}"
+        return f"between {self.lower:g} and {self.upper:g}"
 
 
 class Power(Scale):
@@ -109,11 +122,13 @@ class Power(Scale):
         return "of at least 0" if self.power > 0 else "above 0"
 
 
-def scale_of(transform: Any) -> Scale:
-    """From a filled `transform` field."""
-    if transform == "log" or transform.get("box_cox") == 0:
+def scale_of(transform: Transform) -> Scale:
+    """While a power is free this is the log, whose domain every power has."""
+    if transform == "log":
         return Logarithm()
-    lower, upper = transform.get("lower"), transform.get("upper")
-    if lower is None:
-        return Power(float(transform["box_cox"])) if upper is None else Logarithm(upper, -1.0)
-    return Logarithm(lower) if upper is None else Logit(lower, upper)
+    lower, upper, power = transform.lower, transform.upper, transform.box_cox
+    if lower is not None:
+        return Logarithm(lower, 1.0, (lower, math.inf)) if upper is None else Logit(lower, upper)
+    if upper is not None:
+        return Logarithm(upper, -1.0, (-math.inf, upper))
+    return Power(power.value) if power.fixed and power.value else Logarithm()

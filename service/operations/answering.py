@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from core.data import Data
-from core.errors import Notice, StatecastError, listed
+from core.errors import StatecastError
 from core.estimation.screening import run_from_start
-from core.model import Fit, Model
+from core.model import Fit, Model, unused_inputs
 from core.options import RunOptions
-from core.results import Run
+from core.results import ModelState, Run
 from core.statistics.diagnostics import residual_diagnostics
 from service.operations import rendering
 from service.operations.base import Reply
@@ -39,7 +38,7 @@ def answer(
     prepared: Prepared,
     selection: Selection,
     burn: int = 0,
-    state: Any = None,
+    state: ModelState = None,
     inputs: list[str] | None = None,
 ) -> Reply:
     """`state` and `inputs` are a checkpoint's. Only then may there be no rows."""
@@ -77,7 +76,8 @@ def answer(
         }
     warnings = (
         *prepared.warnings,
-        *_unused(prepared.data, model),
+        *model.ignored(prepared.data),
+        *(unused_inputs(prepared.future.inputs, model.inputs) if prepared.future and not prepared.data.inputs else ()),
         *fit.warnings,
         *(run.warnings if run else ()),
         *omitted,
@@ -85,13 +85,13 @@ def answer(
     return reply | {"warnings": list(dict.fromkeys(warnings))}
 
 
-def _run(model: Model, data: Data, options: RunOptions, state: Any) -> Run | None:
+def _run(model: Model, data: Data, options: RunOptions, state: ModelState) -> Run | None:
     if state is None:
         return run_from_start(model, data, options)
     return model.run(data, options, state) if len(data) else None
 
 
-def _state_before_last_row(model: Model, data: Data, options: RunOptions, state: Any) -> Any:
+def _state_before_last_row(model: Model, data: Data, options: RunOptions, state: ModelState) -> ModelState:
     """A later update may add to a resampled series' last row, and then runs it again."""
     if len(data) > 1:
         earlier, quiet = data.rows(0, len(data) - 1), RunOptions(outliers=options.outliers)
@@ -118,7 +118,7 @@ def _past(run: Run, data: Data, prepared: Prepared, options: RunOptions, request
 
 
 def _future(
-    model: Model, state: Any, future: Data, prepared: Prepared, options: RunOptions, request: OutputRequest
+    model: Model, state: ModelState, future: Data, prepared: Prepared, options: RunOptions, request: OutputRequest
 ) -> Reply:
     reply: Reply = {}
     if parts := options.parts("forecast"):
@@ -132,13 +132,3 @@ def _future(
             rendering.totals(model.totals(state, future, spans), request.totals, request.levels) if spans else []
         )
     return reply
-
-
-def _unused(data: Data, model: Model) -> Iterator[Notice]:
-    if names := [name for name in data.names if name not in model.series_names]:
-        yield Notice("series_unused", f"The model does not list, and so ignores, the series {listed(names, 5)}.")
-    if data.elapsed is not None and not model.uses_time_step:
-        yield Notice(
-            "irregular_spacing",
-            "This model takes the rows as evenly spaced. For the time between them, use dt in a state_space model.",
-        )

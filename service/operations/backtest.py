@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,7 @@ def _period(data: Data, first_origin: int) -> int:
     return season if season < first_origin else 1
 
 
-def _outline(series: SeriesField) -> Any:
+def _outline(series: SeriesField) -> object:
     """The series' shape with no values, which is all that an error's pointer needs."""
     if not isinstance(series, Series):
         return []
@@ -156,8 +157,8 @@ class _Comparison:
             }
         return result | {"criteria": last.criteria, "model": last.spec, "warnings": self._warnings(pieces)}
 
-    def _scores(self, scores: Scores, column: Any = ...) -> Reply:
-        def plain(values: Any) -> Any:
+    def _scores(self, scores: Scores, column: int | EllipsisType = ...) -> Reply:
+        def plain(values: Array) -> object:
             return np.asarray(values)[column].tolist()
 
         return {
@@ -175,10 +176,7 @@ class _Comparison:
     def _warnings(self, pieces: list[Rolled]) -> list[Notice]:
         notices = [notice for piece in pieces for notice in piece.warnings]
         counts, latest = Counter(notice.code for notice in notices), {notice.code: notice for notice in notices}
-        merged = [Notice(code, f"In {counts[code]:,} of the fits: {notice.message}") for code, notice in latest.items()]
-        if len(pieces[-1].names) < len(self.prepared.data.names):
-            merged.append(Notice("series_unused", "The model leaves out some series, and is scored on the others."))
-        return merged
+        return [Notice(code, f"In {counts[code]:,} of the fits: {notice.message}") for code, notice in latest.items()]
 
     def _problem(self, name: str, error: StatecastError, origin: int) -> Reply:
         try:

@@ -1,5 +1,10 @@
 """A request's model and its limits on fitting, in the numerics' terms."""
 
+from collections.abc import Iterable
+
+from core import models
+from core.errors import LimitError
+from core.model import Model
 from core.options import FitOptions, Outliers
 from core.spec import SpecDict
 from service.schemas.base import Schema
@@ -13,6 +18,17 @@ _NO_LIMITS = FitLimits()
 
 def spec_of(model: Schema | None) -> SpecDict:
     return {"type": "auto"} if model is None else model.model_dump(exclude_none=True)
+
+
+def built_without_data(model: Schema, inputs: Iterable[str], settings: Settings) -> Model:
+    """The series are those that the spec names, or else y, and the inputs are its own and these."""
+    spec = models.read_spec(spec_of(model))
+    names = spec.series_names() or ("y",)
+    if len(names) > settings.max_series:
+        raise LimitError(
+            f"There are {len(names):,} series and the limit is {settings.max_series}.", ("model", "series")
+        )
+    return models.build(spec, names, tuple(dict.fromkeys([*inputs, *spec.input_names()])), settings.limits)
 
 
 def gate_of(rule: OutlierRule | None) -> Outliers | None:

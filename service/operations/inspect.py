@@ -2,23 +2,19 @@
 
 import cmath
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
 
-from core import inspection, models
-from core.errors import LimitError, ModelError
+from core import inspection
+from core.errors import LimitError
 from core.model import Model
-from core.spec import SpecDict
 from core.statistics.spectra import FREQUENCIES
 from service.operations.base import Reply
+from service.operations.fitting import built_without_data
 from service.schemas.inspect import InspectRequest
 from service.settings import Settings
 
 
 def inspect(request: InspectRequest, settings: Settings) -> Reply:
-    spec = request.model.model_dump(exclude_none=True)
-    inputs = list(dict.fromkeys([*(request.inputs or ()), *_listed_inputs(spec)]))
-    model = models.build(spec, declared_series(spec, settings), inputs, settings.limits)
+    model = built_without_data(request.model, request.inputs or (), settings)
     _check_size(model, request.max_lag, settings.max_response_numbers)
     found = inspection.inspect(model, request.max_lag, FREQUENCIES, settings.limits)
     rank, steady = found.observability_rank, found.steady_state
@@ -36,35 +32,6 @@ def inspect(request: InspectRequest, settings: Settings) -> Reply:
         "series": {name: _moments(moments) for name, moments in found.series.items()},
         "warnings": found.warnings,
     }
-
-
-def declared_series(spec: SpecDict, settings: Settings) -> tuple[str, ...]:
-    """With no data, the series are those that the spec names, or else y."""
-    names = tuple(spec.get("series") or spec.get("by_series") or ("y",))
-    if "series" not in spec and (count := _series_implied(spec)) > 1:
-        raise ModelError(
-            f"The matrices describe {count:,} series: list a name for each here, in the order of their rows.",
-            ("model", "series"),
-        )
-    if len(names) > settings.max_series:
-        raise LimitError(
-            f"There are {len(names):,} series and the limit is {settings.max_series}.", ("model", "series")
-        )
-    return names
-
-
-def _series_implied(spec: SpecDict) -> int:
-    matrix = spec.get("observation") or (spec.get("covariance") if spec["type"] == "varima" else None)
-    return len(matrix or ())
-
-
-def _listed_inputs(spec: Mapping[str, Any]) -> Iterator[str]:
-    for holder in (spec, *spec.get("components", ())):
-        yield from holder.get("inputs", ())
-    if "weights" in spec:
-        yield spec["weights"]
-    for member in spec.get("members", ()):
-        yield from _listed_inputs(member["model"])
 
 
 def _check_size(model: Model, max_lag: int, limit: int) -> None:

@@ -44,6 +44,7 @@ def _apply(request: ModelRequest, settings: Settings, defaults: Sequence[str]) -
     options = replace(
         fit_options(request.fit, settings, request.outliers),
         burn=request.burn,
+        horizon=request.horizon,
         standard_errors=True,
         include=frozenset(selection.names),
         limits=replace(settings.limits, output_states=selection.most_states()),

@@ -1,6 +1,7 @@
 """/v1/simulate: paths from a model's start, futures given data, and Monte Carlo studies."""
 
 import secrets
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -10,13 +11,12 @@ from core import models, simulation
 from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, LimitError, Notice, StatecastError, quoted, relocated
-from core.model import Model
+from core.model import Model, unused_inputs
 from core.options import RunOptions
 from core.results import Paths
 from service.operations.answering import naming_times
 from service.operations.base import Reply, Spread
-from service.operations.fitting import fit_options, spec_of
-from service.operations.inspect import declared_series
+from service.operations.fitting import built_without_data, fit_options, spec_of
 from service.schemas.options import level_key
 from service.schemas.simulate import SimulateRequest
 from service.series import prepare
@@ -37,8 +37,7 @@ def simulate(request: SimulateRequest, settings: Settings) -> Reply | Spread:
         raise LimitError(f"The length is {request.length:,} and the limit is {settings.max_rows:,}.", ("length",))
     if request.model is None:
         raise StatecastError("With no series to fit one to, a model with no free slots is needed.", ("model",))
-    spec = request.model.model_dump(exclude_none=True)
-    model = models.build(spec, declared_series(spec, settings), tuple(request.inputs or ()), settings.limits)
+    model = built_without_data(request.model, request.inputs or (), settings)
     _check_numbers(request.length * len(model.series_names), settings, "One path", "length")
     if request.estimate is not None:
         return _study(request, settings, seed, model, _blank_rows(request, request.length, model))
@@ -47,7 +46,7 @@ def simulate(request: SimulateRequest, settings: Settings) -> Reply | Spread:
     with np.errstate(all="ignore"), relocated(("series", "inputs"), ("inputs",)):
         drawn = (block.draw(model, rows, parts != ["series"]) for block in simulation.blocks(seed, request.paths, rows))
         paths = [path for some in drawn for path in _rendered(some, model, parts)]
-    return {"seed": seed, "model": model.spec, "paths": paths, "warnings": warnings}
+    return {"seed": seed, "model": model.spec, "paths": paths, "warnings": [*model.ignored(rows), *warnings]}
 
 
 def _check_fields(request: SimulateRequest) -> None:
@@ -131,7 +130,8 @@ def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
     prepared = prepare(request.series, settings, horizon=request.horizon, future=request.future)
     _check_numbers(request.paths * request.horizon, settings, "The paths", "paths")
     with naming_times(prepared):
-        fit = models.estimate(spec_of(request.model), prepared.data, fit_options(request.fit, settings))
+        options = replace(fit_options(request.fit, settings), horizon=request.horizon)
+        fit = models.estimate(spec_of(request.model), prepared.data, options)
         model, names = fit.model, fit.model.series_names
         parts, omitted = _parts(request, request.horizon, model, settings)
         run = model.run(prepared.data.select(names), RunOptions())
@@ -142,19 +142,23 @@ def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
         "model": model.spec,
         "time": prepared.future_times(),
         "paths": _rendered(drawn, model, parts),
-        "warnings": list(dict.fromkeys((*prepared.warnings, *fit.warnings, *run.warnings, *omitted))),
+        "warnings": list(
+            dict.fromkeys((*prepared.warnings, *model.ignored(prepared.data), *fit.warnings, *run.warnings, *omitted))
+        ),
     }
 
 
 def _study(request: SimulateRequest, settings: Settings, seed: int, model: Model, rows: Data) -> Spread:
-    guess = request.estimate.model_dump(exclude_none=True) if request.estimate else {}
+    guess = spec_of(request.estimate)
     options = fit_options(request.fit, settings)
     fit_block = partial(simulation.fit_block, model.spec, guess, rows, options)
     pieces = [partial(fit_block, block) for block in simulation.blocks(seed, request.paths, rows)]
-    return Spread(pieces, partial(_summary, {"seed": seed, "model": model.spec}, settings))
+    spare = [name for name in rows.inputs if name not in model.inputs]
+    return Spread(pieces, partial(_summary, {"seed": seed, "model": model.spec}, spare, settings))
 
 
-def _summary(heading: Reply, settings: Settings, blocks: list[list[simulation.Trial]]) -> Reply:
+def _summary(heading: Reply, spare: list[str], settings: Settings, blocks: list[list[simulation.Trial]]) -> Reply:
+    """`spare` are the inputs that the paths were drawn without."""
     trials = list(chain.from_iterable(blocks))
     errors = [trial.error for trial in trials if trial.error is not None]
     if len(errors) == len(trials):
@@ -165,7 +169,8 @@ def _summary(heading: Reply, settings: Settings, blocks: list[list[simulation.Tr
             "This model has no free slot, so there is nothing to study. Set some to null.", ("estimate",)
         )
     _check_numbers(len(estimates) * len(trials), settings, "The estimates", "paths")
-    converged, warnings = sum(trial.converged for trial in trials), []
+    converged = sum(trial.converged for trial in trials)
+    warnings = unused_inputs(spare, {name for trial in trials for name in trial.inputs})
     if errors:
         message = f"{len(errors):,} fits failed and are left out. The first: {errors[0].message}"
         warnings.append(Notice("fits_failed", message))

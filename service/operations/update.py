@@ -1,7 +1,6 @@
 """Going on from a checkpoint."""
 
 from functools import lru_cache
-from typing import Any
 
 import orjson
 
@@ -9,8 +8,10 @@ from core import models
 from core.errors import StatecastError, quoted, relocated
 from core.model import Fit, Model
 from core.options import Limits
+from core.results import ModelState
 from service.operations.answering import answer, naming_times
 from service.operations.base import Reply
+from service.operations.fitting import spec_of
 from service.operations.selection import Selection
 from service.schemas.checkpoint import Checkpoint
 from service.schemas.requests import UpdateRequest
@@ -45,9 +46,9 @@ def _build(spec: bytes, series: tuple[str, ...], inputs: tuple[str, ...], limits
 _remembered = lru_cache(maxsize=32)(_build)
 
 
-def _open(checkpoint: Checkpoint, first_row: int, settings: Settings) -> tuple[Model, Any]:
+def _open(checkpoint: Checkpoint, first_row: int, settings: Settings) -> tuple[Model, ModelState]:
     """The model, and its state before `first_row`: an earlier one if the new rows add to the open step."""
-    spec = orjson.dumps(checkpoint.model.model_dump(exclude_none=True))
+    spec = orjson.dumps(spec_of(checkpoint.model))
     build = _remembered if len(spec) <= _SMALL_SPEC else _build
     with relocated(("series", "values"), ("checkpoint", "position", "names")):
         model = build(spec, tuple(checkpoint.position.names), tuple(checkpoint.inputs), settings.limits)

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 from core import models
 from core.data import Data
-from core.errors import DataError, ModelError
+from core.errors import DataError, ModelError, NumericalError
 from core.models.ensemble.blend import pool
 from core.models.ensemble.shapes import CensoredNormal, NegativeBinomial, SplitT
 from core.options import Outliers, RunOptions
@@ -156,3 +156,25 @@ def test_a_member_is_left_out_only_at_rows_where_it_is_far_wider_than_the_rest()
     widths = np.array([[1.0, 1.0], [2.0, 2.0], [1e228, 150.0]])
     pooled = pool(centres, widths, np.full(3, 1 / 3), "mean")
     assert_allclose([pooled.centre, pooled.width, pooled.scatter], [[15, 20], [1.5, 51], [5, 20 / 3]])
+
+
+@pytest.mark.parametrize(("transform", "value"), [({"box_cox": 0.5}, 0), ({"lower": 0, "upper": 200}, 200)])
+def test_a_lone_member_keeps_the_values_at_the_edge_of_its_domain(transform, value):
+    y = seasonal_walk(40)
+    y[[7, 38]] = value
+    spec, data = {"type": "arima", "order": [1, 0, 0], "transform": transform}, column(y)
+    alone, wrapped = (models.estimate(each, data).model for each in (spec, ensemble(spec)))
+    assert wrapped.spec["members"][0]["model"] == alone.spec
+    assert_allclose(forecast(wrapped, data, 3).quantile(0.5), forecast(alone, data, 3).median, rtol=1e-12)
+    assert "out_of_range" not in {each.code for each in wrapped.run(data, RunOptions()).warnings}
+
+
+def test_the_others_go_on_where_a_member_overflows():
+    explosive = {"type": "state_space", "transition": [[2]], "observation": [[1]]}
+    explosive |= {"process_covariance": 1, "observation_covariance": 1}
+    model, data = models.build(ensemble(level(10, 1), explosive)), column([9, 11, 10])
+    near, far = forecast(model, data, 3), forecast(model, data, 5000)
+    assert_allclose(far.mean[:3], near.mean)
+    assert (far.mean[-1], far.sd[-1]) == (10, 1)
+    with pytest.raises(NumericalError):
+        forecast(models.build(ensemble(explosive)), data, 5000)

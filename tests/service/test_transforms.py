@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from service.operations import Problem, execute
-from tests.families import local_level
+from tests.families import local_level, numbers
 
 Y = np.array([4.0, 5.5, 4.8, 6.1, 7.0, 6.2, 7.7])
 SCALES = [
@@ -67,9 +67,36 @@ def test_the_exponential_of_a_student_t_has_no_mean():
     assert forecast["median"][0] == pytest.approx(np.exp(np.polyval(np.polyfit(range(7), np.log(Y), 1), 7)))
 
 
-@pytest.mark.parametrize("transform", ["log", {"box_cox": None}, {"box_cox": -1}, {"lower": 0, "upper": 9}])
+@pytest.mark.parametrize("transform", ["log", {"box_cox": None}, {"box_cox": -1}, {"lower": 1, "upper": 9}])
 def test_a_value_outside_the_domain_is_refused_with_its_time(transform):
     series = {"values": [3, 0, 4, 5], "start": "2020", "frequency": "P1Y"}
     with pytest.raises(Problem) as refusal:
         execute("fit", {"series": series, "model": local_level(transform=transform)})
     assert "2021" in refusal.value.errors[0]["message"]
+
+
+@pytest.mark.parametrize(
+    ("transform", "values", "taken_as"),
+    [
+        ({"lower": 0, "upper": 100}, [100, 90, 100, 99.8, 100, 0], [99.5, 90, 99.5, 99.8, 99.9, 0.5]),
+        ({"lower": 0}, [0, 6, 0, 2, 0, 4], [3, 6, 3, 2, 1, 4]),
+        ({"upper": 10}, [4, 10, 9, 10, None, 7], [4, 7, 9, 9.5, None, 7]),
+    ],
+)
+def test_a_value_on_a_bound_is_taken_as_just_inside_it(transform, values, taken_as):
+    fields = {"model": local_level(0.5, 1, transform=transform), "horizon": 2}
+    on, inside = (execute("forecast", {"series": each, **fields}) for each in (values, taken_as))
+    assert_allclose(numbers(on["forecast"]), numbers(inside["forecast"]), rtol=1e-12)
+    assert on["log_likelihood"] == pytest.approx(inside["log_likelihood"], rel=1e-12)
+    assert [each["code"] for each in on["warnings"]] == ["values_on_bound"] and not inside["warnings"]
+    checkpoint = execute("fit", {"series": values[:4], "model": fields["model"]})["checkpoint"]
+    updated = execute("update", {"checkpoint": checkpoint, "series": values[4:], "horizon": 2})
+    assert_allclose(numbers(updated["forecast"]), numbers(on["forecast"]), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("transform", "value"), [({"lower": 0, "upper": 100}, 100), ({"lower": 0}, 0)])
+def test_a_series_that_never_leaves_its_bound_is_forecast_beside_it(transform, value):
+    reply = execute(
+        "forecast", {"series": [value] * 9, "horizon": 1, "model": {"type": "auto", "transform": transform}}
+    )
+    assert reply["forecast"]["series"]["y"]["median"] == [pytest.approx(value, abs=0.01)]

@@ -1,108 +1,87 @@
-"""`auto`: chooses models for a series, and returns them as a filled ensemble."""
+"""`auto`: chooses models for a series, and returns them as a filled ensemble.
+
+It is a pipeline, each stage a function from typed values to typed values: describe the series, set the task,
+select the members, calibrate their intervals, and combine them.
+"""
 
 import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy import special
 
 from core.data import Data
-from core.errors import ModelError
+from core.errors import ModelError, Notice
 from core.model import Family, Fit, Model
-from core.models.auto import calibration, holdout
-from core.models.auto.recipes import FEWEST_FOR_ALL
-from core.models.auto.selection import Selection
+from core.models.auto.intervals import calibrated
+from core.models.auto.selection import Selection, select
+from core.models.auto.task import Task, set_task
+from core.models.auto.traits import FEWEST_FOR_ALL, AutoSpec, describe
 from core.models.ensemble import assembled
-from core.models.ensemble.blend import Blend
 from core.models.ensemble.separate import joined
+from core.models.ensemble.spec import EnsembleSpec
 from core.options import FitOptions, Limits
-from core.spec import SpecDict
+from core.spec import Names
 
-# Counts that vary less than this share of a Poisson's variance are not treated as such.
-_LEAST_DISPERSION = 0.5
-
-
-def _zero_aware_distribution(selection: Selection) -> str | None:
-    traits = selection.traits
-    if traits.counts:
-        variance = np.nanmean(selection.members[0].fitted[1].errors ** 2)
-        if variance >= _LEAST_DISPERSION * np.nanmean(selection.window.values):
-            selection.reasons.append("The values are counts, some small, so forecasts are negative binomial.")
-            return "negative_binomial"
-    if traits.often_zero:
-        selection.reasons.append("The values are often zero, so forecasts give zero a chance of its own.")
-        return "censored_normal"
-    return None
+# In robust standard deviations, twice the gate's default, so that heavy tails alone seldom raise the warning.
+_WILD_SCORE, _SCORES_TO_TELL_WILD = 12.0, 20
+_NORMAL_DECILE = 1.645  # nine in ten normal scores are smaller
 
 
-def _intervals(selection: Selection) -> dict[str, Any]:
-    """The ensemble's fields for its distribution and calibration."""
-    members, count = selection.members, selection.traits.count
-    settings = calibration.plain(members)
-    fields: dict[str, Any] = {"distribution": "student_t", "degrees_of_freedom": holdout.FREEDOM}
-    if distribution := _zero_aware_distribution(selection):
-        fields, level = {"distribution": distribution}, float(np.nanmean(selection.window.values))
-        settings |= {"reference_level": level} if level else {}
-    elif selection.holdout is not None:
-        settings["skew"] = calibration.LEARNT["skew"]
-    elif count >= FEWEST_FOR_ALL:
-        settings = calibration.learnt(members, count)
-        fields["degrees_of_freedom"] = calibration.LEARNT["degrees_of_freedom"]
-    judged = [member for member in members if member.name in selection.forecasts]
-    if selection.holdout is not None and judged:
-        plain = {**fields, "calibration": settings | {"factors": [1.0], "steps": [1]}}
-        blend = Blend({**plain, "members": [{"weight": member.weight} for member in judged]})
-        forecasts = [selection.forecasts[member.name] for member in judged]
-        settings |= selection.holdout.factors(blend, forecasts, squared=bool(distribution))
-    return fields | {"calibration": settings}
+def _estimate_one(spec: AutoSpec, data: Data, options: FitOptions) -> Fit:
+    task = set_task(data, describe(spec, data, options.burn), options)
+    selection = select(task)
+    return _combined(task, selection, calibrated(task, selection, spec.transform is not None), options)
 
 
-def _as_normal(fields: dict[str, Any]) -> dict[str, Any]:
-    """The same 95% intervals from a normal distribution: the exponential of a Student t would have no mean."""
-    settings = fields["calibration"]
-    wider = float(special.stdtrit(fields["degrees_of_freedom"], 0.975) / special.ndtri(0.975))
-    factors = [round(wider * factor, 4) for factor in settings["factors"]]
-    disagreement = round(wider * settings["disagreement"], 4)
-    return {"calibration": {"steps": settings["steps"], "factors": factors, "disagreement": disagreement}}
-
-
-def _estimate_one(spec: SpecDict, data: Data, options: FitOptions) -> Fit:
-    selection = Selection(spec, data, options)
-    members, traits = selection.members, selection.traits
-    if (held_out := selection.holdout) is not None:
-        selection.reasons.append(
-            f"Weights and interval widths come from forecasts of the last {held_out.held:,} rows, "
-            f"up to {held_out.horizon:,} steps ahead from {len(held_out.origins)} origins."
-        )
-    if len(members) > 1:
-        how = "averaged" if selection.combination == "mean" else "averaged without the highest and lowest"
-        selection.reasons.append(f"These models are {how}: {', '.join(member.name for member in members)}.")
-    intervals = {} if selection.exact else _intervals(selection)
-    # Unlike a plain floor at zero, this shape keeps the mean on the constant or the line.
-    guess = {"distribution": "censored_normal"} if selection.guessed and traits.nonnegative else {}
-    ensemble = {
-        "type": "ensemble",
-        "reasons": selection.reasons,
-        "members": [{"weight": member.weight} for member in members],
-        "combination": selection.combination,
-        "nonnegative": traits.nonnegative,
-        **(_as_normal(intervals) if intervals and spec.get("transformed") else intervals),
-        **guess,
-    }
-    fit = assembled(ensemble, [member.fitted[0] for member in members])
-    total = sum(member.weight for member in members)
+def _combined(task: Task, selection: Selection, intervals: EnsembleSpec, asked: FitOptions) -> Fit:
+    members, reasons = selection.members, (*_reasons(task, selection), *(intervals.reasons or ()))
+    spec = replace(intervals, reasons=reasons, combination=selection.combination, nonnegative=task.traits.nonnegative)
+    weights = [member.weight for member in members]
+    fit = assembled(spec, [member.fitted.fit for member in members], weights)
+    summaries = [each.summary(sum(weights)) for each in selection.candidates]
     return replace(
         fit,
         converged=fit.converged and not selection.ran_out_of_time,
-        warnings=(*selection.warnings, *(notice for notice in fit.warnings if notice.code == "not_converged")),
-        extras={"candidates": [member.summary(total) for member in selection.tried]}
-        if "candidates" in options.include
-        else {},
+        warnings=(*_warnings(task, selection, asked), *(each for each in fit.warnings if each.code == "not_converged")),
+        extras={"candidates": summaries} if "candidates" in asked.include else {},
     )
 
 
-def estimate(spec: SpecDict, data: Data, options: FitOptions) -> Fit:
+def _reasons(task: Task, selection: Selection) -> list[str]:
+    reasons = list(selection.reasons)
+    if (holdout := selection.holdout) is not None:
+        reasons.append(
+            f"Weights and interval widths come from forecasts of the last {holdout.held:,} rows, "
+            f"up to {holdout.horizon:,} steps ahead from {len(holdout.origins)} origins."
+        )
+    if len(selection.members) > 1:
+        how = "averaged" if selection.combination == "mean" else "averaged without the highest and lowest"
+        reasons.append(f"These models are {how}: {', '.join(member.name for member in selection.members)}.")
+    return reasons
+
+
+def _warnings(task: Task, selection: Selection, asked: FitOptions) -> list[Notice]:
+    traits, warnings = task.traits, list(task.traits.warnings)
+    if selection.fell_back:
+        warnings.append(Notice("simplified", "No richer model suits these data, so the last value is carried on."))
+    if traits.count < FEWEST_FOR_ALL:
+        message = f"With only {traits.count} of the {FEWEST_FOR_ALL} values that the usual models need, "
+        warnings.append(Notice("short_series", message + "simpler ones are used. Treat intervals as rough."))
+    if selection.ran_out_of_time:
+        message = "Time ran out, so the slower models were left out. Raise fit.max_seconds to have them all."
+        warnings.append(Notice("simplified", message))
+    if asked.outliers is None and not traits.often_zero and not selection.exact:
+        sizes = np.abs(selection.members[0].fitted.run.standardized[:, 0])
+        usual = np.nanquantile(sizes, 0.9) / _NORMAL_DECILE if np.isfinite(sizes).sum() >= _SCORES_TO_TELL_WILD else 0.0
+        if usual and np.nanmax(sizes) > _WILD_SCORE * usual:
+            message = "Some values are far from their predictions, and were used as they are. "
+            warnings.append(
+                Notice("possible_outliers", message + 'If they are faults, send "outliers": {} to skip them.')
+            )
+    return warnings
+
+
+def estimate(spec: AutoSpec, data: Data, options: FitOptions) -> Fit:
     with np.errstate(all="ignore"):
         if len(data.names) == 1:
             return _estimate_one(spec, data, options)
@@ -114,11 +93,11 @@ def estimate(spec: SpecDict, data: Data, options: FitOptions) -> Fit:
         return joined(fits)
 
 
-def build(spec: SpecDict, series: tuple[str, ...], inputs: tuple[str, ...], limits: Limits) -> Model:
+def build(spec: AutoSpec, series: Names, inputs: Names, limits: Limits) -> Model:
     raise ModelError(
         "An auto model is chosen from data, and there are none here. Send the model that a fit returned.",
         ("model", "type"),
     )
 
 
-FAMILY = Family(dict, estimate, build, several=True)
+FAMILY = Family(AutoSpec, estimate, build, several=True)

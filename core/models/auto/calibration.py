@@ -8,30 +8,30 @@ import json
 import math
 from collections.abc import Sequence
 from importlib import resources
-from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
-from core.models.auto.members import Member
+from core.models.auto.candidates import Fitted
+from core.models.ensemble.spec import Calibration
 
 LEARNT = json.loads(resources.files(__package__).joinpath("calibration.json").read_text())
 STEPS = np.array([1, 2, 3, 4, 6, 8, 12, 18])
-_RECENT_DECAY = 0.9
+_RECENT_DECAY = 0.9  # about the last ten errors count; the coefficients were learnt with this
 # Features are held within the range that the coefficients were learnt on.
 _LONGEST_SEEN, _MOST_OVERFIT = 110, 1.0
 
 
-def overfit(members: Sequence[Member]) -> float:
+def overfit(members: Sequence[Fitted]) -> float:
     """The log of the factor by which fitted errors understate new ones (Akaike's final prediction error)."""
-    ratios = [1 + 2 * member.fitted[0].free_parameters / max(member.spare_values, 1) for member in members]
+    ratios = [1 + 2 * member.fit.free_parameters / max(member.spare_values, 1) for member in members]
     return min(float(np.log(ratios).mean() / 2), _MOST_OVERFIT)
 
 
-def features(members: Sequence[Member], count: int) -> dict[str, Array]:
+def features(members: Sequence[Fitted], count: int) -> dict[str, Array]:
     """Each feature at `STEPS`, for members fitted to `count` values."""
     constant = np.ones(len(STEPS))
-    gains = [member.fitted[0].parameters.get("alpha") for member in members]
+    gains = [member.fit.parameters.get("alpha") for member in members]
     persistence = float(np.mean([gain.value - 0.5 for gain in gains if gain] or 0.0))
     return {
         "constant": constant,
@@ -46,21 +46,21 @@ def features(members: Sequence[Member], count: int) -> dict[str, Array]:
     }
 
 
-def _recent_errors(member: Member) -> float:
+def _recent_errors(member: Fitted) -> float:
     """The log of the size of the latest standardized errors over that of them all."""
-    scores = member.fitted[1].standardized[:, 0]
+    scores = member.run.standardized[:, 0]
     sizes = np.abs(scores[np.isfinite(scores)])[::-1]
     if not sizes.any():
         return 0.0
     return float(np.log(np.average(sizes, weights=_RECENT_DECAY ** np.arange(len(sizes))) / sizes.mean() + 0.1))
 
 
-def plain(members: Sequence[Member]) -> dict[str, Any]:
+def plain(members: Sequence[Fitted]) -> Calibration:
     """For series unlike those learnt from: only the allowance for overfitting."""
-    return {"steps": [1], "factors": [round(math.exp(overfit(members)), 4)], "disagreement": 1.0}
+    return Calibration(factors=(round(math.exp(overfit(members)), 4),))
 
 
-def learnt(members: Sequence[Member], count: int) -> dict[str, Any]:
+def learnt(members: Sequence[Fitted], count: int) -> Calibration:
     logs = sum(LEARNT["coefficients"][name] * values for name, values in features(members, count).items())
     factors = np.round(np.exp(logs), 4).tolist()
-    return {"steps": STEPS.tolist(), "factors": factors, "disagreement": LEARNT["disagreement"], "skew": LEARNT["skew"]}
+    return Calibration(tuple(STEPS.tolist()), tuple(factors), LEARNT["disagreement"], LEARNT["skew"])

@@ -2,23 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core.arrays import Array, Integers
+from core.backtest import rolling_forecasts
 from core.data import Data
 from core.errors import StatecastError
-from core.models.auto.members import Member
+from core.models.auto.candidates import OUT_OF_TIME, Candidate, Fitted, judged
+from core.models.auto.task import Task
 from core.models.auto.traits import Traits
-from core.models.ensemble.blend import Blend, centre_and_width, pool
+from core.models.ensemble.blend import Blend, centre_and_width
 from core.models.ensemble.model import usable
 from core.options import RunOptions
 
+# The constants here are judgements, tried on long monthly series inside M3's training parts and on electricity demand.
 FREEDOM = 5.0
-_MEAN_ABSOLUTE_T = 4 * math.sqrt(5) / (3 * math.pi)
+_MEAN_ABSOLUTE_T = 4 * math.sqrt(5) / (3 * math.pi)  # that of Student's t with 5 degrees of freedom and variance 1
 _ORIGINS, _LEAST_HORIZON, _HORIZONS_HELD, _FEWEST_VALUES = 30, 24, 12, 12
-_LEAST_WEIGHT = 0.05
+# A weight is a power of the error: the least power with one window to tell by, and one more for each window.
+_LEAST_POWER, _MOST_WINDOWS, _LEAST_WEIGHT = 4, 8, 0.05
+# The held-out errors may scale an interval by at most this, up or down.
+_WIDEST_FACTOR = 5.0
 
 
 @dataclass(frozen=True)
@@ -53,37 +59,43 @@ class Holdout:
         padded = np.append(self.rows.values[:, 0], np.full(self.horizon, np.nan))
         return padded[self.origins[:, None] + np.arange(self.horizon)]
 
-    def forecasts(self, member: Member) -> Array | None:
+    def forecasts(self, member: Fitted) -> Array | None:
         """(2, origins, horizon) centres and widths of a member fitted to the training rows. None if it fails."""
-        (fit, run), rows = member.fitted, usable(member.spec, self.rows)
-        found, state, seen = np.full((2, len(self.origins), self.horizon), np.nan), run.state, len(self.training)
+        model, found = member.fit.model, np.full((2, len(self.origins), self.horizon), np.nan)
+        rows, origins = usable(model, self.rows), self.origins.tolist()
         try:
-            for i, origin in enumerate(self.origins.tolist()):
-                if origin > seen:
-                    state, seen = fit.model.run(rows.rows(seen, origin), RunOptions(), state).state, origin
-                future = self.rows.rows(origin, origin + self.horizon).blank()
-                found[:, i, : len(future)] = centre_and_width(member.forecast(state, future))
+            for i, (each,) in enumerate(
+                rolling_forecasts(model, member.run.state, rows, origins, self.horizon, RunOptions())
+            ):
+                found[:, i, : len(each.mean)] = centre_and_width(each)
         except StatecastError:
             return None
         return found if np.isfinite(found[:, ~np.isnan(self.actual)]).all() else None
 
-    def weigh(self, members: Sequence[Member], forecasts: Sequence[Array], squared: bool) -> None:
+    def weighed(self, members: Sequence[Candidate], squared: bool) -> list[Candidate]:
         """Weights fall with the error, and the more steeply the more independent windows there are to tell by."""
-        misses = np.abs(np.array([forecast[0] for forecast in forecasts]) - self.actual).reshape(len(members), -1)
+        misses = np.abs(np.array([each.holdout_forecasts for each in members])[:, 0] - self.actual).reshape(
+            len(members), -1
+        )
         errors = np.sqrt(np.nanmean(misses**2, axis=1)) if squared else np.nanmean(misses, axis=1)
         # Errors that are only rounding count as equal.
         floored = np.maximum(errors, 1e-12 * np.nanmax(np.abs(self.actual)) + np.finfo(float).tiny)
         ratios = floored.min() / floored
-        weights = ratios ** (4 + min(self.held / self.horizon, 8))
-        for member, error, weight in zip(members, errors, weights / weights.sum(), strict=True):
-            member.holdout_error, member.weight = float(error), round(float(weight), 4)
-            if weight < _LEAST_WEIGHT:
-                member.rejected = "Its forecasts of the held-out rows were much worse than the best."
+        weights = ratios ** (_LEAST_POWER + min(self.held / self.horizon, _MOST_WINDOWS))
+        worse = "Its forecasts of the held-out rows were much worse than the best."
+        return [
+            replace(
+                each, holdout_error=error, weight=round(weight, 4), rejected=worse if weight < _LEAST_WEIGHT else None
+            )
+            for each, error, weight in zip(members, errors.tolist(), (weights / weights.sum()).tolist(), strict=True)
+        ]
 
-    def factors(self, blend: Blend, forecasts: Sequence[Array], squared: bool) -> dict[str, list[float]]:
-        """The calibration at which the spread matches the errors, drawn towards 1 where there are few of them."""
-        centres, widths = np.array(forecasts).reshape(len(forecasts), 2, -1).transpose(1, 0, 2)
-        pooled, ahead = pool(centres, widths, blend.weights, blend.combination), np.arange(1.0, self.horizon + 1)
+    def factors(
+        self, blend: Blend, members: Sequence[Candidate], squared: bool
+    ) -> tuple[tuple[int, ...], tuple[float, ...]]:
+        """The steps and factors at which the spread matches the errors, drawn towards 1 where there are few of them."""
+        pooled = blend.pool(np.array([each.holdout_forecasts for each in members]).reshape(len(members), 2, -1))
+        ahead = np.arange(1.0, self.horizon + 1)
         misses, steps = np.abs(self.actual.ravel() - pooled.centre), np.tile(ahead, len(self.origins))
         own, disagreement = blend.spreads(pooled, steps)
         knots = sorted({*(3 ** np.arange(int(math.log(self.horizon / 1.5, 3)) + 1)).tolist(), self.horizon})
@@ -93,8 +105,26 @@ class Holdout:
             for _ in range(6 if near.any() else 0):
                 scores = misses[near] / np.hypot(factor * own[near], disagreement[near])
                 ratio = math.sqrt(np.mean(scores**2)) if squared else float(scores.mean()) / _MEAN_ABSOLUTE_T
-                factor = min(max(factor * ratio, 0.2), 5.0)
+                factor = min(max(factor * ratio, 1 / _WIDEST_FACTOR), _WIDEST_FACTOR)
             windows = min(len(self.origins), self.held / knot)
             # A quiet stretch is weaker evidence than a wild one: rare events may simply not have come.
             factors.append(round(factor ** (windows / (windows + (1 if factor > 1 else 4))), 4))
-        return {"steps": knots, "factors": factors}
+        return tuple(knots), tuple(factors)
+
+
+def validated(task: Task, candidates: list[Candidate]) -> tuple[Holdout | None, list[Candidate]]:
+    """Weighs candidates by their forecasts of the last rows. Half the time is kept for fitting them to all rows."""
+    if (holdout := Holdout.of(task.traits, task.window)) is None:
+        return None, candidates
+    hurried, tried = replace(task.options, standard_errors=False, max_seconds=task.options.max_seconds / 2), []
+    for each in candidates:
+        if each is not candidates[0] and hurried.out_of_time():
+            tried.append(replace(each, rejected=OUT_OF_TIME))
+        else:
+            trial = each.estimated(holdout.training, hurried)
+            tried.append(each if trial.rejected else replace(each, holdout_forecasts=holdout.forecasts(trial.fitted)))
+    if not (scored := [each for each in tried if each.holdout_forecasts is not None]):
+        return None, tried
+    failed = "It could not be fitted without the held-out rows, or could not forecast them."
+    unscored = judged([each for each in tried if each.holdout_forecasts is None], lambda each: failed)
+    return holdout, holdout.weighed(scored, task.traits.often_zero) + unscored

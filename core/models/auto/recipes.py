@@ -1,28 +1,34 @@
-"""Which models suit which series. Each list starts with a quick, safe one and ends with the slowest."""
+"""Which models suit which series. Each list starts with a quick, safe one and ends with the slowest.
+
+The members and their bounds were chosen on forecasts inside the training parts of M3 and of hospital series, and
+those for long seasons on half-hourly electricity demand: see docs/accuracy.md.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
 from core.data import Data
-from core.models.auto.traits import Traits
+from core.models.auto.task import Task
+from core.models.auto.traits import FEWEST_FOR_ALL, FEWEST_FOR_HOLDOUT, Traits
 from core.models.multiseasonal import MOST_SEASONAL_STATES
 from core.models.smoothing.patterns import seasonal_pattern
 from core.spec import SpecDict
 
 Recipe = dict[str, SpecDict]
 
-SIMPLE: dict[str, Any] = {"type": "ets", "error": "additive", "trend": "none", "seasonal": "none"}
+SIMPLE: dict[str, object] = {"type": "ets", "error": "additive", "trend": "none", "seasonal": "none"}
 LAST_VALUE = SIMPLE | {"alpha": 1.0}
 LINE = SIMPLE | {"trend": "additive", "alpha": 1.0, "beta": 0.0}
-FEWEST_FOR_ALL, FEWEST_FOR_HOLDOUT = 8, 150
-_FEWEST_FOR_SMOOTHING = 4
+_FEWEST_FOR_SMOOTHING = 4  # a value to spare beside a gain, a level and a variance
 _SLOW_LEVEL = "multiseasonal with a slow level"
-_LONGEST_THETA_SEASON, _WELL_REPEATED = 400, 30
+_LONGEST_THETA_SEASON = 400  # a year of days, and within the default limit on states
+# A judgement: after this many cycles of a long season, no model that ignores it is worth fitting.
+_WELL_REPEATED = 30
 # Under these ratios of step sizes, every member works on logs, or some do. Growth seldom stays exponential, so
-# it takes overwhelming evidence to leave no member that extrapolates in a line.
+# it takes overwhelming evidence to leave no member that extrapolates in a line: 0.15 did better than a milder bar
+# inside M3's training parts. 0.98 is a judgement, which tells logs that are steadier at all from a tie.
 _ALL_LOGS, _SOME_LOGS = 0.15, 0.98
 # Only in logs can long seasons scale with the level. Held-out rows judge them, so a near tie is enough to try.
 _LOGS_COMPETE = 1.1
@@ -35,21 +41,34 @@ _FIT_WORK, _RUN_WORK = 2e6, 1e8
 _MOST_HARMONICS, _STATES_TO_COMPETE = 12, 18
 
 
-def recipe(traits: Traits, data: Data, window: Data) -> Recipe:
-    """Named specs for the rows in `window`, the last of `data`. Adds its reasons to the traits."""
+def reasons(task: Task) -> list[str]:
+    """Why the rows and the members are as they are."""
+    traits, found = task.traits, []
+    if task.shortened:
+        count = np.count_nonzero(~np.isnan(task.window.values))
+        found.append(f"Parameters come from the last {count:,} values; the models then run over them all.")
+    if traits.count < _FEWEST_FOR_SMOOTHING:
+        return found
+    if task.data.elapsed is not None:
+        found.append("Rows are unevenly spaced, so the level moves in continuous time.")
+    elif traits.intermittent and not traits.periods:
+        found.append(f"{traits.zero_share:.0%} of values are zero, so their mean is smoothed with no trend.")
+    elif traits.count >= FEWEST_FOR_ALL and traits.log_ratio < _SOME_LOGS:
+        share = "all" if traits.log_ratio < _ALL_LOGS else "some"
+        found.append(f"Changes grow with the level, so {share} members work on logs.")
+    return found
+
+
+def without_inputs(task: Task) -> Recipe:
+    traits, window = task.traits, task.window
     if traits.count < _FEWEST_FOR_SMOOTHING:
         return {"last value": LAST_VALUE}
-    if data.elapsed is not None:
-        traits.reasons.append("Rows are unevenly spaced, so the level moves in continuous time.")
-        return _in_continuous_time(traits, window)
+    if window.elapsed is not None:
+        return _in_continuous_time(traits, window.elapsed)
     if traits.intermittent and not traits.periods:
-        traits.reasons.append(f"{traits.zero_share:.0%} of values are zero, so their mean is smoothed with no trend.")
         return _intermittent()
     if traits.count < FEWEST_FOR_ALL:
         return {"simple smoothing": SIMPLE | {"alpha": _MOVING_LEVEL}, "theta": {"type": "theta", "seasonal": "none"}}
-    if traits.log_ratio < _SOME_LOGS:
-        share = "all" if traits.log_ratio < _ALL_LOGS else "some"
-        traits.reasons.append(f"Changes grow with the level, so {share} members work on logs.")
     members = _usual(traits, window)
     if traits.is_complex:
         # Models that ignore the long seasons may yet win, unless that means ignoring the shape of every day.
@@ -63,17 +82,19 @@ def recipe(traits: Traits, data: Data, window: Data) -> Recipe:
         members[_SLOW_LEVEL] = _long_seasons(traits)[_SLOW_LEVEL]
     if traits.intermittent:
         members["slow smoothing"] = _intermittent()["slow smoothing"]
-    if (components := _structural(traits, data, window)) is not None:
+    if (components := _structural(task)) is not None:
         members["structural"] = components
     return members
 
 
-def with_inputs(traits: Traits, data: Data, window: Data) -> Recipe:
+def with_inputs(task: Task) -> Recipe:
+    if not (traits := task.traits).inputs:
+        return {}
     arima = {"type": "arima", "period": _period(traits), "inputs": list(traits.inputs)}
     members: Recipe = {"arima with inputs": _scaled(arima, traits.log_ratio < _ALL_LOGS)}
     if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
         members["arima on logs with inputs"] = _scaled(arima, True)
-    if (components := _structural(traits, data, window, traits.inputs)) is not None:
+    if (components := _structural(task, traits.inputs)) is not None:
         members["structural with inputs"] = components
     return members
 
@@ -99,8 +120,8 @@ def _usual(traits: Traits, window: Data) -> Recipe:
     logs, period = traits.log_ratio < _ALL_LOGS, traits.short_period
     multiplied = traits.positive and not logs and not traits.counts
     kind = "multiplicative" if multiplied else "additive"
-    season: dict[str, Any] = {"seasonal": kind, "period": period} if period > 1 else {"seasonal": "none"}
-    damped: dict[str, Any] = {"type": "ets", "error": kind, "trend": "damped", **season}
+    season: dict[str, object] = {"seasonal": kind, "period": period} if period > 1 else {"seasonal": "none"}
+    damped: dict[str, object] = {"type": "ets", "error": kind, "trend": "damped", **season}
     values = np.log(window.values[:, 0]) if logs else window.values[:, 0]
     if period > 1:
         pattern = seasonal_pattern(values, window.first_row, period, multiplied, shrink=True)
@@ -153,8 +174,9 @@ def _long_seasons(traits: Traits) -> Recipe:
     return members
 
 
-def _structural(traits: Traits, data: Data, window: Data, inputs: tuple[str, ...] = ()) -> SpecDict | None:
+def _structural(task: Task, inputs: tuple[str, ...] = ()) -> SpecDict | None:
     """A level with drift, seasons and noise, in as many states as the budgets allow. None where it would be slow."""
+    traits, data, window = task.traits, task.data, task.window
     # Only this member reads inputs together with long seasons, so it may then cost more.
     work = min(_FIT_WORK / len(window), _RUN_WORK / len(data)) * (4 if inputs else 1)
     room = int(math.sqrt(work)) - 3 - len(inputs)
@@ -188,10 +210,9 @@ def _harmonics(traits: Traits, allowed: int) -> list[SpecDict]:
     return components
 
 
-def _in_continuous_time(traits: Traits, window: Data) -> Recipe:
+def _in_continuous_time(traits: Traits, elapsed: Array) -> Recipe:
     """Brownian motion seen with noise, without and with a drift."""
-    assert window.elapsed is not None
-    step = f"(dt / {np.nanmean(window.elapsed[1:]):.6g})"
+    step = f"(dt / {np.nanmean(elapsed[1:]):.6g})"
     start = {"start": float(np.var(np.diff(traits.y[~np.isnan(traits.y)]))) / 3, "lower": 0.0}
     shared = {"type": "state_space", "observation_covariance": "noise", "parameters": {"walk": start, "noise": start}}
     level = {"states": ["level"], "transition": [[1]], "observation": [[1]], "process_covariance": [f"walk * {step}"]}

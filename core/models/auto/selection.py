@@ -1,204 +1,171 @@
-"""From one series to the members of its ensemble."""
+"""From a task to the members of its ensemble: fit the candidates, validate them, and drop those that fail."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.arrays import Array
-from core.data import Data
-from core.errors import DataError, Notice
+from core.errors import DataError
 from core.models.auto import recipes
-from core.models.auto.holdout import Holdout
-from core.models.auto.members import Member
-from core.models.auto.traits import describe
-from core.options import FitOptions
-from core.spec import SpecDict
+from core.models.auto.candidates import OUT_OF_TIME, Candidate, Fitted, judged, kept
+from core.models.auto.holdout import Holdout, validated
+from core.models.auto.plausibility import absurdity
+from core.models.auto.task import Task
+from core.models.auto.traits import FEWEST_FOR_HOLDOUT
+from core.models.ensemble.spec import Combination
 
-# Members are fitted to the last values of a long series: this many, or some cycles of its longest season.
-_WINDOW, _WINDOW_CYCLES, _LONGEST_WINDOW = 3000, 10, 70_000
-_SPARE_VALUES_FOR_EXACT = 3
-_VALUES_FOR_CERTAINTY, _GUESSED_SPREAD = 5, 0.2
+# These are judgements. With fewer values to spare an exact fit is overfitting, and so few values may line up by
+# chance; their spread is then guessed as a share of their size.
+_SPARE_VALUES_FOR_EXACT, _VALUES_FOR_CERTAINTY, _GUESSED_SPREAD = 3, 5, 0.2
+# In standard errors: an input with no effect passes this about once in eighty times.
 _CLEAR_EFFECT = 2.5
-_WILD_SCORE = 12.0
-_OUT_OF_TIME = "There was no time left to fit it."
+# Dropping a member whose one-step errors are this many times the second best's did better in M3's training parts.
+_POOR_FIT = 2.0
 
 
+@dataclass(frozen=True)
 class Selection:
-    """`tried` has every candidate and `members` those kept. With a `holdout`, `forecasts` are theirs of it, by name."""
+    """Every candidate tried, and the `holdout` that weighed them, if one did.
 
-    def __init__(self, spec: SpecDict, data: Data, options: FitOptions) -> None:
-        self.data, self.traits = data, describe(spec, data, options.burn)
-        self.reasons, self.warnings = self.traits.reasons, self.traits.warnings
-        self.window, shortened = self._window()
-        burn = max(options.burn - (self.window.first_row - data.first_row), 0)
-        # The ensemble shows none of its members' states, so their number does not bear on the response's size.
-        limits = replace(options.limits, output_states=math.inf)
-        self.options = replace(options, burn=burn, outliers=None, include=frozenset(), limits=limits)
-        self.tried: list[Member] = []
-        self.holdout: Holdout | None = None
-        self.forecasts: dict[str, Array] = {}
-        self.guessed = False
-        self.exact = self._fit_exactly()
-        if not self.exact:
-            self._choose()
-        for member in self.members if shortened else ():
-            member.restart(data, self.options)
-        if not self.members:
-            self._fall_back()
-        self._warn(options)
+    exact      one member leaves no error; its variance is `guessed` if the values are too few to believe that
+    fell_back  no candidate was of use, and the last value is carried on
+    """
+
+    candidates: list[Candidate]
+    reasons: tuple[str, ...]
+    holdout: Holdout | None = None
+    exact: bool = False
+    guessed: bool = False
+    fell_back: bool = False
 
     @property
-    def members(self) -> list[Member]:
-        return [member for member in self.tried if member.rejected is None]
+    def members(self) -> list[Candidate]:
+        return kept(self.candidates)
 
     @property
-    def combination(self) -> str:
+    def combination(self) -> Combination:
         """With no evidence to weigh them by, trimming guards against a wild member."""
         return "trimmed_mean" if self.holdout is None and len(self.members) > 3 else "mean"
 
     @property
     def ran_out_of_time(self) -> bool:
-        return any(member.rejected == _OUT_OF_TIME for member in self.tried)
-
-    def _window(self) -> tuple[Data, bool]:
-        """The rows to fit to, and whether earlier values were left out."""
-        size = min(max(_WINDOW, round(_WINDOW_CYCLES * max(self.traits.periods, default=1))), _LONGEST_WINDOW)
-        rows = np.flatnonzero(~np.isnan(self.data.values[:, 0]))
-        # Missing rows cost as much as values, so a sparse series gives up some of its values.
-        first = max(rows[-size:][0], min(rows[-1] - _LONGEST_WINDOW, rows[-recipes.FEWEST_FOR_HOLDOUT :][0]))
-        if first > rows[0]:
-            kept = np.count_nonzero(rows >= first)
-            self.reasons.append(f"Parameters come from the last {kept:,} values; the models then run over them all.")
-        return self.data.rows(int(first), int(rows[-1]) + 1), bool(first > rows[0])
-
-    def _fit_exactly(self) -> bool:
-        """A constant or a straight line needs no ensemble."""
-        rows = np.flatnonzero(~np.isnan(self.traits.y))
-        values = self.traits.y[rows]
-        if not np.ptp(values):
-            name, spec = "constant", recipes.LAST_VALUE
-        elif (
-            len(rows) > 2
-            and self.data.elapsed is None
-            and np.ptp(np.diff(values) / np.diff(rows)) <= 1e-12 * np.ptp(values)
-        ):
-            name, spec = "straight line", recipes.LINE
-        else:
-            return False
-        self.reasons[:] = [f"The series is a {name}."]
-        if len(rows) < _VALUES_FOR_CERTAINTY and values.any():
-            size = np.abs(values).max()
-            counts = size < 1e9 and (values == np.round(values)).all()
-            spec = spec | {"variance": float(max((_GUESSED_SPREAD * size) ** 2, size * counts))}
-            self.guessed = True
-            self.reasons.append("So few values may line up by chance, so the intervals are a guess from their size.")
-        self._fit([Member(name, spec)])
-        return True
-
-    def _choose(self) -> None:
-        traits = self.traits
-        plain = [Member(*entry) for entry in recipes.recipe(traits, self.data, self.window).items()]
-        if traits.inputs:
-            self._fit([Member(*entry) for entry in recipes.with_inputs(traits, self.data, self.window).items()])
-        informed = self.members
-        inputs_decide = any(map(_has_clear_effect, informed))
-        if traits.is_complex or (traits.count >= recipes.FEWEST_FOR_HOLDOUT and not inputs_decide):
-            self._validate(plain[:1] + informed + plain[1:])
-            # An input that first moves in the held-out rows cannot be judged there, and may matter most.
-            inputs_decide &= not any(member.name in self.forecasts for member in informed)
-            if inputs_decide:
-                min(informed, key=lambda member: member.loss).rejected = self.holdout = None
-        if inputs_decide:
-            self.reasons.append("The inputs have a clear effect, so every member uses them.")
-        else:
-            self._fit(plain)
-        self._settle_exact_fits()
-        if self.holdout is None and len(self.members) > 2:
-            self._drop_poor_fits()
-
-    def _fit(self, members: list[Member]) -> None:
-        for member in members:
-            if member.rejected is None and self.members and self.options.out_of_time():
-                member.rejected = _OUT_OF_TIME
-            if member.rejected is None:
-                with_errors = self.options.standard_errors or bool(member.spec.get("inputs"))
-                member.estimate(self.window, replace(self.options, standard_errors=with_errors))
-            self.tried.append(member)
-
-    def _validate(self, members: list[Member]) -> None:
-        """Weigh the members by their forecasts of the last rows. Half the time is kept for fitting them to all rows."""
-        holdout = Holdout.of(self.traits, self.window)
-        if holdout is None:
-            return
-        hurried = replace(self.options, standard_errors=False, max_seconds=self.options.max_seconds / 2)
-        for member in members:
-            if hurried.out_of_time() and member is not members[0]:
-                member.rejected = _OUT_OF_TIME
-                continue
-            trial = Member(member.name, member.spec)
-            trial.estimate(holdout.training, hurried)
-            if trial.rejected is None and (forecasts := holdout.forecasts(trial)) is not None:
-                self.forecasts[member.name] = forecasts
-        scored = [member for member in members if member.name in self.forecasts]
-        if not scored:
-            return
-        self.holdout = holdout
-        holdout.weigh(scored, list(self.forecasts.values()), self.traits.often_zero)
-        for member in members:
-            if member.name not in self.forecasts and member.rejected is None:
-                member.rejected = "It could not be fitted without the held-out rows, or could not forecast them."
-
-    def _settle_exact_fits(self) -> None:
-        """A model that leaves no error is the answer if it had values to spare, and worthless otherwise."""
-        for member in self.members:
-            if member.fitted[1].log_likelihood is not None:
-                continue
-            if member.spare_values < _SPARE_VALUES_FOR_EXACT:
-                member.rejected = "It has too many parameters for so few values."
-                continue
-            for other in self.members:
-                other.rejected = None if other is member else "Another model fits the data exactly."
-            self.reasons.append(f"One model ({member.name}) fits the data exactly.")
-            self.exact, self.holdout = True, None
-            return
-
-    def _drop_poor_fits(self) -> None:
-        """One-step fit says little about far forecasts, unless the gap is gross. The best alone may be overfitted."""
-        losses = [member.loss for member in self.members]
-        for member, loss in zip(self.members, losses, strict=True):
-            if loss > sorted(losses)[1] + math.log(2):
-                member.rejected = "Its one-step errors are over twice those of the two best models."
-
-    def _fall_back(self) -> None:
-        last = Member("last value", recipes.LAST_VALUE)
-        self.options, self.holdout = replace(self.options, burn=0), None
-        last.estimate(self.data, self.options)
-        if last.rejected:
-            raise DataError(last.rejected, self.data.path)
-        self.tried.append(last)
-        self.warnings.append(Notice("simplified", "No richer model suits these data, so the last value is carried on."))
-
-    def _warn(self, options: FitOptions) -> None:
-        if self.traits.count < recipes.FEWEST_FOR_ALL:
-            message = (
-                f"With only {self.traits.count} of the {recipes.FEWEST_FOR_ALL} values that the usual models need, "
-            )
-            self.warnings.append(Notice("short_series", message + "simpler ones are used. Treat intervals as rough."))
-        if self.ran_out_of_time:
-            message = "Time ran out, so the slower models were left out. Raise fit.max_seconds to have them all."
-            self.warnings.append(Notice("simplified", message))
-        if options.outliers is None and not self.traits.often_zero and not self.exact:
-            sizes = np.abs(self.members[0].fitted[1].standardized[:, 0])
-            usual = np.nanquantile(sizes, 0.9) / 1.645 if np.isfinite(sizes).sum() >= 20 else 0.0
-            if usual and np.nanmax(sizes) > _WILD_SCORE * usual:
-                message = (
-                    "Some values are far from their predictions, and were used as they are. "
-                    'If they are faults, send "outliers": {} to skip them.'
-                )
-                self.warnings.append(Notice("possible_outliers", message))
+        return any(each.rejected == OUT_OF_TIME for each in self.candidates)
 
 
-def _has_clear_effect(member: Member) -> bool:
-    coefficients = [value for key, value in member.fitted[0].parameters.items() if key.startswith("coefficients.")]
+def select(task: Task) -> Selection:
+    selection, absurd = _check(task, _constant_or_line(task) or _compete(task, []))
+    if absurd and not selection.members:
+        # The others may have lost only to these. Logs and products are what explode, so they are left out too.
+        additive = replace(task, traits=replace(task.traits, positive=False, log_ratio=math.inf))
+        selection, _ = _check(task, _compete(additive, absurd))
+    return selection if selection.members else _last_value(task, selection)
+
+
+def _constant_or_line(task: Task) -> Selection | None:
+    rows = np.flatnonzero(~np.isnan(task.traits.y))
+    values = task.traits.y[rows]
+    if not np.ptp(values):
+        name, spec = "constant", recipes.LAST_VALUE
+    elif (
+        len(rows) > 2
+        and task.data.elapsed is None
+        and np.ptp(np.diff(values) / np.diff(rows)) <= 1e-12 * np.ptp(values)
+    ):
+        name, spec = "straight line", recipes.LINE
+    else:
+        return None
+    reasons = [f"The series is a {name}."]
+    if guessed := bool(len(rows) < _VALUES_FOR_CERTAINTY and values.any()):
+        size = np.abs(values).max()
+        counts = size < 1e9 and (values == np.round(values)).all()
+        spec = spec | {"variance": float(max((_GUESSED_SPREAD * size) ** 2, size * counts))}
+        reasons.append("So few values may line up by chance, so the intervals are a guess from their size.")
+    return Selection(_fit(task, [Candidate(name, spec)], []), tuple(reasons), exact=True, guessed=guessed)
+
+
+def _compete(task: Task, excluded: list[Candidate]) -> Selection:
+    """Candidates with inputs are fitted first: if the inputs have a clear effect, the plain ones are not needed."""
+    traits, barred = task.traits, [each.spec for each in excluded]
+    plain, informed = (
+        [Candidate(name, spec) for name, spec in recipe(task).items() if spec not in barred]
+        for recipe in (recipes.without_inputs, recipes.with_inputs)
+    )
+    informed, holdout = _fit(task, informed, []), None
+    clear = [each for each in kept(informed) if _has_clear_effect(each.fitted)]
+    if traits.is_complex or (traits.count >= FEWEST_FOR_HOLDOUT and not clear):
+        best = min(kept(informed), key=lambda each: each.fitted.loss, default=None)
+        holdout, weighed = validated(task, [*plain[:1], *kept(informed), *plain[1:]])
+        by_name = {each.name: each for each in weighed}
+        plain, informed = ([by_name.get(each.name, each) for each in group] for group in (plain, informed))
+        if any(each.holdout_forecasts is not None for each in informed):
+            clear = []
+        elif clear:  # An input that first moves in the held-out rows cannot be judged there, and may matter most.
+            holdout, informed = None, [best if best and each.name == best.name else each for each in informed]
+    reasons = (
+        *traits.reasons,
+        *recipes.reasons(task),
+        *["The inputs have a clear effect, so every member uses them."] * bool(clear),
+    )
+    candidates = informed if clear else _fit(task, plain, informed)
+    return _drop_poor_fits(_settle_exact_fits(Selection([*excluded, *candidates], reasons, holdout)))
+
+
+def _fit(task: Task, waiting: list[Candidate], done: list[Candidate]) -> list[Candidate]:
+    for each in waiting:
+        if each.rejected is None and kept(done) and task.options.out_of_time():
+            each = replace(each, rejected=OUT_OF_TIME)
+        if each.rejected is None:
+            with_errors = task.options.standard_errors or "inputs" in each.spec
+            each = each.estimated(task.window, replace(task.options, standard_errors=with_errors))
+        done = [*done, each]
+    return done
+
+
+def _has_clear_effect(member: Fitted) -> bool:
+    coefficients = [value for key, value in member.fit.parameters.items() if key.startswith("coefficients.")]
     return any(abs(each.value) > _CLEAR_EFFECT * (each.standard_error or 0.0) for each in coefficients)
+
+
+def _settle_exact_fits(selection: Selection) -> Selection:
+    """A model that leaves no error is the answer if it had values to spare, and worthless otherwise."""
+    exact = [each for each in selection.members if each.fitted.run.log_likelihood is None]
+    winner = next((each for each in exact if each.fitted.spare_values >= _SPARE_VALUES_FOR_EXACT), None)
+
+    def objection(each: Candidate) -> str | None:
+        if each.fitted.run.log_likelihood is None and each.fitted.spare_values < _SPARE_VALUES_FOR_EXACT:
+            return "It has too many parameters for so few values."
+        return None if winner is None or each is winner else "Another model fits the data exactly."
+
+    candidates = judged(selection.candidates, objection)
+    if winner is None:
+        return replace(selection, candidates=candidates)
+    return Selection(candidates, (*selection.reasons, f"One model ({winner.name}) fits the data exactly."), exact=True)
+
+
+def _drop_poor_fits(selection: Selection) -> Selection:
+    """One-step fit says little about far forecasts, unless the gap is gross. The best alone may be overfitted."""
+    if selection.holdout is not None or len(selection.members) < 3:
+        return selection
+    most = sorted(each.fitted.loss for each in selection.members)[1] + math.log(_POOR_FIT)
+    reason = "Its one-step errors are over twice those of the two best models."
+    return replace(
+        selection, candidates=judged(selection.candidates, lambda each: reason if each.fitted.loss > most else None)
+    )
+
+
+def _check(task: Task, selection: Selection) -> tuple[Selection, list[Candidate]]:
+    """With its members carried over all the rows, and checked there. Also returns those that failed."""
+    candidates = [
+        each.restarted(task.data, task.options) if task.shortened and not each.rejected else each
+        for each in selection.candidates
+    ]
+    checked = judged(candidates, lambda each: absurdity(each.fitted, task))
+    absurd = [after for before, after in zip(candidates, checked, strict=True) if after.rejected != before.rejected]
+    return replace(selection, candidates=checked), absurd
+
+
+def _last_value(task: Task, failed: Selection) -> Selection:
+    last = Candidate("last value", recipes.LAST_VALUE).estimated(task.data, replace(task.options, burn=0))
+    if last.rejected:
+        raise DataError(last.rejected, task.data.path)
+    return Selection([*failed.candidates, last], task.traits.reasons, fell_back=True)

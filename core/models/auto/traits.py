@@ -1,28 +1,43 @@
 """What kind of series this is: its seasons, its natural scale, its zeros and its usable inputs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core.arrays import Array
 from core.data import Data
-from core.errors import DataError, ModelError, Notice, quoted
+from core.errors import DataError, ModelError, Notice, listed, quoted
 from core.models.multiseasonal import MOST_SEASONAL_STATES
 from core.models.smoothing.patterns import is_seasonal, season_p_value
-from core.spec import SpecDict
+from core.spec import Names, Spec
 from core.statistics.seasons import confirm_periods, find_periods
 
 # Up to this length, a season gets a state for each of its rows in every kind of model.
 SHORT_SEASON = 24
-_MOST_SEASONS = 3
+# The usual members need two values for each of their parameters. From the second count, held-out rows gave better
+# weights and widths than the general rule on M3's long monthly series.
+FEWEST_FOR_ALL, FEWEST_FOR_HOLDOUT = 8, 150
+_MOST_SEASONS = 3  # as many as `multiseasonal` takes
+# The rest are judgements. An input with a greater share of gaps would hide too many values from its members.
 _MOST_INPUT_GAPS = 0.2
-_INTERMITTENT = 0.3
+# Shares of zeros. The first is near Syntetos and Boylan's cut, a demand every 1.32 rows; from the second, a
+# forecast that gives zero no chance would miss too often.
+_INTERMITTENT, _OFTEN_ZERO = 0.3, 0.05
+# With no calendar these are tested for, strictly, as most series have none of them.
 _USUAL_PERIODS, _USUAL_PERIOD_LEVEL = (4, 7, 12), 0.002
-_VALUES_TO_CONFIRM, _VALUES_TO_FIND, _VALUES_TO_OVERRULE_CALENDAR = 70_000, 25_000, 200
-_RECENT_VALUES, _OFTEN_ZERO, _SMALL_COUNT, _VALUES_TO_TELL_COUNTS = 1000, 0.05, 5, 15
+_VALUES_TO_CONFIRM, _VALUES_TO_FIND, _RECENT_VALUES = 70_000, 25_000, 1000  # these bound the work
+_VALUES_TO_OVERRULE_CALENDAR = 200  # in fewer, a chance peak too easily passes for a season
+# Whole numbers with so small a median are counts, if there are enough of them to rule out chance.
+_SMALL_COUNT, _VALUES_TO_TELL_COUNTS = 5, 15
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
+class AutoSpec(Spec):
+    periods: tuple[float, ...] | None = None
+    inputs: Names | None = None
+
+
+@dataclass(frozen=True)
 class Traits:
     """`y` has the values from the first that counts to the last.
 
@@ -42,8 +57,8 @@ class Traits:
     zero_share: float = 0.0
     counts: bool = False
     inputs: tuple[str, ...] = ()
-    reasons: list[str] = field(default_factory=list)
-    warnings: list[Notice] = field(default_factory=list)
+    reasons: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @property
     def short_period(self) -> int:
@@ -68,35 +83,34 @@ def _is_short(period: float) -> bool:
     return period <= SHORT_SEASON and period == round(period)
 
 
-def describe(spec: SpecDict, data: Data, burn: int) -> Traits:
+def describe(spec: AutoSpec, data: Data, burn: int) -> Traits:
     values = data.values[:, 0]
     rows = burn + np.flatnonzero(~np.isnan(values[burn:]))
     if not len(rows):
         raise DataError(f"The series {quoted(data.names[0])} has no values to choose a model from.", data.path)
     y, seen = values[rows[0] : rows[-1] + 1], values[rows]
     # The signs of a series that is already transformed say nothing of the data's.
-    least = -np.inf if spec.get("transformed") else np.nanmin(values)
+    least = -np.inf if spec.transform else np.nanmin(values)
     traits = Traits(y, len(rows), bool(least >= 0), bool(least > 0))
     if traits.nonnegative:
         recent = seen[(seen > 0).argmax() :][-_RECENT_VALUES:]
-        traits.zero_share = float(np.mean(recent == 0))
+        traits = replace(traits, zero_share=float(np.mean(recent == 0)))
         small = traits.often_zero or (np.median(recent) <= _SMALL_COUNT and len(recent) >= _VALUES_TO_TELL_COUNTS)
-        traits.counts = bool(small and (recent == np.round(recent)).all() and recent.max() < 1e12)
+        traits = replace(traits, counts=bool(small and (recent == np.round(recent)).all() and recent.max() < 1e12))
     if data.elapsed is None:
-        _find_seasons(traits, spec.get("periods"), data.periods)
-    elif spec.get("periods"):
+        traits = _with_seasons(traits, spec.periods, data.periods)
+    elif spec.periods:
         raise ModelError("Seasons need regular spacing. Leave out periods, or the spacing.", ("model", "periods"))
     if traits.positive and not traits.counts:
-        traits.log_ratio = _log_ratio(y[-_VALUES_TO_FIND:], round(min(traits.periods, default=0)))
-    _find_inputs(traits, spec.get("inputs"), data)
-    return traits
+        traits = replace(traits, log_ratio=_log_ratio(y[-_VALUES_TO_FIND:], round(min(traits.periods, default=0))))
+    return _with_inputs(traits, spec.inputs, data)
 
 
 def _last(y: Array, count: int) -> Array:
     return y[np.flatnonzero(~np.isnan(y))[-count:][0] :][-4 * count :]
 
 
-def _find_seasons(traits: Traits, given: list[float] | None, calendar: tuple[float, ...] | None) -> None:
+def _with_seasons(traits: Traits, given: tuple[float, ...] | None, calendar: tuple[float, ...] | None) -> Traits:
     offered = sorted(set(given if given is not None else calendar or ()))
     possible = [period for period in offered if period <= MOST_SEASONAL_STATES and _repeats(traits, period)]
     if len(possible) < len(offered) and (given is not None or not possible):
@@ -104,14 +118,13 @@ def _find_seasons(traits: Traits, given: list[float] | None, calendar: tuple[flo
             f"A season of {offered[len(possible)]:g} rows is left out. It takes two full cycles to estimate one, "
             f"and it may have {MOST_SEASONAL_STATES:,} rows at most."
         )
-        traits.warnings.append(Notice("season_left_out", message))
+        traits = replace(traits, warnings=(Notice("season_left_out", message),))
     found, source = (possible, "as given") if given is not None else _detected(traits, possible, calendar is not None)
-    traits.periods = tuple(sorted(found[:_MOST_SEASONS]))
-    if not found and possible and _is_short(possible[0]):
-        traits.suggested = int(possible[0])
-    listed = " and ".join(f"{period:g}" for period in traits.periods)
-    if found or given is None:
-        traits.reasons.append(f"Rows in a season: {listed} ({source})." if found else "The data show no clear season.")
+    if periods := tuple(sorted(found[:_MOST_SEASONS])):
+        reason = f"Rows in a season: {' and '.join(f'{period:g}' for period in periods)} ({source})."
+        return replace(traits, periods=periods, reasons=(reason,))
+    suggested = int(possible[0]) if possible and _is_short(possible[0]) else 1
+    return replace(traits, suggested=suggested, reasons=("The data show no clear season.",) * (given is None))
 
 
 def _repeats(traits: Traits, period: float) -> bool:
@@ -160,7 +173,7 @@ def _log_ratio(y: Array, period: int) -> float:
     return sizes[0] / sizes[1] if sizes[1] > 0 else np.inf
 
 
-def _find_inputs(traits: Traits, given: list[str] | None, data: Data) -> None:
+def _with_inputs(traits: Traits, given: Names | None, data: Data) -> Traits:
     """Keep the inputs that are nearly complete and that add something to a constant and to each other."""
     seen, kept, left_out = ~np.isnan(data.values[:, 0]), [], []
     basis = [np.full(np.count_nonzero(seen), np.count_nonzero(seen) ** -0.5)]
@@ -178,11 +191,10 @@ def _find_inputs(traits: Traits, given: list[str] | None, data: Data) -> None:
             basis.append(rest / np.linalg.norm(rest))
         else:
             left_out.append(name)
-    traits.inputs = tuple(kept)
     if left_out:
-        listed = ", ".join(map(quoted, left_out[:5])) + ", ..." * (len(left_out) > 5)
         message = (
-            f"Inputs left out: {listed}. An input needs values at 80% of the series', three rows for itself, "
-            "and regular spacing; and it must not be constant or a combination of the others."
+            f"Inputs left out: {listed(left_out, 5)}. An input needs values at 80% of the series', "
+            "three rows for itself, and regular spacing; and it must not be constant or a combination of the others."
         )
-        traits.warnings.append(Notice("inputs_left_out", message))
+        traits = replace(traits, warnings=(*traits.warnings, Notice("inputs_left_out", message)))
+    return replace(traits, inputs=tuple(kept))

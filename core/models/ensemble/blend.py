@@ -10,7 +10,7 @@ from core.arrays import Array
 from core.distributions import Distribution, Normal
 from core.errors import ModelError
 from core.models.ensemble.shapes import CensoredNormal, NegativeBinomial, Shape, SplitT
-from core.spec import SpecDict
+from core.models.ensemble.spec import Calibration, EnsembleSpec
 
 # The chance that a normal variable falls more than one standard deviation under its mean.
 ONE_SD_BELOW = 0.15865525393145707
@@ -20,11 +20,11 @@ _VARIANCE_AT_ZERO = 0.1
 _UNINFORMED = 100.0
 
 
-def centre_and_width(member: Distribution) -> tuple[Array, Array]:
-    """The median and half the central 68% interval, which every distribution has."""
+def centre_and_width(member: Distribution) -> Array:
+    """(2, rows): the median, and half the central 68% interval, which every distribution has."""
     if isinstance(member, Normal):
-        return member.mean, member.sd
-    return member.quantile(0.5), (member.quantile(1 - ONE_SD_BELOW) - member.quantile(ONE_SD_BELOW)) / 2
+        return np.array([member.mean, member.sd])
+    return np.array([member.quantile(0.5), (member.quantile(1 - ONE_SD_BELOW) - member.quantile(ONE_SD_BELOW)) / 2])
 
 
 @dataclass(frozen=True)
@@ -64,38 +64,36 @@ def _combined(values: Array, shares: Array, combination: str) -> Array:
 class Blend:
     """The fields of an ensemble's spec other than its members' models."""
 
-    def __init__(self, spec: SpecDict) -> None:
-        weights = np.array([1.0 if member.get("weight") is None else member["weight"] for member in spec["members"]])
+    def __init__(self, spec: EnsembleSpec, relative_weights: Sequence[float]) -> None:
+        weights = np.array(relative_weights, dtype=np.float64)
         if not (weights.min() >= 0 and 0 < weights.max() < math.inf):
             raise ModelError("Weights must be 0 or more, and one of them above 0.", ("model", "members"))
         self.weights = weights / weights.max() / (weights / weights.max()).sum()
-        self.combination = spec.get("combination") or "mean"
-        self.distribution = spec.get("distribution") or "normal"
-        self.nonnegative = bool(spec.get("nonnegative"))
-        self.freedom = spec.get("degrees_of_freedom") or math.inf
+        self.combination = spec.combination or "mean"
+        self.distribution = spec.distribution or "normal"
+        self.nonnegative = bool(spec.nonnegative)
+        self.freedom = spec.degrees_of_freedom or math.inf
         if (self.distribution == "student_t") != (2 < self.freedom < math.inf):
             raise ModelError(
                 "degrees_of_freedom, above 2, goes with the distribution student_t: give both or neither.",
                 ("model", "degrees_of_freedom"),
             )
-        calibration = {name: value for name, value in (spec.get("calibration") or {}).items() if value is not None}
-        self.steps, self.factors = calibration.get("steps", [1]), calibration.get("factors", [1.0])
-        if len(self.steps) != len(self.factors) or (np.diff(self.steps) <= 0).any():
+        self.calibration = spec.calibration or Calibration()
+        if len(self.calibration.steps) != len(self.calibration.factors) or (np.diff(self.calibration.steps) <= 0).any():
             raise ModelError("steps must rise, and factors must have one entry for each.", ("model", "calibration"))
-        self.disagreement, self.skew = calibration.get("disagreement", 1.0), calibration.get("skew", 0.0)
-        self.reference_level = calibration.get("reference_level")
 
-    def pool(self, members: Sequence[Distribution]) -> Pool:
-        centres, widths = np.array([centre_and_width(member) for member in members]).transpose(1, 0, 2)
+    def pool(self, estimates: Sequence[Array] | Array) -> Pool:
+        """From each member's (2, rows) centres and widths."""
+        centres, widths = np.array(estimates).transpose(1, 0, 2)
         return pool(centres, widths, self.weights, self.combination)
 
     def spreads(self, pooled: Pool, steps: Array) -> tuple[Array, Array]:
         """The two independent parts of the spread: the members' own, and their disagreement."""
-        own = pooled.width * np.interp(steps, self.steps, self.factors)
-        if self.reference_level:
-            level = np.maximum(pooled.centre, 0.0) / self.reference_level
+        own = pooled.width * np.interp(steps, self.calibration.steps, self.calibration.factors)
+        if self.calibration.reference_level:
+            level = np.maximum(pooled.centre, 0.0) / self.calibration.reference_level
             own = own * np.sqrt(_VARIANCE_AT_ZERO + (1 - _VARIANCE_AT_ZERO) * level)
-        return own, self.disagreement * pooled.scatter
+        return own, self.calibration.disagreement * pooled.scatter
 
     def shape(self, pooled: Pool, steps: Array, floored: bool) -> Shape:
         """The distribution `steps` rows after the last value."""
@@ -105,9 +103,11 @@ class Blend:
             return NegativeBinomial(centre, spread)
         if floored and self.distribution == "censored_normal":
             return CensoredNormal(centre, spread)
-        if not (floored and self.skew):
+        if not (floored and self.calibration.skew):
             return SplitT(centre, spread, spread, self.freedom, floored)
-        lean = np.exp(self.skew * np.divide(spread, centre + spread, out=np.zeros(len(spread)), where=spread > 0))
+        lean = np.exp(
+            self.calibration.skew * np.divide(spread, centre + spread, out=np.zeros(len(spread)), where=spread > 0)
+        )
         return SplitT(centre, spread / lean, spread * lean, self.freedom, floored)
 
     @property

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from core.distributions import Distribution, Normal
 from core.errors import ModelError, Notice, NumericalError, relocated
 from core.model import Model
 from core.models.ensemble.blend import ONE_SD_BELOW, Blend, centre_and_width, pool
+from core.models.ensemble.spec import EnsembleSpec
 from core.options import RunOptions
-from core.results import Outlier, Parameter, Paths, Run, Section
-from core.spec import SpecDict
+from core.results import ModelState, Outlier, Parameter, Paths, Run, SavedState, Section
+from core.spec import Spec, filled
+from core.transforms.scales import scale_of
 
-_SERIES = frozenset({"series"})
 _SIGNALS = ("filtered", "smoothed")
 _OUT_OF_RANGE = Notice(
     "out_of_range",
@@ -29,7 +29,7 @@ _NEGATIVE = Notice("negative_values", "The series now has negative values, so it
 class State:
     """The members' states, the rows since the last value, and whether any value so far was negative."""
 
-    members: tuple[Any, ...]
+    members: tuple[ModelState, ...]
     gap: int = 0
     negative: bool = False
 
@@ -38,13 +38,16 @@ def member_path(index: int) -> tuple[str | int, ...]:
     return ("model", "members", index, "model")
 
 
-def usable(member: SpecDict, data: Data) -> Data:
-    """The data without the values that lie outside a member's transform, or at which one of its inputs has a gap."""
-    hidden = _outside(data.values, member.get("transform"))
-    for part in (member, *(member.get("components") or ())):
-        for name in data.inputs.keys() & set(part.get("inputs") or ()):
-            hidden |= np.isnan(data.inputs[name])[:, None]
-    return data.with_values(np.where(hidden, np.nan, data.values)) if hidden.any() else data
+def usable(member: Spec | Model, data: Data) -> Data:
+    """The data without the values that lie outside a member's domain, or at which one of its inputs has a gap."""
+    if isinstance(member, Model):
+        kept, inputs = member.admits(data.values), member.inputs
+    else:
+        kept = scale_of(member.transform).admits(data.values) if member.transform else np.ones(data.values.shape, bool)
+        inputs = member.input_names()
+    for name in data.inputs.keys() & inputs:
+        kept &= ~np.isnan(data.inputs[name])[:, None]
+    return data if kept.all() else data.with_values(np.where(kept, data.values, np.nan))
 
 
 def by_member(parameters: Sequence[Mapping[str, Parameter]]) -> dict[str, Parameter]:
@@ -52,13 +55,13 @@ def by_member(parameters: Sequence[Mapping[str, Parameter]]) -> dict[str, Parame
 
 
 class Ensemble(Model):
-    def __init__(self, spec: SpecDict, members: Sequence[Model]) -> None:
-        self.blend, self.members = Blend(spec), tuple(members)
-        entries = [
-            {"model": member.spec, "weight": 1.0 if entry.get("weight") is None else entry["weight"]}
-            for entry, member in zip(spec["members"], members, strict=True)
-        ]
-        self.spec = {**spec, "members": entries, "combination": self.blend.combination}
+    instead = "Inspect its members one at a time."
+
+    def __init__(self, spec: EnsembleSpec, members: Sequence[Model], weights: Sequence[float]) -> None:
+        self.blend, self.members = Blend(spec, weights), tuple(members)
+        entries = [{"model": member.spec, "weight": weight} for member, weight in zip(members, weights, strict=True)]
+        self.spec = filled(replace(spec, members=None, combination=self.blend.combination)) | {"members": entries}
+        self.uses_time_step = all(member.uses_time_step for member in members)
         self.series_names = members[0].series_names
         for i, member in enumerate(members):
             if member.series_names != self.series_names[:1]:
@@ -77,7 +80,7 @@ class Ensemble(Model):
         last = np.maximum.accumulate(np.concatenate(([-1 - state.gap], np.where(taken, np.arange(len(y)), -np.inf))))
         steps = np.arange(float(len(y))) - last[:-1]
         negative = state.negative or bool((y[taken] < 0).any())
-        pooled = self.blend.pool([only_series(run.sections["predicted"]) for run in runs])
+        pooled = self.blend.pool([centre_and_width(only_series(run.sections["predicted"])) for run in runs])
         predicted = self.blend.shape(pooled, steps, self.blend.floored and not negative)
         with np.errstate(divide="ignore", invalid="ignore"):
             errors, density = y - predicted.mean, predicted.log_density(y)
@@ -104,9 +107,13 @@ class Ensemble(Model):
         )
 
     def forecast(self, state: State, future: Data, parts: frozenset[str]) -> Section:
-        pooled = self.blend.pool(self._forecasts(state, future))
+        estimates = []
+        for i, member in enumerate(self.members):
+            with relocated(("model",), member_path(i)):
+                estimates.append(_until_overflow(member, state.members[i], future))
+        pooled = self.blend.pool(estimates)
         shape = self.blend.shape(pooled, _steps(state, future), self.blend.floored and not state.negative)
-        if np.isinf(shape.sd).any():
+        if np.isinf(shape.sd).any() or (np.isnan(pooled.centre) & np.isinf(estimates).any(axis=(0, 1))).any():
             raise NumericalError("The forecast overflows. Ask for a shorter horizon.", ("horizon",))
         return Section({self.series_names[0]: shape.plainest()})
 
@@ -125,7 +132,7 @@ class Ensemble(Model):
         forecasts, steps = self._forecasts(state, rows), _steps(state, rows)
         for i, forecast in enumerate(forecasts):
             drawn[chosen == i] = _scores(drawn[chosen == i], forecast)
-        pooled = self.blend.pool(forecasts)
+        pooled = self.blend.pool([centre_and_width(forecast) for forecast in forecasts])
         own, disagreement = self.blend.spreads(pooled, steps)
         # Which member is right does not change along a path, so the disagreement takes one draw a path.
         angle = np.arctan2(disagreement, own)
@@ -135,18 +142,18 @@ class Ensemble(Model):
 
     def totals(self, state: State, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         totals = super().totals(state, future, spans)
-        means = only_series(self.forecast(state, future, _SERIES)).mean
+        means = self.forecast_series(state, future)[0].mean
         totals[self.series_names[0]].mean = np.array([means[start:stop].sum() for start, stop in spans])
         return totals
 
     def parameters(self, state: State) -> dict[str, Parameter]:
         return by_member([member.parameters(part) for member, part in zip(self.members, state.members, strict=True)])
 
-    def save_state(self, state: State) -> dict[str, Any]:
+    def save_state(self, state: State) -> SavedState:
         members = [member.save_state(part) for member, part in zip(self.members, state.members, strict=True)]
         return {"members": members, "gap": state.gap, "negative": state.negative}
 
-    def load_state(self, saved: Mapping[str, Any]) -> State:
+    def load_state(self, saved: SavedState) -> State:
         members = tuple(member.load_state(part) for member, part in zip(self.members, saved["members"], strict=True))
         if not (isinstance(saved["gap"], int) and 0 <= saved["gap"] < 2**53 and isinstance(saved["negative"], bool)):
             raise ValueError("gap must be a count of rows, and negative true or false")
@@ -156,8 +163,8 @@ class Ensemble(Model):
         wanted = options.include & {f"{section}.series" for section in _SIGNALS} | {"predicted.series"}
         runs, warnings = [], []
         for i, member in enumerate(self.members):
-            rows = usable(member.spec, data)
-            if _outside(data.values, member.spec.get("transform")).any():
+            rows = usable(member, data)
+            if not member.admits(data.values).all():
                 warnings.append(_OUT_OF_RANGE)
             with relocated(("model",), member_path(i)):
                 runs.append(member.run(rows, replace(options, include=wanted & member.outputs), state.members[i]))
@@ -186,7 +193,7 @@ class Ensemble(Model):
         forecasts = []
         for i, member in enumerate(self.members):
             with relocated(("model",), member_path(i)):
-                forecasts.append(only_series(member.forecast(state.members[i], future, _SERIES)))
+                forecasts += member.forecast_series(state.members[i], future)
         return forecasts
 
 
@@ -199,12 +206,16 @@ def _steps(state: State, future: Data) -> Array:
     return state.gap + np.arange(1.0, len(future) + 1)
 
 
-def _outside(values: Array, transform: Any) -> Mask:
-    if transform is None:
-        return np.zeros(values.shape, dtype=bool)
-    bounds = {"lower": 0.0} if transform == "log" or "box_cox" in transform else transform
-    lower, upper = bounds.get("lower"), bounds.get("upper")
-    return (values <= (-np.inf if lower is None else lower)) | (values >= (np.inf if upper is None else upper))
+def _until_overflow(member: Model, state: ModelState, future: Data) -> Array:
+    """A member's centres and widths. If it overflows they are infinite from some row on, where the others go alone."""
+    estimates, rows = np.full((2, len(future)), np.inf), len(future)
+    while rows:
+        try:
+            estimates[:, :rows] = centre_and_width(member.forecast_series(state, future.rows(0, rows))[0])
+            break
+        except NumericalError:
+            rows //= 2
+    return estimates
 
 
 def _scores(draws: Array, forecast: Distribution) -> Array:

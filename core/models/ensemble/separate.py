@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,9 @@ from core.distributions import Distribution
 from core.errors import Notice, quoted, relocated
 from core.model import Fit, Model
 from core.options import RunOptions
-from core.results import Parameter, Paths, Run, Section
+from core.results import ModelState, Parameter, Paths, Run, SavedState, Section
+
+States = Mapping[str, ModelState]
 
 
 def within(name: str) -> AbstractContextManager[None]:
@@ -32,15 +33,16 @@ def _by_series(parameters: Mapping[str, Mapping[str, Parameter]]) -> dict[str, P
 
 
 class Separate(Model):
-    """A state is a mapping from a series' name to its model's state."""
+    instead = "Inspect each series' members one at a time."
 
     def __init__(self, models: Mapping[str, Model]) -> None:
         self.models, self.series_names = models, tuple(models)
         self.spec = {"type": "ensemble", "by_series": {name: model.spec for name, model in models.items()}}
         self.inputs = tuple(dict.fromkeys(name for model in models.values() for name in model.inputs))
+        self.uses_time_step = all(model.uses_time_step for model in models.values())
         self.outputs = frozenset.intersection(*(model.outputs for model in models.values()))
 
-    def run(self, data: Data, options: RunOptions, state: Any = None) -> Run:
+    def run(self, data: Data, options: RunOptions, state: States | None = None) -> Run:
         runs = []
         for name, model, part, rows in self._each(state, data):
             with within(name):
@@ -60,7 +62,7 @@ class Separate(Model):
             warnings=tuple(notice for name, run in named.items() for notice in _named(name, run.warnings)),
         )
 
-    def forecast(self, state: Any, future: Data, parts: frozenset[str]) -> Section:
+    def forecast(self, state: States, future: Data, parts: frozenset[str]) -> Section:
         sections = []
         for name, model, part, rows in self._each(state, future):
             with within(name):
@@ -68,24 +70,24 @@ class Separate(Model):
         return _merged(sections)
 
     def simulate(
-        self, rows: Data, rng: np.random.Generator, paths: int, state: Any = None, latent: bool = False
+        self, rows: Data, rng: np.random.Generator, paths: int, state: States | None = None, latent: bool = False
     ) -> Paths:
         drawn = [model.simulate(own, rng, paths, part).series for _, model, part, own in self._each(state, rows)]
         return Paths(np.concatenate(drawn, axis=2))
 
-    def totals(self, state: Any, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
+    def totals(self, state: States, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         return {name: model.totals(part, rows, spans)[name] for name, model, part, rows in self._each(state, future)}
 
-    def parameters(self, state: Any) -> dict[str, Parameter]:
+    def parameters(self, state: States) -> dict[str, Parameter]:
         return _by_series({name: model.parameters(state[name]) for name, model in self.models.items()})
 
-    def save_state(self, state: Any) -> dict[str, Any]:
+    def save_state(self, state: States) -> SavedState:
         return {"by_series": {name: model.save_state(state[name]) for name, model in self.models.items()}}
 
-    def load_state(self, saved: Mapping[str, Any]) -> Any:
+    def load_state(self, saved: SavedState) -> States:
         return {name: model.load_state(saved["by_series"][name]) for name, model in self.models.items()}
 
-    def _each(self, state: Any, data: Data) -> Iterator[tuple[str, Model, Any, Data]]:
+    def _each(self, state: States | None, data: Data) -> Iterator[tuple[str, Model, ModelState, Data]]:
         for name, model in self.models.items():
             yield name, model, None if state is None else state[name], data.select([name])
 

@@ -5,10 +5,8 @@ of the weights, the local variance is RSS / (M - p). Madsen, Time Series Analysi
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -25,7 +23,7 @@ from core.models.least_squares.model import OUTPUTS, Assessment, LeastSquaresMod
 from core.models.least_squares.sections import Regressors, SectionBuilder
 from core.models.least_squares.state import State
 from core.options import FitOptions, Limits, Outliers
-from core.results import Parameter, Paths
+from core.results import Parameter, Paths, SavedState
 from core.slots import Slot
 from core.spec import Names, Spec, filled
 from core.statistics.factors import triangular_factor
@@ -43,6 +41,7 @@ class LocalTrendSpec(Spec):
 
 class LocalTrend(LeastSquaresModel):
     outputs = OUTPUTS | {"filtered.local_variance", "smoothed.local_variance"}
+    instead = "The nearest that has one is a structural model with a linear trend and noise."
 
     def __init__(self, spec: LocalTrendSpec, basis: Basis, series: str, forgetting: float) -> None:
         self.spec = filled(spec, {_FORGETTING: forgetting})
@@ -113,7 +112,7 @@ class LocalTrend(LeastSquaresModel):
             ("model", "type"),
         )
 
-    def load_state(self, saved: Mapping[str, Any]) -> State:
+    def load_state(self, saved: SavedState) -> State:
         state = super().load_state(saved)
         if not np.array_equal(state.last, self.start().last):
             raise ValueError("the regressors are not this model's")

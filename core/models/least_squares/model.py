@@ -2,9 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -18,7 +17,7 @@ from core.models.least_squares import kernels
 from core.models.least_squares.sections import Regressors, SectionBuilder
 from core.models.least_squares.state import State, student
 from core.options import Outliers, RunOptions
-from core.results import Outlier, Paths, Run, Section
+from core.results import Outlier, Paths, Run, SavedState, Section
 
 _PARTS = ("series", "states", "components", "state_covariance", "series_covariance")
 _SECTIONS = ("predicted", "filtered", "smoothed", "forecast")
@@ -266,8 +265,8 @@ class LeastSquaresModel(Model):
         band = np.repeat([[1.0], [-self.rho]], len(shocks), axis=1)
         return linalg.solve_banded((1, 0), band, shocks, check_finite=False)
 
-    def save_state(self, state: State) -> dict[str, Any]:
+    def save_state(self, state: State) -> SavedState:
         return state.saved()
 
-    def load_state(self, saved: Mapping[str, Any]) -> State:
+    def load_state(self, saved: SavedState) -> State:
         return State.loaded(saved, len(self.state_names))

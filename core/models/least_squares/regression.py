@@ -16,11 +16,13 @@ from core.arrays import Array, Mask
 from core.data import Data
 from core.errors import DataError, ModelError, quoted
 from core.estimation.search import not_converged
+from core.linear.blueprint import Blueprint
 from core.linear.model import EXACT_FIT
 from core.model import Family, Fit
 from core.models.least_squares import kernels
 from core.models.least_squares.basis import check_independent, check_length
 from core.models.least_squares.design import Design, RegressionSpec
+from core.models.least_squares.linear_form import regression_system
 from core.models.least_squares.model import OUTPUTS, Assessment, LeastSquaresModel, Rows, Sweep
 from core.models.least_squares.sections import Regressors, SectionBuilder
 from core.models.least_squares.state import State
@@ -43,9 +45,9 @@ class Regression(LeastSquaresModel):
 
     def __init__(self, spec: RegressionSpec, design: Design, series: str, rho: float) -> None:
         self.design, self.rho, self.weights = design, rho, spec.weights
-        self.coefficients, self.variance = spec.coefficients or {}, spec.variance
+        self.given = spec
         self.spec = filled(replace(spec, degree=design.degree), {_RHO: rho} if spec.errors == "ar1" else {})
-        self.inputs = tuple(dict.fromkeys([*design.inputs, *([self.weights] if self.weights else [])]))
+        self.inputs = tuple(dict.fromkeys([*design.inputs, *spec.input_names()]))
         self._adopt(Regressors(series, design.names, {"regression": slice(None)}, design.has_level))
 
     def run(self, data: Data, options: RunOptions, state: State | None = None) -> Run:
@@ -71,10 +73,13 @@ class Regression(LeastSquaresModel):
         error = variance * math.sqrt(2 / freedom) if variance > 0 else None
         return found | {"variance": Parameter(variance, error, fixed=False, at_bound=variance == 0)}
 
+    def linear_form(self, limits: Limits) -> Blueprint:
+        return regression_system(self.given, self.design, self.series_names[0], self.rho)
+
     def _early_outliers(self, data: Data, gate: Outliers, used: int) -> list[Outlier]:
         """Scores the values that come before the gate can work against the spec's record."""
         waiting = len(self.state_names) + kernels.VALUES_BEFORE_GATING - used
-        given, variance = self.coefficients, self.variance
+        given, variance = self.given.coefficients or {}, self.given.variance
         if waiting <= 0 or not variance or given.keys() != set(self.state_names):
             return []
         rows = self._rows(data, 0.0)
@@ -135,7 +140,7 @@ class Regression(LeastSquaresModel):
             builder.add(block, sweep.end.factor[None], sweep.end.memory, sweep.rows.design[block])
 
     def _simulate_from_start(self, rows: Data, rng: np.random.Generator, paths: int, latent: bool) -> Paths:
-        given, variance = self.coefficients, self.variance
+        given, variance = self.given.coefficients or {}, self.given.variance
         if variance is None:
             message = "To simulate a regression with no series, give its variance, and its coefficients by name."
             raise ModelError(message, ("model", "variance"))

@@ -1,14 +1,13 @@
 """What recursive least squares remembers of the rows seen, and the estimates that follow from it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
 from core.distributions import StudentT
 from core.models.least_squares import kernels
+from core.results import SavedState
 
 _TALLY = ("memory", "used", "carry", "skips", "log_spread")
 
@@ -46,7 +45,7 @@ class State:
         estimate = self.project(np.empty((1, 0, len(self.last) - 1)))
         return float(estimate.variance[0]), float(estimate.freedom[0])
 
-    def saved(self) -> dict[str, Any]:
+    def saved(self) -> SavedState:
         return {
             "factor": [row[i:] for i, row in enumerate(self.factor.tolist())],
             "last": self.last.tolist(),
@@ -55,7 +54,7 @@ class State:
         }
 
     @classmethod
-    def loaded(cls, saved: Mapping[str, Any], coefficients: int) -> "State":
+    def loaded(cls, saved: SavedState, coefficients: int) -> "State":
         size = coefficients + 1
         if [len(row) for row in saved["factor"]] != list(range(size, 0, -1)):
             raise ValueError(f"the factor must be a triangle of {size} rows")

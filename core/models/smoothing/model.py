@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,19 +10,23 @@ from core.arrays import Array, Integers, Mask
 from core.data import Data
 from core.distributions import Distribution, Normal, Sampled
 from core.errors import LimitError, Notice, NumericalError, Path
+from core.linear.blueprint import Blueprint
 from core.linear.model import EXACT_FIT
 from core.model import Model
 from core.models.smoothing import kernels as k
 from core.models.smoothing import moments
 from core.models.smoothing.gaps import gap_variances, longest_gap
-from core.options import RunOptions
-from core.results import Outlier, Parameter, Paths, Run, Section
+from core.models.smoothing.linear_form import smoothing_system
+from core.options import Limits, RunOptions
+from core.results import Outlier, Parameter, Paths, Run, SavedState, Section
 from core.spec import SpecDict
 
 _NO_RECORD = np.zeros((0, 0))
 _SAVED = {"level": k.LEVEL, "slope": k.SLOPE, "carry": k.CARRY, "mean": k.MEAN, "count": k.COUNT, "decay": k.DECAY}
 _LONGEST_GAP = 10_000_000
 _INTERVAL_PATHS, _FEWEST_PATHS, _NUMBERS_AT_ONCE, _MOST_GAP_DRAWS = 10_000, 200, 10_000_000, 500_000_000
+_NEAREST_TO_THETA = "The nearest that has one is a structural model with a drift trend and noise."
+_ONLY_ADDITIVE = "Only the forms with additive errors, and an additive season or none, have one."
 _CONTRADICTED = Notice(
     "model_contradicted",
     "The model has no noise, yet it missed some of these values, so its intervals are wrong. Fit again.",
@@ -59,6 +62,7 @@ class SmoothingModel(Model):
         self.spec, self.series_names, self.form, self.x, self.columns = spec, names, form, x, columns
         self.slots, self.variance = slots, slots["variance"]
         self.state_names = tuple(columns)
+        self.instead = _NEAREST_TO_THETA if form[k.TREND] == k.THETA else _ONLY_ADDITIVE
         self._width = k.SEASON_COLUMNS + len(form) - k.PERIODS
         self.component_names = tuple(self._components(np.zeros((0, self._width))))
 
@@ -152,15 +156,20 @@ class SmoothingModel(Model):
             squares.append(np.square(running[lags] - running[np.maximum(lags - (stop - start), 0)]).sum())
         return {self.series_names[0]: Normal(np.array(sums), np.sqrt(self.variance * np.array(squares)))}
 
+    def linear_form(self, limits: Limits) -> Blueprint:
+        if not self._has_constant_weights():
+            return super().linear_form(limits)
+        return smoothing_system(self.series_names, self.form, self.x, self.columns, self.variance, limits)
+
     def parameters(self, state: State | None) -> dict[str, Parameter]:
         return {key: Parameter(value) for key, value in self.slots.items()}
 
-    def save_state(self, state: State) -> dict[str, Any]:
+    def save_state(self, state: State) -> SavedState:
         saved = {name: float(state.x[position]) for name, position in _SAVED.items()}
         gap = None if state.gap == k.UNSTARTED else state.gap
         return {**saved, "seasonal": state.x[k.SEASONS :].tolist(), "gap": gap, "skips": state.skips}
 
-    def load_state(self, saved: Mapping[str, Any]) -> State:
+    def load_state(self, saved: SavedState) -> State:
         states = np.array([*(saved[name] for name in _SAVED), *saved["seasonal"]], dtype=np.float64)
         gap, skips = saved["gap"], saved["skips"]
         if states.shape != self.x[k.LEVEL :].shape or not np.isfinite(states).all():

@@ -1,6 +1,6 @@
 """The ARIMA spec."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -11,7 +11,7 @@ _Order = Annotated[list[Annotated[int, Field(ge=0, le=1000)] | None], Field(min_
 _Slots = Annotated[list[Slot], Field(max_length=1000)]
 
 
-def _coefficients_form(value: Any) -> str:
+def _coefficients_form(value: object) -> str:
     return "listed" if isinstance(value, list) else "named"
 
 

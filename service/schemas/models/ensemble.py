@@ -5,28 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from service.schemas.base import Name, Number, Schema
-from service.schemas.models.arima import ArimaSpec
-from service.schemas.models.dhr import DhrSpec
-from service.schemas.models.ets import EtsSpec
-from service.schemas.models.multiseasonal import MultiseasonalSpec
-from service.schemas.models.regression import LocalTrendSpec, RegressionSpec
+from service.schemas.models.families import SingleModelSpec
 from service.schemas.models.slots import UnivariateSpec
-from service.schemas.models.state_space import StateSpaceSpec
-from service.schemas.models.structural import StructuralSpec
-from service.schemas.models.theta import ThetaSpec
 
-MemberSpec = Annotated[
-    ArimaSpec
-    | DhrSpec
-    | EtsSpec
-    | LocalTrendSpec
-    | MultiseasonalSpec
-    | RegressionSpec
-    | StateSpaceSpec
-    | StructuralSpec
-    | ThetaSpec,
-    Field(discriminator="type"),
-]
 Moderate = Annotated[Number, Field(ge=0, le=1e6)]
 
 
@@ -44,7 +25,7 @@ class AutoSpec(UnivariateSpec):
 class EnsembleMember(Schema):
     """One model of an ensemble."""
 
-    model: MemberSpec
+    model: Annotated[SingleModelSpec, Field(discriminator="type")]
     """A model of one series. Its free slots are estimated on their own."""
     weight: Annotated[Number, Field(ge=0)] = 1.0
     """Its weight, relative to the other members'."""

@@ -1,6 +1,6 @@
 """Slots and transforms: the pieces that every model spec is made of."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
@@ -8,7 +8,7 @@ from service.schemas.base import Number, Schema
 
 
 class FreeSlot(Schema):
-    """A number to estimate, within optional bounds."""
+    """A number to estimate, within optional bounds. Equal bounds fix it."""
 
     start: Number | None = None
     """Where the search begins. By default it is chosen from the data."""
@@ -25,7 +25,7 @@ class FreeSlot(Schema):
         return self
 
 
-def _slot_form(value: Any) -> str:
+def _slot_form(value: object) -> str:
     return "free" if isinstance(value, dict | FreeSlot) else "number"
 
 
@@ -41,12 +41,12 @@ class BoxCox(Schema):
 
 
 class Bounds(Schema):
-    """A log or logit transform that keeps forecasts strictly inside the bounds."""
+    """A log or logit transform that keeps forecasts within bounds. A value on one is taken as just inside it."""
 
     lower: Number | None = None
-    """All values lie above this."""
+    """No value lies below this."""
     upper: Number | None = None
-    """All values lie below this."""
+    """No value lies above this."""
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -57,7 +57,7 @@ class Bounds(Schema):
         return self
 
 
-def _transform_form(value: Any) -> str:
+def _transform_form(value: object) -> str:
     if isinstance(value, BoxCox) or (isinstance(value, dict) and "box_cox" in value):
         return "power"
     return "bounds" if isinstance(value, dict | Bounds) else "named"

@@ -1,6 +1,6 @@
 """The `state_space` spec."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -8,13 +8,13 @@ from service.schemas.base import Name, Number, Schema
 from service.schemas.models.slots import Slot, UnivariateSpec
 
 
-def _form(value: Any) -> str:
+def _form(value: object) -> str:
     if isinstance(value, list):
         return "[matrix]" if value and isinstance(value[0], list) else "[vector]"
     return "{object}" if isinstance(value, dict | Schema) else "(entry)"
 
 
-def _entry_form(value: Any) -> str | None:
+def _entry_form(value: object) -> str | None:
     return "(text)" if isinstance(value, str) else "(number)" if isinstance(value, int | float) else None
 
 

@@ -1,0 +1,63 @@
+"""The shape and width of the intervals that `auto` gives its ensemble."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from core.models.auto import calibration
+from core.models.auto.holdout import FREEDOM
+from core.models.auto.selection import Selection
+from core.models.auto.task import Task
+from core.models.auto.traits import FEWEST_FOR_ALL
+from core.models.ensemble.blend import Blend
+from core.models.ensemble.spec import Calibration, EnsembleSpec
+
+# A judgement: counts that vary less than this share of a Poisson's variance are too regular to be treated as such.
+_LEAST_DISPERSION = 0.5
+_PLAIN = EnsembleSpec(type="ensemble")
+_COUNTS = replace(
+    _PLAIN,
+    distribution="negative_binomial",
+    reasons=("The values are counts, some small, so forecasts are negative binomial.",),
+)
+_OFTEN_ZERO = replace(
+    _PLAIN,
+    distribution="censored_normal",
+    reasons=("The values are often zero, so forecasts give zero a chance of its own.",),
+)
+
+
+def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleSpec:
+    """The ensemble's distribution and calibration, with any reason for them."""
+    if selection.exact:
+        # Unlike a plain floor at zero, this shape keeps the mean on the constant or the line.
+        return (
+            replace(_PLAIN, distribution="censored_normal") if selection.guessed and task.traits.nonnegative else _PLAIN
+        )
+    fits, holdout = [member.fitted for member in selection.members], selection.holdout
+    settings, level = calibration.plain(fits), float(np.nanmean(task.window.values))
+    spec = replace(_PLAIN, distribution="student_t", degrees_of_freedom=FREEDOM)
+    counts = task.traits.counts and np.nanmean(fits[0].run.errors ** 2) >= _LEAST_DISPERSION * level
+    if zero_aware := bool(counts or task.traits.often_zero):
+        spec, settings = _COUNTS if counts else _OFTEN_ZERO, replace(settings, reference_level=level or None)
+    elif holdout is not None:
+        settings = replace(settings, skew=calibration.LEARNT["skew"])
+    elif task.traits.count >= FEWEST_FOR_ALL:
+        settings = calibration.learnt(fits, task.traits.count)
+        spec = replace(spec, degrees_of_freedom=calibration.LEARNT["degrees_of_freedom"])
+    if holdout is not None:
+        unscaled = replace(spec, calibration=replace(settings, steps=(1,), factors=(1.0,)))
+        blend = Blend(unscaled, [member.weight for member in selection.members])
+        steps, factors = holdout.factors(blend, selection.members, squared=zero_aware)
+        settings = replace(settings, steps=steps, factors=factors)
+    if transformed and spec.degrees_of_freedom:
+        return replace(_PLAIN, calibration=_as_normal(settings, spec.degrees_of_freedom))
+    return replace(spec, calibration=settings)
+
+
+def _as_normal(settings: Calibration, freedom: float) -> Calibration:
+    """The same 95% intervals from a normal distribution: the exponential of a Student t would have no mean."""
+    wider = float(special.stdtrit(freedom, 0.975) / special.ndtri(0.975))
+    factors = tuple(round(wider * factor, 4) for factor in settings.factors)
+    return Calibration(settings.steps, factors, round(wider * settings.disagreement, 4))

@@ -1,0 +1,55 @@
+"""The fields of an ensemble's spec."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from core import models
+from core.errors import Path, relocated
+from core.spec import Names, Spec, SpecDict
+
+Combination = Literal["mean", "median", "trimmed_mean"]
+
+
+def _nested(written: SpecDict, path: Path) -> Spec:
+    """A spec of any family. Its slots' paths start at "model", as if it stood alone."""
+    with relocated(("model",), path):
+        return models.read_spec(written)
+
+
+@dataclass(frozen=True)
+class Member:
+    model: Annotated[Spec, _nested]
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    steps: tuple[int, ...] = (1,)
+    factors: tuple[float, ...] = (1.0,)
+    disagreement: float = 1.0
+    skew: float = 0.0
+    reference_level: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnsembleSpec(Spec):
+    reasons: tuple[str, ...] | None = None
+    members: tuple[Member, ...] | None = None
+    combination: Combination | None = None
+    nonnegative: bool | None = None
+    distribution: Literal["normal", "student_t", "negative_binomial", "censored_normal"] | None = None
+    degrees_of_freedom: float | None = None
+    calibration: Calibration | None = None
+    by_series: Mapping[str, Annotated[Spec, _nested]] | None = None
+
+    @property
+    def weights(self) -> list[float]:
+        return [member.weight for member in self.members or ()]
+
+    def input_names(self) -> Names:
+        parts = [*(member.model for member in self.members or ()), *(self.by_series or {}).values()]
+        return tuple(name for part in parts for name in part.input_names())
+
+    def series_names(self) -> Names:
+        return tuple(self.by_series or ())
