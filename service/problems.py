@@ -69,6 +69,10 @@ def overloaded() -> Problem:
     return Problem(503, "overloaded", "The service is too busy to take this request. Try again shortly.")
 
 
+def no_workers() -> Problem:
+    return Problem(503, "not_ready", "The worker processes cannot start. The service's log says why.")
+
+
 def worker_lost() -> Problem:
     return Problem(
         503, "worker_lost", "The worker process died during this request, perhaps for lack of memory. Try again."

@@ -1,7 +1,9 @@
 """A real PostgreSQL server and a real Dask cluster on loopback, for the length of a test module."""
 
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -11,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.servers import free_port
+from tests.servers import ROOT, free_port
 
 
 def absent(what):
@@ -68,22 +70,34 @@ class Dask:
         self.address = f"tcp://127.0.0.1:{self._port}"
         self.processes = []
 
-    def _start(self, *arguments):
+    def _start(self, *arguments, environment=None):
         command = [Path(sys.executable).with_name("dask"), *arguments, "--host", "127.0.0.1", "--no-dashboard"]
         command += ["--dashboard-address", "127.0.0.1:0"]
+        return self._run(command, environment)
+
+    def _run(self, command, environment):
         with (self._folder / f"dask-{len(self.processes)}.log").open("w") as log:
-            self.processes.append(subprocess.Popen(command, env=self._environment, stdout=log, stderr=log))
+            options = {"env": self._environment | (environment or {}), "start_new_session": True}
+            self.processes.append(subprocess.Popen(command, stdout=log, stderr=log, **options))
         return self.processes[-1]
 
     def start_scheduler(self):
         return self._start("scheduler", "--port", str(self._port))
 
-    def start_worker(self):
-        return self._start("worker", self.address, "--nthreads", "1", "--no-nanny", "--local-directory", self._folder)
+    def start_worker(self, environment=None):
+        options = "--nthreads", "1", "--no-nanny", "--local-directory", self._folder
+        return self._start("worker", self.address, *options, environment=environment)
+
+    def start_worker_as_documented(self):
+        (line,) = re.findall(r"^(.*dask worker .*) &$", (ROOT / "docs/deployment.md").read_text(), re.M)
+        line = line.replace("tcp://127.0.0.1:8786", self.address).replace("--nthreads 2", "--nthreads 1")
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        return self._run(["sh", "-c", line], {"PATH": path, "DASK_TEMPORARY_DIRECTORY": str(self._folder)})
 
     def stop(self):
         for process in self.processes:
-            process.kill()
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
 

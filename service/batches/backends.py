@@ -7,7 +7,8 @@ from typing import Protocol
 
 from service import metrics
 from service.batches.lines import Result, Work, failure
-from service.problems import Problem, internal_error
+from service.problems import Problem, internal_error, no_workers
+from service.settings import Settings
 from service.workers.pool import Pool
 from service.workers.worker import Call
 
@@ -31,8 +32,8 @@ class Backend(Protocol):
 
 
 class LocalBackend:
-    def __init__(self, pool: Pool, slice_seconds: float = 0.05) -> None:
-        self._pool, self.slice_seconds = pool, slice_seconds
+    def __init__(self, pool: Pool, slice_seconds: float = 0.05, settings: Settings | None = None) -> None:
+        self._pool, self.slice_seconds, self._settings = pool, slice_seconds, settings
 
     async def lanes(self) -> int:
         return 2 * self._pool.size
@@ -41,11 +42,13 @@ class LocalBackend:
         body = [work.defaults, b"".join(b"\n" + item.line for item in work.items)]
         arguments = (work.operation, [item.position for item in work.items], self.slice_seconds)
         for attempt in range(1, _ATTEMPTS + 1):
-            call = Call("service.batches.items:run", body, arguments, bulk=True)
+            call = Call("service.batches.items:run", body, arguments, bulk=True, settings=self._settings)
             try:
                 await self._pool.run(call)
                 problem = None if call.parts else internal_error()
             except Problem as raised:
+                if raised.code == no_workers().code:  # no fault of the items
+                    raise
                 problem = raised
             parts = zip(work.items, map(b"".join, call.parts), strict=False)
             results = [Result(item.position, int(part[:3]), part[3:]) for item, part in parts]

@@ -1,7 +1,7 @@
 """What passes between the pool and a worker, over the worker's standard input and output.
 
-A call is CALL, a pickled (function, arguments, request id), and a body. The worker answers with any number of
-PART frames and then a last frame, whose kind is an HTTP status or SPREAD. The pool unpickles nothing.
+A call is CALL, a pickled (function, arguments, request id, settings), and a body. The worker answers with any
+number of PART frames and then a last frame, whose kind is an HTTP status or SPREAD. The pool unpickles nothing.
 """
 
 import struct

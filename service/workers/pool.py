@@ -3,11 +3,12 @@
 import asyncio
 import logging
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 
 from service import metrics
 from service.logs import log
-from service.problems import overloaded
+from service.problems import Problem, no_workers, overloaded
 from service.settings import Settings
 from service.workers.compiling import compile_kernels
 from service.workers.frames import COLD_EXIT
@@ -15,6 +16,7 @@ from service.workers.host import child_command, child_environment, usable_cpus
 from service.workers.worker import Answer, Call, Worker
 
 _TICK_SECONDS = 0.25
+_FAILED_STARTS = 3  # in a row, before the fault is taken to last
 _BULK_PATIENCE_SECONDS = 1.0  # after this long, bulk work gets one worker even under a flood of requests
 _LEAST_PATIENCE_SECONDS = 60.0  # a request waits this long for a worker, or as long as the deadline if that is longer
 
@@ -36,6 +38,7 @@ class Pool:
         self._tasks: list[asyncio.Task[None]] = []
         self._compilation: asyncio.Task[bool] | None = None
         self._has_spare = False
+        self._cannot_start = False
 
     @property
     def idle(self) -> int:
@@ -61,15 +64,14 @@ class Pool:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-        while self._requests or self._bulk:
-            (self._requests or self._bulk).pop().fail(overloaded())
+        self._fail_waiting(overloaded)
         workers = list(self._workers)
         for worker in workers:
             worker.kill("closed")
         await asyncio.gather(*(worker.exit_code for worker in workers))
 
     async def run(self, call: Call) -> Answer:
-        """Raises a Problem at the deadline or if the worker is lost. Cancelling frees the worker."""
+        """Raises a Problem at the deadline, or if the worker is lost or none can start. Cancelling frees the worker."""
         queue = self._bulk if call.bulk else self._requests
         call.queued_at = self._loop.time()
         queue.append(call)
@@ -83,6 +85,10 @@ class Pool:
                 if worker.call is call:
                     worker.abandon()
             raise
+
+    def _fail_waiting(self, problem: Callable[[], Problem]) -> None:
+        while self._requests or self._bulk:
+            (self._requests or self._bulk).pop().fail(problem())
 
     def _dispatch(self) -> None:
         while self._idle and (queue := self._next_queue()):
@@ -107,6 +113,8 @@ class Pool:
         patience = max(self.settings.timeout_seconds, _LEAST_PATIENCE_SECONDS)
         while True:
             await asyncio.sleep(_TICK_SECONDS)
+            if self._cannot_start and not self.idle + self.busy:
+                self._fail_waiting(no_workers)
             while self._waited(self._requests) > patience:
                 self._requests.popleft().fail(overloaded())
             held_up = self._waited(self._requests) > _TICK_SECONDS and self._running_bulk() == self.size
@@ -116,6 +124,7 @@ class Pool:
 
     def _on_idle(self, worker: Worker) -> None:
         self._idle.append(worker)
+        self._cannot_start = False
         if not self.warm.is_set() and sum(worker.was_ready for worker in self._workers) >= self.size:
             self.warm.set()
         self._dispatch()
@@ -137,8 +146,10 @@ class Pool:
             else:
                 failures += 1
                 log(logging.ERROR, "A worker could not start", exit_code=exit_code)
-                if failures >= 3 and not self.warm.is_set():
-                    self.broken.set()
+                if failures >= _FAILED_STARTS:
+                    self._cannot_start = True
+                    if not self.warm.is_set():
+                        self.broken.set()
                 await asyncio.sleep(min(0.1 * failures, 1))
 
     async def _run_worker(self) -> tuple[bool, int | None]:

@@ -37,9 +37,9 @@ def _main(parent: str, settings_json: str, if_cold: str) -> None:
     calls = sys.stdin.buffer
     while header := calls.read(CALL.size):
         head_size, body_size = CALL.unpack(header)
-        function, arguments, identifier = pickle.loads(calls.read(head_size))
+        function, arguments, identifier, own_settings = pickle.loads(calls.read(head_size))
         request_id.set(identifier)
-        for frame in tasks.perform(function, calls.read(body_size), settings, arguments):
+        for frame in tasks.perform(function, calls.read(body_size), own_settings or settings, arguments):
             _send(replies, *frame)
             del frame  # an idle worker holds no reply
 

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from service.logs import request_id
 from service.problems import Problem, timed_out, worker_lost
+from service.settings import Settings
 from service.workers.frames import CALL, FRAME, PART, READY
 
 # Bytes in the pieces in which they arrived: joining a large body would stall the event loop.
@@ -30,12 +31,14 @@ class Call:
     """`function(body, settings, *arguments)`, named as "module:function", to run in a worker.
 
     `parts` fills as the function yields. A `bulk` call gives way to others, and its deadline is for each part.
+    `settings` stand in for the pool's own: several services may share a Dask worker.
     """
 
     function: str
     body: Chunks
     arguments: tuple[Any, ...] = ()
     bulk: bool = False
+    settings: Settings | None = None
     parts: list[Chunks] = field(default_factory=list)
     request_id: str | None = field(default_factory=request_id.get)
     answer: asyncio.Future[Answer] = field(default_factory=lambda: asyncio.get_running_loop().create_future())
@@ -52,7 +55,8 @@ class Worker(asyncio.SubprocessProtocol):
 
     def __init__(self, seconds: float, on_idle: Callable[["Worker"], None], on_gone: Callable[["Worker"], None]):
         self._loop = asyncio.get_running_loop()
-        self._seconds, self._on_idle, self._on_gone = seconds, on_idle, on_gone
+        self._seconds = self._usual_seconds = seconds
+        self._on_idle, self._on_gone = on_idle, on_gone
         self.call: Call | None = None
         self.was_ready = False
         self.ended_by: str | None = None
@@ -63,7 +67,8 @@ class Worker(asyncio.SubprocessProtocol):
 
     def start(self, call: Call) -> None:
         self.call, call.started_at = call, self._loop.time()
-        head = pickle.dumps((call.function, call.arguments, call.request_id))
+        self._seconds = call.settings.timeout_seconds if call.settings else self._usual_seconds
+        head = pickle.dumps((call.function, call.arguments, call.request_id, call.settings))
         self._pipe.writelines([CALL.pack(len(head), sum(map(len, call.body))) + head, *call.body])
         self._kill_after(self._seconds, "deadline")
 

@@ -1,15 +1,19 @@
 """Batches and jobs on a real Dask scheduler with two workers."""
 
+import asyncio
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
+from service.batches.lines import Item, Work
 from service.operations import execute
+from service.settings import Settings
 from tests import jobs
 from tests.clusters import dask_cluster
 from tests.faulty.probe import ENVIRONMENT
-from tests.servers import is_running, serving, wait_until
+from tests.servers import ROOT, is_running, serving, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +67,22 @@ def test_a_timeout_or_a_crash_costs_that_item_alone(server, cluster):
     assert [worker.poll() for worker in cluster.workers] == [None, None]
 
 
+def test_services_with_other_limits_share_a_workers_processes(server, cluster):
+    from service.batches.cluster import DaskBackend
+
+    async def status(**limits):
+        backend = DaskBackend(Settings(dask_scheduler=cluster.address, **limits))
+        try:
+            (result,), _ = await backend.run(Work("analyze", b"{}", [Item(0, b'0\t{"series": [1, 2, 4]}')]))
+            return result.status
+        finally:
+            await backend.close()
+
+    await_both_workers(server)
+    assert [asyncio.run(status(max_rows=rows)) for rows in (2, 3)] == [422, 200]
+    assert [len(psutil.Process(worker.pid).children()) for worker in cluster.workers] == [1, 1]
+
+
 def test_losing_a_dask_worker_loses_no_item(server, cluster):
     await_both_workers(server)
     victim = cluster.workers.pop()
@@ -77,10 +97,29 @@ def test_losing_a_dask_worker_loses_no_item(server, cluster):
     assert children and not any(map(is_running, children))
 
 
-def test_a_job_outlasts_a_restart_of_the_scheduler(server, cluster):
-    job = jobs.start(server, jobs.numbered(200, seconds=0.02))
-    jobs.wait_for(server, job, lambda state: state["done"] >= 5)
-    cluster.stop()
+def test_a_worker_on_which_statecast_cannot_start_hangs_no_batch(server, cluster, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\n'service.workers.process' in sys.orig_argv and os._exit(1)"
+    )
+    cluster.workers.pop().kill()
+    cluster.start_worker({"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])})
+
+    def first_result():
+        body = {"operation": "probe", "items": [{}]}
+        return server.client.post("/v1/batch", json=body, timeout=20).json().get("results", [None])[0]
+
+    assert "cannot start" in wait_until(first_result)["error"]["detail"]
+    assert post_batch(server, [{}]).json()["code"] == "cluster_unavailable"
+    cluster.start_worker_as_documented()
+    assert wait_until(first_result)["status"] == 200
+    assert {entry["status"] for entry in post_batch(server, [{}] * 20).json()["results"]} == {200}
+
+
+def test_with_the_documented_worker_a_job_outlasts_a_restart_of_the_scheduler(server, cluster, tmp_path):
+    job = jobs.start(server, jobs.numbered(20, gate=str(tmp_path / "gate")))
+    jobs.wait_for(server, job, lambda state: state["status"] == "running")
+    cluster.scheduler.terminate()
+    cluster.scheduler.wait()
+    (tmp_path / "gate").touch()
     cluster.start_scheduler()
-    cluster.start_worker()
-    jobs.assert_each_once(server, job, 200)
+    jobs.assert_each_once(server, job, 20)
