@@ -17,7 +17,7 @@ WORKERS = Gauge("statecast_workers", "Warm worker processes.", ["state"], regist
 WORKER_RESTARTS = Counter("statecast_worker_restarts", "Workers replaced.", ["reason"], registry=REGISTRY)
 ITEMS = Counter("statecast_items", "Items of batches and jobs that were run.", ["status"], registry=REGISTRY)
 JOBS = Gauge("statecast_jobs", "Jobs in the database, over all replicas.", ["status"], registry=REGISTRY)
-DATABASE_UP = Gauge("statecast_database_up", "1 if the job database last answered, else 0.", registry=REGISTRY)
+DATABASE_UP = Gauge("statecast_database_up", "1 if the job database can store jobs, else 0.", registry=REGISTRY)
 
 for _reason in ("lost", "deadline", "abandoned"):
     WORKER_RESTARTS.labels(_reason)

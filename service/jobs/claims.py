@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from service.batches.backends import MOST_WORK_BYTES
 from service.batches.lines import Item, Result, Work
-from service.jobs.store import erase, within_bytes
+from service.jobs.store import within_bytes
 from service.jobs.tables import defaults, is_active, items, jobs, now, results, runners
 
 _ERASED_AT_ONCE = 100
@@ -67,6 +67,13 @@ def record(connection: sa.Connection, job_id: str, outcomes: list[Result]) -> No
     connection.execute(job.where(jobs.c.done == jobs.c.total).values(status="finished", finished_at=time))
 
 
+def release(connection: sa.Connection, runner: str, job_id: str, positions: list[int]) -> None:
+    """Free claimed items that were not started."""
+    if _lock(connection, job_id, now(connection)):
+        held = sa.and_(items.c.job_id == job_id, items.c.position.in_(positions), items.c.runner == runner)
+        connection.execute(items.update().where(held).values(runner=None))
+
+
 def _lock(connection: sa.Connection, job_id: str, time: float) -> bool:
     """False if the job has ended."""
     job = jobs.update().where(jobs.c.id == job_id, is_active)
@@ -74,13 +81,20 @@ def _lock(connection: sa.Connection, job_id: str, time: float) -> bool:
 
 
 def tidy(connection: sa.Connection, retention_seconds: float) -> dict[str, int]:
-    """Erase some expired jobs and leases, and count the jobs by status."""
+    """Delete some expired jobs and leases, and count the jobs by status."""
     time = now(connection)
     old = sa.and_(jobs.c.status.in_(["finished", "cancelled"]), jobs.c.finished_at < time - retention_seconds)
     # Looking first keeps an idle service from writing.
     if expired := connection.scalars(sa.select(jobs.c.id).where(old).limit(_ERASED_AT_ONCE)).all():
-        erase(connection, jobs.c.id.in_(expired))
+        connection.execute(jobs.delete().where(jobs.c.id.in_(expired)))
     if connection.scalar(sa.select(runners.c.id).where(runners.c.expires_at < time).limit(1)):
         connection.execute(runners.delete().where(runners.c.expires_at < time))
     counts = connection.execute(sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status))
     return {row[0]: row[1] for row in counts}
+
+
+def leftovers(connection: sa.Connection) -> list[str]:
+    """The deleted and cancelled jobs that are still to be swept."""
+    deleted = sa.select(defaults.c.job_id).where(~sa.exists().where(jobs.c.id == defaults.c.job_id))
+    cancelled = sa.select(jobs.c.id).where(jobs.c.status == "cancelled", sa.exists().where(items.c.job_id == jobs.c.id))
+    return list(connection.scalars(sa.union_all(deleted, cancelled)))

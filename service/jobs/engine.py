@@ -28,12 +28,15 @@ def open_engine(url: str | None) -> sa.Engine:
     except ValueError:  # its text may quote the password
         raise sa.exc.ArgumentError("STATECAST_DATABASE_URL has a port or an option that cannot be read") from None
     try:
-        if not _is_current(engine):
-            _migrate(engine)
+        migrate(engine)
     except BaseException:
         engine.dispose()
         raise
     return engine
+
+
+def sqlite_path(url: str | None) -> Path | None:
+    return None if POSTGRES_URL.match(url or "") else Path(_parsed(url).database or "")
 
 
 def _parsed(url: str | None) -> sa.URL:
@@ -52,15 +55,28 @@ def _parsed(url: str | None) -> sa.URL:
 
 def _sqlite(url: sa.URL) -> sa.Engine:
     path = Path(url.database or "")
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    if not path.exists():
-        path.touch(mode=0o600)  # it will hold users' data
     engine = sa.create_engine(url, connect_args={"timeout": 60}, pool_timeout=5, hide_parameters=True)
+
+    @sa.event.listens_for(engine, "do_connect")
+    def create(dialect: Any, record: Any, *arguments: Any) -> None:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not path.exists():
+            path.touch(mode=0o600)  # it will hold users' data
+        record.info["file"] = path.stat().st_ino
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, record: Any) -> None:
+        if not path.stat().st_size:  # only a new file can be told to give erased pages back to the disk
+            connection.execute("PRAGMA auto_vacuum=INCREMENTAL")
         # Readers never wait for the writer, and a commit is on the disk before it returns.
         connection.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864")
+
+    @sa.event.listens_for(engine, "checkout")
+    def check(connection: Any, record: Any, proxy: Any) -> None:
+        # SQLite would go on storing jobs in a file that was removed, and they would be gone at the next start.
+        if not path.exists() or path.stat().st_ino != record.info["file"]:
+            engine.dispose()
+            raise FileNotFoundError("The database's file was removed or replaced")
 
     return engine
 
@@ -86,7 +102,9 @@ def _is_current(engine: sa.Engine) -> bool:
         return connection.scalar(sa.text("SELECT version_num FROM statecast_version")) == newest
 
 
-def _migrate(engine: sa.Engine) -> None:
+def migrate(engine: sa.Engine) -> None:
+    if _is_current(engine):
+        return
     from alembic import command, util
     from alembic.config import Config
 

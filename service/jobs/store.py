@@ -20,6 +20,7 @@ from service.problems import Problem
 Job = dict[str, Any]
 
 _ROWS_AT_ONCE = 1000
+_ROW_BYTES = 100  # about what a row takes beside its line, with its index entry
 PAGE_BYTES = 16 * 1024 * 1024
 
 
@@ -100,24 +101,31 @@ def within_bytes(positions_and_sizes: Iterable[Any], most: int) -> Iterator[int]
 
 
 def cancel(connection: sa.Connection, owner: str, job_id: str) -> Job:
-    """Results so far are kept. A job that has ended is left as it is."""
+    """Results so far are kept, and the other items are left for `sweep`. A job that has ended is left as it is."""
     ending = jobs.update().where(_owned(owner, job_id), is_active)
-    if connection.execute(ending.values(status="cancelled", finished_at=now(connection))).rowcount:
-        connection.execute(items.delete().where(items.c.job_id == job_id))
+    connection.execute(ending.values(status="cancelled", finished_at=now(connection)))
     return get(connection, owner, job_id)
 
 
 def delete(connection: sa.Connection, owner: str, job_id: str) -> None:
-    if not erase(connection, _owned(owner, job_id)):
+    """The job's data is left for `sweep`."""
+    if not connection.execute(jobs.delete().where(_owned(owner, job_id))).rowcount:
         raise _not_found()
 
 
-def erase(connection: sa.Connection, which: sa.ColumnElement[bool]) -> int:
-    """Remove jobs with all their data, and count them."""
-    erased = connection.scalars(jobs.delete().where(which).returning(jobs.c.id)).all()
-    for table in (defaults, items, results):
-        connection.execute(table.delete().where(table.c.job_id.in_(erased)))
-    return len(erased)
+def sweep(connection: sa.Connection, job_id: str, most_bytes: int) -> bool:
+    """Erase some of what a deleted or cancelled job left. True if more may follow."""
+    status = connection.scalar(sa.select(jobs.c.status).where(jobs.c.id == job_id))
+    for table in {None: (items, results), "cancelled": (items,)}.get(status, ()):
+        own = table.c.job_id == job_id
+        sizes = sa.select(table.c.position, sa.func.length(table.c.line) + _ROW_BYTES).where(own)
+        found = connection.execute(sizes.order_by(table.c.position).limit(_ROWS_AT_ONCE)).all()
+        if found:
+            connection.execute(table.delete().where(own, table.c.position <= max(within_bytes(found, most_bytes))))
+            return True
+    if status is None:  # last, as this row is how `claims.leftovers` finds the others after a crash
+        connection.execute(defaults.delete().where(defaults.c.job_id == job_id))
+    return False
 
 
 def _owned(owner: str, job_id: str) -> sa.ColumnElement[bool]:

@@ -1,5 +1,6 @@
 """/v1/jobs: batches that run in the background and survive a restart."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Path, Query, Request, Response
@@ -52,7 +53,11 @@ async def create_job(request: Request, body: BatchRequest, key: IdempotencyKey =
         async with while_connected(request.receive):
             work = await take_in(state.pool, chunks)
         chunks.clear()
-        job = await _change(request, store.create, key, work, state.pool.settings.max_active_jobs)
+        await _check_database(request)
+        job = await state.database.store(
+            store.create, owner_of(request), key, work, state.pool.settings.max_active_jobs
+        )
+    state.runner.wake()
     address = f"{request.scope.get('root_path', '')}/v1/jobs/{job['id']}"
     return Response(encode(job), 202, {"Location": address}, JSON)
 
@@ -103,13 +108,13 @@ async def get_job_results(request: Request, id: JobId, offset: Offset = 0, limit
 @router.post("/v1/jobs/{id}/cancel", summary="Cancel a job", response_model=Job, responses=_PROBLEMS)
 async def cancel_job(request: Request, id: JobId) -> Response:
     """Results so far are kept. A job that has already ended is left as it is."""
-    return _json(await _change(request, store.cancel, id))
+    return _json(await _end(request, store.cancel, id))
 
 
 @router.delete("/v1/jobs/{id}", summary="Delete a job", status_code=204, responses=_PROBLEMS)
 async def delete_job(request: Request, id: JobId) -> Response:
     """Stops the job if it is running, and erases its items and results."""
-    await _change(request, store.delete, id)
+    await _end(request, store.delete, id)
     return Response(status_code=204)
 
 
@@ -124,12 +129,18 @@ async def _ask(request: Request, function: Any, *arguments: Any) -> Any:
     return await request.app.state.database.run(function, owner_of(request), *arguments)
 
 
-async def _change(request: Request, function: Any, *arguments: Any) -> Any:
+async def _check_database(request: Request) -> None:
+    """A database that hangs is found out by a short read, before the long time that a change is allowed."""
+    await request.app.state.database.run(now)
+
+
+async def _end(request: Request, function: Any, job_id: str) -> Any:
     state = request.app.state
-    # A database that hangs is found out by a short read, before the long time that a change is allowed.
-    await state.database.run(now)
-    outcome = await state.database.run(function, owner_of(request), *arguments, seconds=WRITE_SECONDS)
+    await _check_database(request)
+    outcome = await state.database.run(function, owner_of(request), job_id, seconds=WRITE_SECONDS)
     state.runner.wake()
+    with suppress(Problem):  # the job has ended, and a runner will sweep what is left
+        await state.database.sweep(job_id)
     return outcome
 
 

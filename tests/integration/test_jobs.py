@@ -58,6 +58,23 @@ def test_a_long_job_holds_up_neither_a_short_one_nor_a_request(server):
     assert server.client.delete(long).status_code == server.client.delete(second).status_code == 204
 
 
+def test_a_job_whose_items_turn_slow_gives_back_those_that_it_claimed(server):
+    long = jobs.start(server, [{}] * 1000 + [{"seconds": 0.2}] * 1000)
+    before = jobs.wait_for(server, long, lambda state: state["done"] > 1000)["done"]
+    jobs.finished(server, jobs.start(server, [{}]), seconds=20)
+    assert server.client.get(long).json()["done"] < before + 50
+    assert server.client.delete(long).status_code == 204
+
+
+def test_a_database_file_that_is_removed_is_made_again(server):
+    old, folder = jobs.start(server, []), server.log_path.parent
+    for path in folder.glob("jobs.db*"):
+        path.unlink()
+    wait_until(lambda: server.client.get(old).status_code == 404, seconds=10)
+    jobs.assert_each_once(server, jobs.start(server, jobs.numbered(3)), 3)
+    assert (folder / "jobs.db").stat().st_mode & 0o777 == 0o600
+
+
 @pytest.mark.parametrize(
     ("path", "status"),
     [

@@ -11,8 +11,13 @@ from tests.servers import serving, wait_until
 
 
 @pytest.fixture(scope="module")
-def replicas(postgres, tmp_path_factory):
-    options = {"environment": ENVIRONMENT, "database_url": postgres.new_database(), "job_lease_seconds": 2}
+def url(postgres):
+    return postgres.new_database()
+
+
+@pytest.fixture(scope="module")
+def replicas(url, tmp_path_factory):
+    options = {"environment": ENVIRONMENT, "database_url": url, "job_lease_seconds": 2}
     with ExitStack() as stack:
         yield [stack.enter_context(serving(tmp_path_factory.mktemp("replica"), **options)) for _ in range(2)]
 
@@ -47,6 +52,15 @@ def test_an_outage_stops_only_the_job_routes_and_loses_nothing(replicas, postgre
     finally:
         postgres.start()
     jobs.assert_each_once(server, job, 200)
+
+
+def test_a_database_that_comes_back_empty_is_migrated_again(replicas, url):
+    import psycopg
+
+    with psycopg.connect(url) as connection:  # unlike dropping the tables, this waits for no replica's lock
+        connection.execute("ALTER SCHEMA public RENAME TO lost; CREATE SCHEMA public")
+    wait_until(lambda: all(replica.client.get("/v1/jobs").json().get("jobs") == [] for replica in replicas), seconds=10)
+    jobs.assert_each_once(replicas[1], jobs.start(replicas[0], jobs.numbered(3)), 3)
 
 
 def test_a_replica_that_thaws_adds_no_second_result(replicas, tmp_path):

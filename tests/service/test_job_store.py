@@ -89,6 +89,11 @@ def test_retention_erases_ended_jobs_with_their_data_and_no_others(run):
     run(claims.record, ended, answers(0))
     assert run(claims.tidy, 600) == {"finished": 1, "queued": 1}
     assert run(claims.tidy, -1) == {"queued": 1}
+    assert run(claims.leftovers) == [ended]
+    for job in (ended, active):
+        while run(store.sweep, job, 1):
+            pass
+    assert (run(claims.leftovers), claimed(run, "a", active, 1)) == ([], [0])
     every_row = sa.union(*(sa.select(table.c.job_id) for table in (tables.defaults, tables.items, tables.results)))
     assert run(lambda connection: connection.scalars(every_row).all()) == [active]
 
@@ -99,3 +104,12 @@ def test_a_url_may_list_several_postgresql_hosts(postgres):
     with engine.begin() as connection:
         assert claims.active_jobs(connection) == set()
     engine.dispose()
+
+
+def test_a_cancelled_job_is_swept_of_its_items_and_keeps_its_results(run):
+    job = new_job(run, 3)
+    run(claims.record, job, answers(0))
+    run(store.cancel, "me", job)
+    assert run(claims.leftovers) == [job]
+    assert [run(store.sweep, job, 1) for _ in range(3)] == [True, True, False]
+    assert (run(claims.leftovers), run(store.page_of_results, "me", job, 0, 10)) == ([], ([b"first 0"], None))
