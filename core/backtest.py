@@ -99,6 +99,8 @@ def _record(plan: Plan, found: list[Distribution], ahead: Data, rolled: Rolled) 
         raise DataError(
             "The rows so far do not determine a forecast. Use fewer origins, or a simpler model.", ("origins",)
         )
+    closed = ~ahead.open_rows()
+    point[closed] = bounds[:, :, closed] = np.nan
     rolled.points.append(point)
     rolled.bounds.append(bounds)
 

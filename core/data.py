@@ -22,6 +22,7 @@ class Data:
     periods    season lengths in rows that the calendar suggests, shortest first; None with no calendar
     path       where these rows stand in the request, for errors
     calendar   that of the whole series, which all its parts share; None without regular calendar time
+    closed     (rows,) the steps outside opening hours, which have no value and need no forecast; None if there are none
     """
 
     values: Array
@@ -32,6 +33,7 @@ class Data:
     periods: tuple[float, ...] | None = None
     path: Path = ("series",)
     calendar: Calendar | None = None
+    closed: Mask | None = None
 
     def __post_init__(self) -> None:
         # Kernels take contiguous doubles only. Lists, None for NaN, and one series as a vector are all welcome.
@@ -57,6 +59,7 @@ class Data:
             inputs={name: column[start:stop] for name, column in self.inputs.items()},
             first_row=self.first_row + start,
             elapsed=None if self.elapsed is None else self.elapsed[start:stop],
+            closed=None if self.closed is None else self.closed[start:stop],
         )
 
     def with_values(self, values: Array) -> "Data":
@@ -70,7 +73,13 @@ class Data:
         """The `horizon` regular rows after these, to forecast."""
         values = np.full((horizon, len(self.names)), np.nan)
         first_row = self.first_row + len(self)
-        return replace(self, values=values, inputs=inputs or {}, first_row=first_row, elapsed=None, path=("future",))
+        return Data(values, self.names, inputs or {}, first_row, None, self.periods, ("future",), self.calendar)
+
+    def valued_rows(self) -> Mask:
+        return np.asarray(~np.isnan(self.values).all(axis=1))
+
+    def open_rows(self) -> Mask:
+        return np.ones(len(self), np.bool_) if self.closed is None else ~self.closed
 
     def clock(self) -> Clock | None:
         """The local time of these rows, if they have a calendar."""

@@ -98,15 +98,34 @@ class Model(ABC):
     def totals(self, state: ModelState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         """For each series, the sums over future rows start to stop - 1, one row a span.
 
-        This default simulates with a fixed seed; a family with a closed form overrides it.
+        This default simulates; a family with a closed form overrides it.
         """
+        return self._simulated_totals(state, future, spans)
+
+    def open_totals(self, state: ModelState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
+        """As `totals`, without the closed steps. The means are the sums of the open steps' own."""
+        if future.open_rows().all():
+            return self.totals(state, future, spans)
+        totals = self._simulated_totals(state, future, spans)
+        for name, steps in zip(self.series_names, self.forecast_series(state, future), strict=True):
+            means, sds = (np.where(future.open_rows(), moment, 0.0) for moment in (steps.mean, steps.sd))
+            totals[name].mean = np.array([means[start:stop].sum() for start, stop in spans])
+            totals[name].sd = np.where(
+                [np.isnan(sds[start:stop]).any() for start, stop in spans], np.nan, totals[name].sd
+            )
+        return totals
+
+    def _simulated_totals(
+        self, state: ModelState, future: Data, spans: Sequence[tuple[int, int]]
+    ) -> dict[str, Distribution]:
+        """With a fixed seed, and without closed steps."""
         starts, stops = np.array(spans).T
         rows = future.rows(0, int(stops.max()))
         rng = np.random.default_rng(0)
         at_once = int(np.clip(_NUMBERS_PER_DRAWING // rows.values.size, 1, _TOTAL_DRAWS))
         sums = []
         for _ in range(min(-(-_TOTAL_DRAWS // at_once), 50)):
-            running = np.cumsum(self.simulate(rows, rng, at_once, state).series, axis=1)
+            running = np.cumsum(self.simulate(rows, rng, at_once, state).series * rows.open_rows()[:, None], axis=1)
             sums.append(running[:, stops - 1] - np.where(starts[:, None] > 0, running[:, starts - 1], 0.0))
         draws = np.concatenate(sums)
         return {name: Sampled(draws[:, :, column]) for column, name in enumerate(self.series_names)}

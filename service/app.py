@@ -15,13 +15,14 @@ from service.http.observing import Observe
 from service.http.prefix import Prefix
 from service.jobs.database import Database
 from service.jobs.runner import Runner
-from service.routes import batch, health, jobs, operations, page, read, reference
+from service.routes import batch, health, holidays, jobs, operations, page, read, reference
 from service.settings import Settings
 from service.workers.pool import Pool
 
 _ROUTERS = [
     operations.router,
     read.router,
+    holidays.router,
     batch.router,
     jobs.router,
     health.router,

@@ -94,6 +94,10 @@ class Routes(ABC, Generic[Outcome]):
         query, headers = request_of(options), {"Content-Type": "application/octet-stream"}
         return self._send(self._http.build_request("POST", "v1/read", content=content, params=query, headers=headers))
 
+    def list_holidays(self) -> Outcome:
+        """The countries, subdivisions and markets that `series.holidays` takes."""
+        return self._send(self._http.build_request("GET", "v1/holidays"))
+
     def batch(self, items: Iterable[Fields], operation: str = "forecast", **defaults: Any) -> Outcome:
         """Run an operation on each item. A failed item raises nothing: its entry in `results` has an `error`."""
         return self._send(self._json_request("batch", _batch(items, operation, defaults)))

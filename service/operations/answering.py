@@ -125,10 +125,12 @@ def _future(
         reply["forecast"] = rendering.section(
             model.forecast(state, future, parts), prepared.future_times(), request.levels
         )
+        if future.closed is not None:
+            reply["forecast"] = rendering.without_closed(reply["forecast"], future.closed)
         rendering.refuse_overflow(reply["forecast"])
     if request.totals is not None:
         spans = [(first - 1, last) for first, last in request.totals]
         reply["totals"] = (
-            rendering.totals(model.totals(state, future, spans), request.totals, request.levels) if spans else []
+            rendering.totals(model.open_totals(state, future, spans), request.totals, request.levels) if spans else []
         )
     return reply

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Mask
 from core.data import Data
 from core.distributions import Distribution
 from core.errors import NumericalError
@@ -15,6 +15,8 @@ from core.results import Run, Section
 from service.operations.base import Reply
 from service.schemas.options import level_key
 from service.series import Prepared
+
+_OF_VALUES = ("series", "components", "series_covariance")
 
 
 def estimate(distribution: Distribution, levels: Sequence[float]) -> Reply:
@@ -33,6 +35,17 @@ def section(found: Section, time: Any, levels: Sequence[float]) -> Reply:
             reply[part] = {name: estimate(distribution, levels) for name, distribution in group.items()}
     covariances = {"state_covariance": found.state_covariance, "series_covariance": found.series_covariance}
     return reply | {part: array for part, array in covariances.items() if array is not None} | found.extras
+
+
+def without_closed(forecast: Reply, closed: Mask) -> Reply:
+    """A closed step has no value, and so no parts. The states go on through it."""
+
+    def blanked(tree: Any) -> Any:
+        if isinstance(tree, dict):
+            return {key: blanked(item) for key, item in tree.items()}
+        return None if tree is None else np.where(closed.reshape(-1, *[1] * (np.ndim(tree) - 1)), np.nan, tree)
+
+    return forecast | {part: blanked(forecast[part]) for part in _OF_VALUES if part in forecast}
 
 
 def refuse_overflow(forecast: Reply) -> None:

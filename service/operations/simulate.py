@@ -137,6 +137,9 @@ def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
         run = model.run(prepared.data.select(names), RunOptions())
         rows = (prepared.future or prepared.data.following(request.horizon)).select(names)
         drawn = model.simulate(rows, np.random.default_rng(seed), request.paths, run.state, parts != ["series"])
+    if rows.closed is not None:
+        for table in drawn.series, *drawn.components.values():
+            table[:, rows.closed] = np.nan
     return {
         "seed": seed,
         "model": model.spec,

@@ -13,14 +13,14 @@ VERSION = 2
 
 def version_of(position: Position) -> int:
     """The oldest format that holds it, so that the most releases open the checkpoint."""
-    return 2 if position.open_step else 1
+    return 2 if position.open_step or position.holidays or position.events or position.closed else 1
 
 
 class Checkpoint(Schema):
     """Keep it as it came, and post it to /v1/update with the next readings. Later releases open it too."""
 
     version: Literal[1, 2]
-    """The format's version: 2 for a resampled series, and else 1."""
+    """The format's version: 2 for a series that is resampled or has holidays, events or closed steps, and else 1."""
     model: ModelSpec
     """The filled model."""
     inputs: list[Name] = []

@@ -42,6 +42,37 @@ Resample = Literal["sum", "mean", "min", "max", "last", "count"]
 NumberUnit = Literal["s", "ms", "us", "ns", "digits", "years"]
 ZoneName = Annotated[str, Field(max_length=64)]
 
+PlaceCode = Annotated[str, Field(max_length=64)]
+PlaceCodes = Annotated[list[PlaceCode], Field(max_length=20, fail_fast=True)]
+Holidays = Annotated[
+    Annotated[PlaceCode, Tag("[text]")] | Annotated[PlaceCodes, Tag("[array]")],
+    Discriminator(
+        lambda value: {str: "[text]", list: "[array]"}.get(type(value)),
+        custom_error_type="text_or_array",
+        custom_error_message="Give a code such as 'US' or 'DE-BY', or an array of them",
+    ),
+]
+MOST_EVENTS = 100
+MINUTES_A_WEEK = 7 * 24 * 60
+MinuteSpan = Annotated[list[Annotated[int, Field(ge=0, le=MINUTES_A_WEEK)]], Field(min_length=2, max_length=2)]
+
+
+class Event(Schema):
+    """An occasion of your own, such as a sale or a school break. Its effect is learnt from its past dates."""
+
+    name: Name
+    """Its name among the components and the effects."""
+    dates: Annotated[list[Annotated[str, Field(max_length=80)]], Field(min_length=1, fail_fast=True)]
+    """Past and future: each a local day (`2024-07-01`), a month (`2024-07`), or a span with both its ends
+    (`2024-07-01/2024-07-14`)."""
+    before: Annotated[int, Field(ge=0, le=366)] = 0
+    """How many days before each date it affects too."""
+    after: Annotated[int, Field(ge=0, le=366)] = 0
+    """How many days after each date it affects too."""
+
+
+Events = Annotated[list[Event], Field(max_length=MOST_EVENTS, fail_fast=True)]
+
 
 class Series(Schema):
     """One or more series, with their inputs and time axis."""
@@ -75,6 +106,11 @@ class Series(Schema):
     """Leave out last rows that have no values, and a first or last resampled step that the data do not fill. The
     forecast then follows the last value. The inputs of the rows left out serve as `future.inputs`, if none are
     given."""
+    holidays: Holidays | None = None
+    """Whose public holidays apply: a country (`US`), a country and subdivision (`DE-BY`), a market (`NYSE`), or a list
+    of these, in any letter case. /v1/holidays lists them. Needs calendar time."""
+    events: Events | None = None
+    """Occasions of your own. Needs calendar time. In an update, these add to the checkpoint's."""
 
 
 SeriesField = Annotated[
@@ -156,4 +192,10 @@ class Position(Schema):
     time: TimePosition | None = None
     """The time axis. Absent when time is the row index."""
     open_step: OpenStep | None = None
-    """Present when the series is resampled, which makes the checkpoint's version 2."""
+    """Present when the series is resampled."""
+    holidays: PlaceCodes | None = None
+    """The places whose holidays apply."""
+    events: Events | None = None
+    """The events so far, with all their dates."""
+    closed: Annotated[list[MinuteSpan], Field(max_length=MINUTES_A_WEEK // 2, fail_fast=True)] | None = None
+    """The times that never have a row: from and to, in minutes after the start of Monday on the local clock."""

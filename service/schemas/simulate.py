@@ -50,8 +50,8 @@ class SimulateRequest(Schema):
 class DrawnPath(Schema):
     """One draw. A part that the model lacks is empty."""
 
-    series: dict[str, list[float]] | None = None
-    """The values, with observation noise, on the data's own scale."""
+    series: dict[str, list[float | None]] | None = None
+    """The values, with observation noise, on the data's own scale. `null` at a closed step."""
     states: dict[str, list[float | None]] | None = None
     """The states behind them."""
     components: dict[str, list[float | None]] | None = None

@@ -1,23 +1,23 @@
 """From a request's `series` and `future` to the rows that a model sees."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
-from core.calendar import Calendar
 from core.data import Data
 from core.errors import DataError, LimitError, Notice, Path, listed, quoted
 from service.schemas.series import Future, OpenStep, Position, Series, SeriesField
+from service.series.closed_steps import ClosedSteps, closed_steps, with_idle_inputs
 from service.series.merging import moved
+from service.series.occasions import Occasions
 from service.series.resampling import method_of, resample
 from service.series.trimming import trailing_gap, trim
 from service.settings import Settings
 from service.timeaxis import axes, saving
 from service.timeaxis.arrange import ahead, arrange, continued
-from service.timeaxis.clocks import clock_of
 
 _VALUES = ("series", "values")
 
@@ -32,6 +32,8 @@ class Prepared:
     warnings: tuple[Notice, ...]
     axis: axes.Axis
     open_step: OpenStep | None = None
+    occasions: Occasions = field(default_factory=Occasions)
+    closed: ClosedSteps | None = None
 
     def times(self) -> Any:
         """The times of `data`, as a list or an array for JSON."""
@@ -45,8 +47,15 @@ class Prepared:
         return axes.time_at(self.axis, row)
 
     def position(self) -> Position:
-        time = saving.save(self.axis, self._end)
-        return Position(names=list(self.data.names), rows=self._end, time=time, open_step=self.open_step)
+        return Position(
+            names=list(self.data.names),
+            rows=self._end,
+            time=saving.save(self.axis, self._end),
+            open_step=self.open_step,
+            holidays=[place.code for place in self.occasions.places] or None,
+            events=list(self.occasions.events) or None,
+            closed=self.closed.save() if self.closed else None,
+        )
 
     @property
     def _end(self) -> int:
@@ -64,6 +73,7 @@ def prepare(
     """Check a series, and put its rows on their time axis. With `after`, they continue a checkpoint."""
     if horizon > settings.max_horizon:
         raise LimitError(f"The horizon is {horizon:,} and the limit is {settings.max_horizon:,}.", ("horizon",))
+    occasions = Occasions.of(series if isinstance(series, Series) else None, after)
     if after and _is_empty(series):  # A poll that found no new readings
         series = None
     first_row = after.rows if after else 0
@@ -73,11 +83,14 @@ def prepare(
     inputs = _inputs(timed.inputs if timed else None, len(values), "series", f"the series has {len(values):,} rows")
     data, most_rows = Data(values, names, inputs, first_row), _most_rows(settings, values, len(inputs))
     axis: axes.Axis
+    present = None
     if series is not None and (method := method_of(timed, after)) and timed:
         data, axis, warnings, open_step = resample(timed, data, method, before, after, most_rows)
+        present = data.valued_rows()
     elif timed:
         placed = arrange(timed, values, before, first_row, most_rows)
         data, axis, warnings = moved(data, placed, timed.duplicates), placed.axis, placed.warnings
+        present = None if placed.target is None else np.bincount(placed.target, minlength=placed.count) > 0
     else:
         placed = continued(before or axes.IndexAxis(), first_row, len(values))
         data, axis, warnings = moved(data, placed, "error"), placed.axis, placed.warnings
@@ -87,13 +100,17 @@ def prepare(
         warnings += trimmed
     elif horizon:
         warnings += trailing_gap(data, axis)
-    if clock := clock_of(axis):
-        data = replace(data, calendar=Calendar(clock))
+    data, dated = occasions.dated(data, axis, horizon)
+    closed = closed_steps(data, present, after)
+    warnings += dated
     following = None
     if horizon or (future and future.time):
         axis, elapsed = ahead(axis, data.first_row + len(data), horizon, future.time if future else None)
         following = replace(data.following(horizon, planned), elapsed=elapsed)
-    return Prepared(data, following, axis.label, warnings, axis, open_step)
+    if closed:
+        data, following = closed.marked(data), None if following is None else with_idle_inputs(closed.marked(following))
+        warnings += (closed.notice(),)
+    return Prepared(data, following, axis.label, warnings, axis, open_step, occasions, closed)
 
 
 def _is_empty(series: SeriesField | None) -> bool:
