@@ -17,11 +17,19 @@ LATEST = 2_932_897 * DAY - 1  # The end of 9999-12-31
 
 
 def month_start(months: Integers) -> Integers:
-    return months.astype("M8[M]").astype("M8[D]").astype(np.int64)
+    return _converted(months, "M8[M]", "M8[D]")
 
 
 def month_of(days: Integers) -> Integers:
-    return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
+    return _converted(days, "M8[D]", "M8[M]")
+
+
+def _converted(counts: Integers, unit: str, other: str) -> Integers:
+    """numpy is slow to convert, so a count that many rows share is converted once."""
+    if counts.size > 1000 and (span := np.ptp(counts)) < counts.size // 2:
+        low = counts.min()
+        return _converted(low + np.arange(span + 1), unit, other)[counts - low]
+    return counts.astype(unit).astype(other).astype(np.int64)
 
 
 def weekday(days: Integers) -> Integers:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,24 +11,58 @@ from numpy.typing import NDArray
 from core.arrays import Integers
 
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
+_COMMON_SHAPES = 8  # Of one length. Each costs a pass over the texts, and the rest are sorted.
+_DECODED_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Texts(Sequence[str]):
+    """Texts as spans of UTF-8 in `buffer`, because a million string objects are slow to make."""
+
+    buffer: bytes
+    starts: Integers
+    stops: Integers
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "Texts":
+        if isinstance(texts, Texts):
+            return texts
+        joined = "\0".join([*texts, ""])
+        if joined.count("\0") > len(texts):
+            joined = "".join(text.replace("\0", "?") + "\0" for text in texts)
+        buffer = joined.encode(errors="replace")
+        stops = np.flatnonzero(np.frombuffer(buffer, np.uint8) == 0)
+        return cls(buffer, np.concatenate([[0], stops + 1])[:-1], stops)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, slice):
+            return self.buffer[self.starts[index] : self.stops[index]].decode()
+        spans = zip(self.starts[index].tolist(), self.stops[index].tolist(), strict=True)
+        return [self.buffer[start:stop].decode() for start, stop in spans]
+
+    def __iter__(self) -> Iterator[str]:
+        for start in range(0, len(self), _DECODED_AT_ONCE):
+            yield from self[start : start + _DECODED_AT_ONCE]
 
 
 @dataclass(frozen=True)
 class Shape:
-    """`text` is the UTF-8 of the texts at `rows`, with every digit a 0. They begin at `starts` in `buffer`."""
+    """`text` is the UTF-8 of the texts at `rows`, with every digit a 0. `codes` has a row of bytes for each."""
 
     text: bytes
     rows: Integers
-    starts: Integers
-    buffer: NDArray[np.uint8]
+    codes: NDArray[np.uint8]
 
     def digits(self, start: int, stop: int) -> Integers:
         """The number that each text has at these positions."""
-        number = np.zeros(len(self.rows), np.int64)
+        number = np.zeros(len(self.rows), np.int64 if stop - start > 4 else np.int16)
         for position in range(start, stop):
             number *= 10
-            number += self.buffer[position:][self.starts] - 48
-        return number
+            number += self.codes[:, position] - 48
+        return number.astype(np.int64, copy=False)
 
     def field(self, match: re.Match[bytes], name: str, default: int = 0) -> Integers:
         """The number in a named group of a match on `text`."""
@@ -42,25 +77,36 @@ class Shape:
         return self.digits(start, stop) * 10 ** (6 - (stop - start))
 
 
-def by_shape(texts: Sequence[str]) -> Iterator[Shape]:
+def by_shape(texts: Sequence[str]) -> list[Shape]:
     """The shapes of one or more texts, in order of first appearance."""
-    joined = "\0".join(texts)
-    if joined.count("\0") >= len(texts):
-        joined = "\0".join(text.replace("\0", "?") for text in texts)
-    encoded = (joined + "\0").encode(errors="replace")
-    buffer = np.frombuffer(encoded, np.uint8)
-    masked = encoded.translate(_DIGITS_TO_ZERO)
-    width = masked.index(0) + 1
-    if len(masked) == width * len(texts) and masked == masked[:width] * len(texts):
-        rows = np.arange(len(texts))
-        yield Shape(masked[: width - 1], rows, rows * width, buffer)
+    packed = Texts.of(texts)
+    shapes = [shape for rows in equal_rows(packed.stops - packed.starts) for shape in _of_one_length(packed, rows)]
+    return sorted(shapes, key=lambda shape: shape.rows[0])
+
+
+def equal_rows(keys: Integers) -> list[Integers]:
+    """For each key, the rising rows that have it. Keys are small and not negative, and come in rising order."""
+    if keys.min() == keys.max():
+        return [np.arange(len(keys))]
+    order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
+    counts = np.bincount(keys)
+    return np.split(order, np.cumsum(counts[counts > 0])[:-1])
+
+
+def _of_one_length(packed: Texts, rows: Integers) -> Iterator[Shape]:
+    length = int(packed.stops[rows[0]] - packed.starts[rows[0]])
+    # An item of this length begins at every byte, so that each text is fetched whole.
+    windows = np.ndarray(len(packed.buffer) - length + 1, f"V{length}", packed.buffer, strides=[1])
+    fetched = windows[packed.starts[rows]].tobytes()
+    codes, masked = np.frombuffer(fetched, np.uint8).reshape(len(rows), length), fetched.translate(_DIGITS_TO_ZERO)
+    if masked.startswith(memoryview(masked)[length:]):  # Each is like the one before it.
+        yield Shape(masked[:length], rows, codes)
         return
-    starts = np.concatenate([[0], np.flatnonzero(buffer == 0)[:-1] + 1])
-    shapes = masked.split(b"\0")[:-1]
-    numbers = {shape: number for number, shape in enumerate(dict.fromkeys(shapes))}
-    codes = np.fromiter(map(numbers.__getitem__, shapes), np.min_scalar_type(len(numbers)), len(shapes))
-    order = np.argsort(codes, kind="stable")
-    stop = 0
-    for text, count in zip(numbers, np.bincount(codes), strict=True):
-        rows, stop = order[stop : stop + count], stop + count
-        yield Shape(text, rows, starts[rows], buffer)
+    texts, left = np.frombuffer(masked, f"S{length}"), np.arange(len(rows))
+    for _ in range(_COMMON_SHAPES):
+        same = texts[left] == texts[left[0]]
+        yield Shape(bytes(texts[left[0]]), rows[left[same]], codes.take(left[same], axis=0))
+        if not len(left := left[~same]):
+            return
+    for places in equal_rows(np.unique(texts[left], return_inverse=True)[1]):
+        yield Shape(bytes(texts[left[places[0]]]), rows[left[places]], codes[left[places]])
