@@ -23,7 +23,7 @@ _FILE = {
 
 @router.post(
     "/v1/read",
-    summary="Turn a CSV, TSV, text table or xlsx file into a series",
+    summary="Turn a CSV, text table, workbook or Parquet file into a series",
     response_model=ReadResponse,
     responses=PROBLEMS,
     openapi_extra={"requestBody": _FILE},

@@ -1,1 +1,1 @@
-"""Files to series: bytes become rows (`text`, `workbook`), rows a table (`framing`), and columns numbers and times."""
+"""Files to series, one way: `formats`, `framing`, `layouts`, `columns` and `reply`. `read` joins these steps."""

@@ -212,7 +212,7 @@ def test_a_long_table_is_grouped_by_id():
         {"id": "007", "series": {"time": [2020, 2021], "values": {"v": [1, 3]}}},
         {"id": "8", "series": {"time": [2020, 2021], "values": {"v": [2, 4]}}},
     ]
-    assert codes(read(file)) == ["times_repeat"]
+    assert codes(read(file)) == ["possible_id", "times_repeat"]
 
 
 @pytest.mark.parametrize(
@@ -226,16 +226,15 @@ def test_a_long_table_is_grouped_by_id():
         ("date,v\n2024-02-29,1\n2024-02-30,2\n", {}, ["Row 3", "calendar"]),
         ("date,v\nsoon,1\n2024-02-02,2\n2024-02-03,2\n2024-02-04,2\n", {}, ["Row 2", "not a date"]),
         ("date,v\n2024-02-01,1\n,2\n2024-02-03,2\n", {}, ["Row 3", "no time"]),
-        ("date,v\n2024-02-01 10:00 EST,1\n2024-02-01 11:00 EST,2\n", {}, ["Row 2", "abbreviation"]),
         (dated("1.234", "987"), {}, ["Row 2", "decimal"]),
         (dated("1.5", "2,5"), {}, ["Row 3", "another decimal mark"]),
         (dated("1.5", "2.5"), {"decimal": ","}, ["Row 2", "decimal comma"]),
-        (dated("950", "1.2k", "800"), {}, ["Row 3", "unit"]),
+        (dated("950", "1.2kg", "800"), {}, ["Row 3", "unit"]),
         (dated("$5", "€5"), {}, ["unit"]),
         (dated("1", "10²", "3"), {}, ["Row 3", "not a finite number"]),
         (dated("1", "1_000", "3"), {}, ["Row 3", "not a finite number"]),
         (dated("1", "1e999", "3"), {}, ["Row 3", "too large"]),
-        (dated("<0.5", "2", "3", "4"), {}, ["Row 2", "not a finite number"]),
+        (dated("~0.5", "2", "3", "4"), {}, ["Row 2", "not a finite number"]),
         (dated("1", "2", "3", "four"), {}, ["Row 5", "not a finite number"]),
         ("site,v\nx,about 1\nx,2\nx,3\nx,4\n", {}, ["Row 2", "not a finite number"]),
         ("year,month,v\n2020,December,1\n,January,2\n,February,3\n", {}, ["Row 3", "not a date"]),

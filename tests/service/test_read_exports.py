@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from core.errors import StatecastError
-from service.tables import bulk, text
+from service.tables.formats import bulk, text
 from tests.service.test_read import codes, dated, read, refusal, workbook
 
 HALF_HOURS = ["2024-01-01T00:00", "2024-01-01T00:30", "2024-01-01T01:00"]
@@ -95,9 +95,8 @@ def test_two_years_in_a_header_are_names():
 @pytest.mark.parametrize(
     ("file", "words"),
     [
-        ("Datum\tUmsatz\n13.01.2024\t1.234\n14.01.2024\t2.345\n", "`decimal`"),
+        ("Datum\tUmsatz\n13.01.2024\t1.234\n14.01.2024\t2.345\n", "`decimal=comma`"),
         (table("date", "23/11/01", "23/12/01", "24/01/01"), "four digits"),
-        (table("date", *(f"{day} 10:00:00 CET" for day in DAYS)), "abbreviation"),
         ('"date,v"\n"2024-01-01,1.5"\n"2024-01-02,2.5"\n', "single cell"),
         (table("date", *DAYS) + ";7\n", "Row 5"),
     ],
@@ -162,6 +161,7 @@ def outcome(file):
     [
         (["Title", "", "time,v", "# note", *LONG, "Total,1", "Source: us"], True),
         (LONG, True),
+        (["time,v", *(line + "," for line in LONG)], True),
         (['"time","v"', *(f'"{row + 1}",' + line for row, line in enumerate(LONG))], True),
         (["time,v,", *(line + " ," for line in LONG)], True),
         (["time,v", *(line + "," + "x" * (row == 5000) for row, line in enumerate(LONG))], True),
@@ -173,12 +173,15 @@ def outcome(file):
         (with_middle("# a, b"), False),
         (with_middle(""), False),
         (with_middle("2019-01-01 00:00:00", "2019-01-02 00:00:00,1,2"), False),
-        (with_middle('2019-01-01 00:00:00,"1"'), False),
+        (with_middle('2019-01-01 00:00:00,"1"', '\t2019-01-02 00:00:00  ," 2 "'), True),
+        (with_middle('2019-01-01 00:00:00,"1"0'), False),
+        (with_middle("2019-01-01 00:00:00,1\N{NO-BREAK SPACE}"), False),
+        (["time,v", *LONG, "", "page,views", "home,1"], True),
     ],
 )
 def test_a_long_file_reads_as_it_does_row_by_row(lines, cut, monkeypatch):
-    assert (bulk.cut_middle(lines, ",") is not None) == cut
     file = "\n".join(lines)
+    assert (bulk.cut_middle(file.encode(), ",") is not None) == cut
     quick = outcome(file)
     monkeypatch.setattr(text, "cut_middle", lambda *_: None)
     assert quick == outcome(file)

@@ -5,16 +5,17 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from core.errors import listed
-from service.schemas.read import ColumnKind
-from service.tables.cells import sample
-from service.tables.digits import in_digits, with_marks
-from service.tables.names import role
-from service.tables.numbers import integers
-from service.tables.sheet import Column, FileError
-from service.tables.spelling import MISSING, MONTHS
+import numpy as np
 
-Kinds = dict[str, ColumnKind]
+from core.errors import listed
+from service.tables.cells.digits import in_digits, with_marks
+from service.tables.cells.kinds import sample
+from service.tables.cells.numbers import integers
+from service.tables.cells.spelling import MISSING, MONTHS
+from service.tables.columns.names import role
+from service.tables.sheet import FileError
+from service.tables.table import Column
+
 Parts = dict[str, Column]
 
 RANGES = {
@@ -47,9 +48,10 @@ _TEMPLATES: dict[tuple[str, ...], str] = {
 }
 # Elsewhere "min" is a minimum and "mm" a length.
 _FOLLOWERS = {"hour": ("minute", ("min", "mins", "mi", "mn", "mm")), "minute": ("second", ("sec", "secs", "ss", "s"))}
-_LABELS = {"month": re.compile(r"m\d\d"), "quarter": re.compile(r"q[1-4]")}
+_LABELS = {"month": re.compile(r"m\d\d"), "quarter": re.compile(r"q0?[1-4]")}
 _DOTTED_CLOCK = re.compile(r"[012]?\d\.[0-5]\d\.[0-5]\d")
 _MILITARY_CLOCK = re.compile(r"(?:[01]?\d|2[0-4])?[0-5]\d|0")
+_CLOCK_SPAN = re.compile(r"(\d\d?:\d\d) ?- ?(\d\d?:\d\d)")
 _MIDNIGHT = re.compile(r"[ T](?:00?:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 
 
@@ -59,12 +61,14 @@ def part_of_date(column: Column) -> str | None:
     return part if part in RANGES and _holds(column, part) else None
 
 
-def find_parts(columns: list[Column], kinds: Kinds) -> Parts:
+def find_parts(columns: list[Column]) -> Parts:
     """The first column that holds each part, known by its name, its cells or its neighbour."""
     parts: Parts = {}
     for column in sorted(columns, key=lambda column: role(column.name) is None):
-        if part := "clock" if _is_clock(column, kinds) else part_of_date(column) or _labelled_part(column):
+        if part := "clock" if _is_clock(column) else part_of_date(column) or _labelled_part(column):
             parts.setdefault(part, column)
+    if not parts.keys() & {"year", "month"}:
+        parts |= _unnamed_parts(columns)
     for left, right in itertools.pairwise(columns):
         if any(right is parts.get(part) for part in _LABELS) and _labelled_part(right) and _holds(left, "year"):
             parts.setdefault("year", left)
@@ -95,12 +99,12 @@ def time_columns(parts: Parts, grouped: bool) -> list[Column]:
     return day + [parts[part] for part in clock if wanted]
 
 
-def joined(columns: list[Column], kinds: Kinds) -> Column:
+def joined(columns: list[Column]) -> Column:
     """Several columns as one of dates."""
-    found = {column.name: part for part, column in find_parts(columns, kinds).items()}
+    found = {column.name: part for part, column in find_parts(columns).items()}
     parts = {
         found.get(column.name)
-        or ("date" if kinds[column.name] == "date" or in_digits(column, column) else role(column.name)): column
+        or ("date" if column.kind == "date" or in_digits(column, column) else role(column.name)): column
         for column in columns
     }
     form = next((form for form in _TEMPLATES if set(form) == set(parts) and len(form) == len(columns)), None)
@@ -127,6 +131,22 @@ def _holds(column: Column, part: str) -> bool:
     return bool(numbers) and low <= min(numbers) and max(numbers) <= high
 
 
+def _unnamed_parts(columns: list[Column]) -> Parts:
+    """First columns that have no names, and count years, months and perhaps days as a calendar does."""
+    parts: Parts = {}
+    for part, column in zip(("year", "month", "day"), columns, strict=False):
+        if not column.name.startswith("column_") or not _holds(column, part):
+            break
+        parts[part] = column
+    numbers = [integers(column.cells[:1000]) or [None] for column in parts.values()]
+    if len(parts) < 2 or any(None in part for part in numbers) or len(numbers[0]) < 4:
+        return {}
+    months = np.diff(np.array(numbers[0]) * 12 + np.array(numbers[1]))
+    if np.mean(abs(months) == 1) > 0.8:
+        return {"year": parts["year"], "month": parts["month"]}
+    return parts if len(parts) == 3 and np.mean(abs(months) <= 1) > 0.95 and np.mean(months == 0) > 0.5 else {}
+
+
 def _labelled_part(column: Column) -> str | None:
     """January, M01 and Q1 say what they are, whatever their column is called."""
     cells = {cell.lower().rstrip(".") for cell in sample(column.cells)} - {""}
@@ -137,9 +157,11 @@ def _labelled_part(column: Column) -> str | None:
     return next((part for part, label in _LABELS.items() if all(map(label.fullmatch, cells))), None)
 
 
-def _is_clock(column: Column, kinds: Kinds) -> bool:
-    if kinds[column.name] == "clock" or role(column.name) not in ("time", "hour"):
-        return kinds[column.name] == "clock"
+def _is_clock(column: Column) -> bool:
+    if column.kind == "clock" or _are_spans(column):
+        return True
+    if role(column.name) not in ("time", "hour"):
+        return False
     cells = [cell for cell in sample(column.cells) if cell]
     military = all(map(_MILITARY_CLOCK.fullmatch, cells)) and any(len(cell) > 2 for cell in cells)
     return military or (bool(cells) and all(map(_DOTTED_CLOCK.fullmatch, cells)))
@@ -155,9 +177,17 @@ def _as_digits(cells: Sequence[str], part: str) -> Sequence[str]:
 def _as_written_in_dates(column: Column, part: str) -> list[str]:
     if part == "date":
         return [_MIDNIGHT.sub("", cell) if ":" in cell else cell for cell in with_marks(column)]
+    if part == "clock" and _are_spans(column):
+        return [cell.partition("-")[0].strip() for cell in column.cells]
     if part == "clock":
         return [cell if ":" in cell else _with_colons(cell) for cell in column.cells]
     return [cell.removesuffix(".0") for cell in _as_digits(column.cells, part)]
+
+
+def _are_spans(column: Column) -> bool:
+    """Such as 10:00-10:30. An offset from UTC looks the same, but takes at most two values."""
+    spans = [_CLOCK_SPAN.fullmatch(cell) for cell in column.cells[:100] if cell]
+    return all(spans) and len({span[2] for span in spans if span}) > 2
 
 
 def _with_colons(clock: str) -> str:

@@ -3,10 +3,12 @@
 import difflib
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 
 from core.errors import listed, quoted
-from service.tables.sheet import Column, FileError
+from service.tables.sheet import FileError, Warnings
+from service.tables.table import Column
 
 _ROLES = {
     "year": "year yr yy yyyy jahr année annee año ano anno jaar år",
@@ -26,10 +28,16 @@ _ROLES = {
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
 
 
+def words_of(name: str) -> list[str]:
+    """In lower case, up to any bracket."""
+    bare = re.sub(r"[(\[].*", "", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold()
+    return re.findall(r"[^\W_]+|#", bare)
+
+
 def role(name: str) -> str | None:
     """A key of _ROLES: "Order Date" and "time (s)" have one, "response time" does not."""
-    bare = re.sub(r"[(\[].*", "", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold()
-    words = re.findall(r"[^\W_]+|#", bare)
+    words = words_of(name)
+    words = words[1:] if words[:1] == ["nth"] else words
     if words[:1] == ["unnamed"]:
         return "index"
     if "".join(words) in _ROLE_OF:
@@ -51,14 +59,39 @@ def tidy(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).split())[:190]
 
 
-def find(columns: Sequence[Column], name: str, option: str) -> Column:
+class Unique:
+    """Makes names differ, by numbering the later ones."""
+
+    def __init__(self, warnings: Warnings, taken: Sequence[str] = ()) -> None:
+        self._warnings, self._seen = warnings, Counter(taken)
+
+    def __call__(self, name: str) -> str:
+        unique = name
+        while self._seen[unique]:
+            self._seen[name] += 1
+            unique = f"{name}_{self._seen[name]}"
+        self._seen[unique] += 1
+        if unique != name:
+            self._warnings.add("columns_renamed", f"A later column named {quoted(name)} is now {quoted(unique)}.")
+        return unique
+
+
+def matches(columns: Sequence[Column], name: str) -> list[Column]:
+    """The columns of exactly this name or, failing that, of it in any letter case and spacing."""
     for fold in (str, str.casefold, _letters):
-        found = [column for column in columns if fold(column.name) == fold(tidy(name))]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            names = listed([column.name for column in found])
-            raise FileError(f"{quoted(name)} could be any of {names}. Spell it exactly.", (option,))
+        wanted = fold(tidy(name))
+        if found := [column for column in columns if fold(column.name) == wanted]:
+            return found
+    return []
+
+
+def find(columns: Sequence[Column], name: str, option: str) -> Column:
+    found = matches(columns, name)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        names = listed([column.name for column in found])
+        raise FileError(f"{quoted(name)} could be any of {names}. Spell it exactly.", (option,))
     known = [column.name for column in columns]
     near = difflib.get_close_matches(name, known[:2000], 1)
     hint = f" Did you mean {quoted(near[0])}?" if near else ""

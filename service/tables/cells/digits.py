@@ -2,10 +2,10 @@
 
 import re
 
-from service.tables.cells import sample
-from service.tables.names import role
-from service.tables.sheet import Column
-from service.tables.spelling import MISSING
+from service.tables.cells.kinds import sample
+from service.tables.cells.spelling import MISSING
+from service.tables.columns.names import role
+from service.tables.table import Column
 
 _YEAR = r"(?:1[89]|2[01])\d\d"
 _MONTH = rf"{_YEAR}(?:0[1-9]|1[012])"

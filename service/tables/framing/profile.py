@@ -4,18 +4,17 @@ import itertools
 import re
 from collections import Counter
 
-from service.tables.cells import TYPED, Kind, are_years, kind_of, prevailing
-from service.tables.sheet import SPARE_ROWS, FileError
+from service.tables.cells.kinds import TYPED, Kind, are_years, count_up, kind_of, prevailing
+from service.tables.cells.periods import year_of
+from service.tables.cells.spelling import TOTAL
+from service.tables.sheet import SPARE_ROWS, FileError, Row
 
 PROFILED_COLUMNS = 40
-_TOTAL = re.compile(
-    r"(?:grand |sub)?(?:totals?|totale|totaal|sum|summe|gesamt\w*|insgesamt|average|mean|i alt|合計|合计)\b", re.I
-)
 _SUMMARIES = ("min", "max", "minimum", "maximum", "avg", "median", "std", "count")
 _ROW_COUNT = re.compile(r"\(\d+ rows?(?: affected)?\)")
 _LOOSE_DIGIT = re.compile(r"(?<![\w^/-])\d")  # As in "about 12", but not in "CO2" or "m s-1"
-
-Row = list[str]
+_FIELD_FORMAT = re.compile(r"\d{1,3}[sdn]")  # As in the RDB files of the US Geological Survey
+_FEWEST_NUMBERED = 8
 
 
 class Profile:
@@ -30,7 +29,9 @@ class Profile:
                 cure = "Each row is a single cell: split it into columns, or remove the quotation marks around it"
             raise FileError(f"The file has no rows of numbers. {cure}.")
         later = data[len(data) // 3 :]
-        self.width = Counter(map(len, reversed(later))).most_common(1)[0][0]
+        widths, overall = Counter(map(len, reversed(later))), Counter(map(len, data))
+        self.width = max(widths, key=lambda width: (widths[width], overall[width] > 2))
+        later = [row for row in later if len(row) >= self.width or kind_of(row[0]) != "text"]
         columns = itertools.zip_longest(*(row[:PROFILED_COLUMNS] for row in later), fillvalue="")
         self.kinds: list[Kind] = [prevailing(map(kind_of, column)) for column in columns]
 
@@ -49,6 +50,12 @@ class Profile:
         same, other = self.compare(row)
         first = next((cell for cell, usual in zip(row, self.kinds, strict=False) if usual in TYPED), "")
         return other > 0 and (same == 0 or (kind_of(first) == "text" and not re.search(r"\d", first)))
+
+    def asides(self, rows: list[Row]) -> list[int]:
+        """The rows between the header and the data that look like data: field formats, and totals."""
+        run = self._first_run(rows)
+        near = range(max(run - 3, 1), min(run + 2, len(rows) - 1))
+        return [index for index in near if is_formats(rows[index]) or self._is_total(rows, index)]
 
     def first_data_row(self, rows: list[Row], after_gap: set[int]) -> int:
         """From the first run of clean rows, go up to the header. `after_gap` are the rows below an empty one."""
@@ -73,6 +80,16 @@ class Profile:
             stop -= 1
         return stop
 
+    def _is_total(self, rows: list[Row], index: int) -> bool:
+        """It has numbers, and "Total" where its time belongs, or elsewhere if it has no time."""
+        row = rows[index]
+        place = self.kinds.index("date") if "date" in self.kinds else 0
+        if self.kinds[place] not in TYPED or place >= len(row) or not self.compare(row)[0]:
+            return False
+        if kind_of(row[place]) != "empty":
+            return bool(TOTAL.match(row[place]))
+        return any(map(TOTAL.match, row)) and bool(self._is_full_header(rows[index - 1]) or TOTAL.match(row[0]))
+
     def _first_run(self, rows: list[Row]) -> int:
         run = 0
         for index, row in enumerate(rows[:SPARE_ROWS]):
@@ -83,6 +100,8 @@ class Profile:
 
     def _tops_data(self, rows: list[Row], index: int) -> bool:
         row, (same, other) = rows[index], self.compare(rows[index])
+        if index == 0 and len(row) == 2 < self.width - 1 and all(map(year_of, row)):
+            return True  # NOAA's climate indices begin with their first and last year.
         below_header = index > 0 and self._is_full_header(rows[index - 1])
         if same == other == 0:
             dashes_for_units = below_header and "text" in self.kinds and set(row) <= {"", "-"}
@@ -106,11 +125,13 @@ class Profile:
         return same == 0 and other >= max(needed, 1) and len(row) >= self.width
 
     def _is_numbered_header(self, rows: list[Row], start: int) -> bool:
-        """pandas names columns 0, 1, 2, and leaves the cell above its index empty. People name them by year."""
+        """pandas names columns 0, 1, 2, and leaves the cell above its index empty. People use years or a count."""
         row = rows[start]
         if start and self._is_full_header(rows[start - 1]):
             return False
         if self.kinds[0] == "text" and len(row) > 2 and are_years(row[1:]) and not are_years(rows[start + 1][1:]):
+            return True
+        if self.kinds[0] == "text" and _counts_columns(row) and not _counts_columns(rows[start + 1]):
             return True
         numbered = [cell for cell in row if cell] == [str(number) for number in range(sum(map(bool, row)))]
         return (numbered and len(row) > 1 and (not row[0] or len(row) > 2)) or (not row[0] and self.kinds[0] == "date")
@@ -118,14 +139,30 @@ class Profile:
     def _is_note(self, rows: list[Row], start: int, index: int) -> bool:
         row = rows[index]
         place = next(place for place, cell in enumerate(row) if cell)
-        if _TOTAL.match(row[place]) and "date" not in map(kind_of, row[:PROFILED_COLUMNS]):
+        if TOTAL.match(row[place]) and "date" not in map(kind_of, row[:PROFILED_COLUMNS]):
             # In a long table, a total can be one of the series.
             return not any(other[place : place + 1] == [row[place]] for other in rows[max(start, index - 200) : index])
         if _ROW_COUNT.fullmatch(row[0]) or (self.kinds[0] == "date" and row[0].lower() in _SUMMARIES):
             return True
         if self.width == 1 and re.search(r"\d", row[0]) and len(row[0].split()) < 3:
             return False
+        if self.kinds[0] in TYPED and self.width > 3 and len(row) != self.width and _is_no_time(row):
+            return True
         return self.compare(row)[0] == 0 and kind_of(row[place]) == "text" and not self._is_labelled_gap(row)
+
+
+def is_formats(row: Row) -> bool:
+    return all(map(_FIELD_FORMAT.fullmatch, row)) and len({cell[-1] for cell in row}) > 1
+
+
+def _counts_columns(row: Row) -> bool:
+    numbers = list(itertools.dropwhile(lambda cell: not cell.isdigit(), row))
+    return len(numbers) >= _FEWEST_NUMBERED and count_up(numbers) and int(numbers[0]) <= 1
+
+
+def _is_no_time(row: Row) -> bool:
+    """Prose, or a code for missing values on a line of its own."""
+    return row[0].isalpha() or (len(row) == 1 and row[0].startswith("-9"))
 
 
 def _has_data(row: Row) -> bool:

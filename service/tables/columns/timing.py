@@ -1,20 +1,21 @@
 """Which columns hold the time, and the stamps they make."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
 from core.errors import quoted
-from service.tables.cells import are_years, sample
-from service.tables.dates import read_dates
-from service.tables.digits import in_digits, with_marks
-from service.tables.names import role
-from service.tables.numbers import integers
-from service.tables.parts import RANGES, Kinds, Parts, find_parts, joined, time_columns
-from service.tables.sheet import Column, FileError, Sheet
+from service.tables.cells.dates import Times, read_dates
+from service.tables.cells.digits import in_digits, with_marks
+from service.tables.cells.kinds import are_years, sample
+from service.tables.cells.numbers import Numbers, integers
+from service.tables.cells.zones import OFFSETS
+from service.tables.columns.names import role, words_of
+from service.tables.columns.parts import RANGES, Parts, find_parts, joined, time_columns
+from service.tables.sheet import FileError
+from service.tables.table import Column, Table
 from service.timeaxis import iso
 from service.timeaxis.civil import DAY, SECOND
 
@@ -23,33 +24,35 @@ _SERIAL_DAYS = (15_000, 80_000)  # 1941 to 2119
 _SERIAL_1970 = 25_569
 
 
-def find_time(columns: list[Column], kinds: Kinds, grouped: bool, has_values: bool) -> list[Column]:
+def find_time(columns: list[Column], grouped: bool, has_values: bool) -> list[Column]:
     """The columns that make the time: a date with any time of day, a numeric time, or a year with its parts.
 
     Unless the table `has_values` elsewhere, its only numeric column is not the time, years aside.
     """
-    parts = find_parts(columns, kinds)
-    dated = [column for column in columns if kinds[column.name] == "date" or in_digits(column, columns[0])]
+    parts = find_parts(columns)
+    dated = [column for column in columns if column.kind == "date" or in_digits(column, columns[0])]
     if not dated:
-        return _undated_time(columns, kinds, parts, grouped, has_values)
+        return _undated_time(columns, parts, grouped, has_values)
     date = max(dated, key=lambda column: (_variety(column) > 1, role(column.name) is not None))
     _check_one_table(date, dated)
     time = time_columns({**parts, "date": date}, grouped)
     if len(time) == 1 == _variety(date) < len(date.cells):
         # One date on every row says when the table was made.
-        return _undated_time(columns, kinds, parts, grouped, has_values) or time
+        return _undated_time(columns, parts, grouped, has_values) or time
     return time
 
 
-def _undated_time(columns: list[Column], kinds: Kinds, parts: Parts, grouped: bool, has_values: bool) -> list[Column]:
-    numeric = [column for column in columns if kinds[column.name] == "number"]
+def _undated_time(columns: list[Column], parts: Parts, grouped: bool, has_values: bool) -> list[Column]:
+    time = time_columns(parts, grouped)
+    numeric = [column for column in columns if column.kind == "number"]
     if len(numeric) == 1 and not has_values and numeric[0] is not parts.get("year"):
         return []
-    for column in numeric:
+    # Beside a year and a month, a decimal date says the same less exactly.
+    for column in [column for column in numeric if not (time and "decimal" in words_of(column.name))]:
         timelike = role(column.name) == "time" and _runs_like_time(column, grouped)
         if role(column.name) == "date" or (timelike and not (column is parts.get("clock") and "year" in parts)):
             return [column]
-    if time := time_columns(parts, grouped):
+    if time:
         return time
     for column in numeric:
         counts = role(column.name) in RANGES and _runs_like_time(column, grouped)
@@ -79,25 +82,38 @@ def _is_time_index(first: Column) -> bool:
     return bool((np.diff(numbers) > 0).all() and (years or numbers[0] >= 1e8 or (numbers % 1).any()))
 
 
-def read_time(
-    columns: list[Column], kinds: Kinds, sheet: Sheet, dayfirst: bool | None, numbers: Callable[[Column], Array]
-) -> list[Any]:
-    """A stamp a row, or None. `numbers` reads a numeric column."""
-    if len(columns) > 1:
-        return read_dates(joined(columns, kinds), sheet, dayfirst)
-    (column,) = columns
-    if in_digits(column, column):
-        return read_dates(Column(column.name, with_marks(column), column.lines), sheet, dayfirst)
-    if kinds[column.name] != "number":
-        return read_dates(column, sheet, dayfirst)
-    stamps: list[Any] = integers(column.cells) or [None if np.isnan(x) else x for x in numbers(column).tolist()]
-    given = [stamp for stamp in stamps if stamp is not None]
-    if role(column.name) in ("date", "month", "week") and _SERIAL_DAYS[0] < min(given) <= max(given) < _SERIAL_DAYS[1]:
-        texts = iter(_from_serial(np.array(given)))
-        stamps = [stamp and next(texts) for stamp in stamps]
-        first = f"{given[0]} is {next(filter(None, stamps))}"
-        sheet.warn("serial_dates", f"Column {quoted(column.name)} was read as a spreadsheet's day numbers: {first}.")
-    return stamps
+def read_time(columns: list[Column], table: Table) -> Times:
+    column = joined(columns) if len(columns) > 1 else columns[0]
+    if len(columns) == 1 and in_digits(column, column):
+        column = column.holding(with_marks(column))
+    elif len(columns) == 1 and column.kind == "number":
+        return _read_numeric_time(column, table)
+    return read_dates(_with_zones(column, table), table.warnings, table.options.dayfirst)
+
+
+def _with_zones(times: Column, table: Table) -> Column:
+    """A column that changes between EST and EDT tells apart the hour that the clock shows twice."""
+    for column in table.columns if ":" in times.cells[0] and times.cells[0][-1].isdigit() else ():
+        if column.cells[0] in OFFSETS and len(zones := set(column.cells)) == 2 and zones <= OFFSETS.keys():
+            return times.holding(
+                [time and f"{time} {zone}" for time, zone in zip(times.cells, column.cells, strict=True)]
+            )
+    return times
+
+
+def _read_numeric_time(column: Column, table: Table) -> Times:
+    numbers = Numbers(table).read(column)
+    given = ~np.isnan(numbers)
+    stamps: Any = np.array(integers(column.cells) or np.where(given, numbers, np.array(None)), object)
+    low, high = _SERIAL_DAYS
+    if role(column.name) in ("date", "month", "week") and low < np.nanmin(numbers) <= np.nanmax(numbers) < high:
+        first = stamps[given][0]
+        stamps[given] = _from_serial(numbers[given])
+        table.warnings.add(
+            "serial_dates",
+            f"Column {quoted(column.name)} was read as a spreadsheet's day numbers: {first} is {stamps[given][0]}.",
+        )
+    return Times(stamps.tolist(), numbers, given)
 
 
 def _variety(column: Column) -> int:

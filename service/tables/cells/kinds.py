@@ -5,29 +5,48 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from typing import Literal, TypeVar
 
-from service.tables.spelling import CLOCK, LONGEST_CELL, MISSING, NUMBER, dash_as_zero, date_layout, plain
+from service.tables.cells.spelling import (
+    CLOCK,
+    LONGEST_CELL,
+    MISSING,
+    MISSING_AMONG_NUMBERS,
+    NUMBER,
+    TIME_MARK,
+    TRACE,
+    dash_as_zero,
+    date_layout,
+    plain,
+)
 
 Kind = Literal["empty", "number", "date", "clock", "boolean", "text"]
 TYPED = ("number", "date", "clock")
 BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
+_Item = TypeVar("_Item")
 _DIGIT = re.compile(r"[1-9]")
 
 
 def kind_of(cell: str) -> Kind:
     if len(cell) > LONGEST_CELL:
         return "text"
-    return "empty" if cell.lower() in MISSING else _kind_of_shape(_DIGIT.sub("0", plain(dash_as_zero(cell))))
+    return "empty" if cell.lower() in MISSING else _kind_of_shape(shape_of(dash_as_zero(cell)))
+
+
+def shape_of(cell: str) -> str:
+    return _DIGIT.sub("0", plain(cell))
 
 
 def usual_kind(cells: Sequence[str]) -> Kind:
     """The kind of at least half of the cells that hold something, judged on a sample."""
-    kinds = Counter(map(kind_of, sample(cells)))
-    if set(kinds) <= {"empty"}:
-        kinds = Counter(map(kind_of, sample([cell for cell in cells if cell.lower() not in MISSING])))
-    return prevailing(kinds.elements())
+    some = sample(cells)
+    if all(cell.lower() in MISSING for cell in some):
+        some = sample([cell for cell in cells if cell.lower() not in MISSING])
+    kinds = list(map(kind_of, some))
+    if "number" in kinds and "text" in kinds:
+        kinds = [kind_of(cell) for cell in some if not (cell in TRACE or MISSING_AMONG_NUMBERS.fullmatch(cell))]
+    return prevailing(kinds)
 
 
 def prevailing(kinds: Iterable[Kind], share: float = 0.5) -> Kind:
@@ -38,7 +57,7 @@ def prevailing(kinds: Iterable[Kind], share: float = 0.5) -> Kind:
     return kind if counts[kind] >= share * counts.total() else "text"
 
 
-def sample(cells: Sequence[str]) -> Sequence[str]:
+def sample(cells: Sequence[_Item]) -> Sequence[_Item]:
     return cells[:: len(cells) // 200 | 1]
 
 
@@ -50,7 +69,10 @@ def _kind_of_shape(shape: str) -> Kind:
         return "date"
     if CLOCK.fullmatch(shape.encode(errors="replace")):
         return "clock"
-    return "number" if NUMBER.fullmatch(shape) or shape.lower().lstrip("+-") in ("inf", "infinity") else "text"
+    if NUMBER.fullmatch(shape) or shape.lower().lstrip("+-") in ("inf", "infinity"):
+        return "number"
+    bare = TIME_MARK.sub("", shape)
+    return "number" if bare == "0000" else "date" if date_layout(bare.encode(errors="replace")) else "text"
 
 
 def are_years(cells: Sequence[str]) -> bool:

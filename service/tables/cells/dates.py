@@ -1,69 +1,75 @@
 """Columns of dates, in any usual spelling, to ISO 8601."""
 
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from core.arrays import Integers, Mask
-from service.tables.sheet import Column, Sheet
-from service.tables.spelling import MISSING, DateLayout, all_plain, date_layout
+from service.tables.cells.spelling import MISSING, DateLayout, date_layout
+from service.tables.cells.zones import zone_offsets
+from service.tables.sheet import Warnings
+from service.tables.table import Column
 from service.timeaxis import civil, iso
 from service.timeaxis.civil import DAY, HOUR
 from service.timeaxis.iso import Style
-from service.timeaxis.shapes import Shape, by_shape
+from service.timeaxis.shapes import Shape
 
 _OPTION = ("dayfirst",)
 _LATEST_SHORT_YEAR = 2049
 
 
-def read_dates(column: Column, sheet: Sheet, dayfirst: bool | None) -> list[str | None]:
-    """A stamp a cell, or None for an empty one."""
-    if MISSING.isdisjoint(map(str.lower, column.cells)):
-        return list(_Dates(column, sheet).stamps(dayfirst))
-    rows = [row for row, cell in enumerate(column.cells) if cell.lower() not in MISSING]
-    stamps: list[str | None] = [None] * len(column.cells)
-    if rows:
-        dated = Column(column.name, [column.cells[row] for row in rows], [column.lines[row] for row in rows])
-        for row, stamp in zip(rows, _Dates(dated, sheet).stamps(dayfirst), strict=True):
-            stamps[row] = stamp
-    return stamps
+@dataclass(frozen=True)
+class Times:
+    """A stamp a row, or None where it is not `given`. `order` has them as numbers on one scale."""
+
+    stamps: list[Any]
+    order: Any
+    given: Mask
 
 
-def _why_no_date(shape: bytes) -> str:
-    date, _, zone = shape.rpartition(b" ")
-    if zone.isupper() and zone.endswith(b"T") and date_layout(date):
-        return "ends in a zone's abbreviation, which can mean several. Remove it, or write an offset such as +01:00"
-    return "is not a date. Write it like 2024-03-31 or 2024-03-31 14:30"
+def read_dates(column: Column, warnings: Warnings, dayfirst: bool | None) -> Times:
+    given = np.ones(len(column.cells), bool)
+    for shape in column.shapes:
+        given[shape.rows] = column.cells[shape.rows[0]].lower() not in MISSING
+    if given.all():
+        return Times(*_Dates(column, warnings).read(dayfirst), given)
+    stamps, order = np.full(len(given), None), np.zeros(len(given), np.int64)
+    if given.any():
+        stamps[given], order[given] = _Dates(column.take(np.flatnonzero(given)), warnings).read(dayfirst)
+    return Times(stamps.tolist(), order, given)
 
 
 class _Dates:
     """The parts of every date in a column with no empty cell. A part that a date lacks is 1."""
 
-    def __init__(self, column: Column, sheet: Sheet) -> None:
-        self.column, self.sheet = column, sheet
+    def __init__(self, column: Column, warnings: Warnings) -> None:
+        self.column, self.warnings = column, warnings
         count = len(column.cells)
         self.parts: dict[str, Integers] = defaultdict(lambda: np.ones(count, np.int64))
         self.time, self.offsets = np.zeros((2, count), np.int64)
         self.either_order, self.short_year, self.aware = np.zeros((3, count), bool)
         self.styles: list[Style] = []
-        self.dotted = True
-        for shape in by_shape(all_plain(column.cells)):
+        self.dotted, self.overflows = True, False
+        self.zones = zone_offsets(column, warnings)
+        for shape in column.shapes:
             layout = date_layout(shape.text)
             if layout is None:
-                raise column.fault(shape.rows[0], _why_no_date(shape.text))
+                raise column.fault(shape.rows[0], "is not a date. Write it like 2024-03-31 or 2024-03-31 14:30")
             self._take(shape, layout)
         if self.aware.any() and not self.aware.all():
             raise column.fault(int(self.aware.argmin()), "has no offset from UTC, while other rows do. Add it")
 
-    def stamps(self, dayfirst: bool | None) -> list[str]:
+    def read(self, dayfirst: bool | None) -> tuple[list[str], Integers]:
+        """The stamps, and the instants that they name."""
         style = self.styles[0]
         for other in self.styles:
             style = style.merged(other)
         if self.short_year.any():
             self._add_centuries(style, dayfirst)
         if style.date == "y-m" and self._are_split_years():
-            self.sheet.warn("split_years", "Years such as 2009/10 were read as the year in which they start.")
+            self.warnings.add("split_years", "Years such as 2009/10 were read as the year in which they start.")
             style, self.parts["month"][:] = Style("y"), 1
         if style.date.startswith("g"):
             days, valid = civil.join_week(self.parts["year"], self.parts["week"], self.parts["weekday"])
@@ -82,7 +88,18 @@ class _Dates:
                 else ". Correct it"
             )
             raise self.column.fault(row, "is not on the calendar" + cure, _OPTION if asked else ())
-        return iso.write(wall, style, self.offsets)
+        return self._already_iso(wall, style) or iso.write(wall, style, self.offsets), wall - self.offsets
+
+    def _already_iso(self, wall: Integers, style: Style) -> list[str] | None:
+        """The cells themselves, if they need at most a T for a space: that is far quicker than writing them."""
+        shape, *others = self.column.shapes
+        first = iso.write(wall[:1], style, self.offsets[:1])[0].encode()
+        if others or self.overflows or first != shape.codes[0].tobytes().replace(b" ", b"T"):
+            return None
+        lines = np.full((len(wall), len(first) + 1), ord("\n"), np.uint8)
+        lines[:, :-1] = shape.codes
+        lines[:, 10:11] = np.frombuffer(first + b"\n", np.uint8)[10:11]
+        return str(lines.reshape(-1)[:-1].data, "ascii").split("\n")
 
     def _take(self, shape: Shape, layout: DateLayout) -> None:
         rows, spans = shape.rows, layout.spans
@@ -104,14 +121,17 @@ class _Dates:
             return style
         hour, minute, second = (shape.field(clock, name) for name in ("hour", "minute", "second"))
         time, valid = civil.join_time(hour, minute, second, shape.microseconds(clock, "fraction"))
+        self.overflows |= hour.max() == 24 or second.max() == 60
         if clock["half"]:
             valid &= hour <= 12
             time += (12 * (clock["half"].lower() == b"p") - 12 * (hour == 12)) * HOUR
         offsets, possible = iso.read_offsets(shape, clock)
         if not (valid & possible).all():
             raise self.column.fault(shape.rows[(valid & possible).argmin()], "is not a time on the clock. Correct it")
-        self.time[shape.rows], self.offsets[shape.rows] = time, offsets
         offset = "+hh:mm" if clock["sign"] else "Z" if clock["utc"] else ""
+        if clock["zone"] in self.zones:
+            offsets, offset = offsets + self.zones[clock["zone"]], "+hh:mm"
+        self.time[shape.rows], self.offsets[shape.rows] = time, offsets
         self.aware[shape.rows] = bool(offset)
         return replace(style, clock=3 if clock["second"] else 2, decimals=len(clock["fraction"] or b""), offset=offset)
 
@@ -142,19 +162,21 @@ class _Dates:
             return not only_month.any()
         if (monthly := self._dayfirst_if_monthly()) is not None:
             order = "day" if monthly else "month"
-            self.sheet.warn(
+            self.warnings.add(
                 "dayfirst_assumed",
                 f"Dates were read {order} first, which makes them the first of evenly spaced months. "
                 "If they are not, give `dayfirst`.",
             )
             return monthly
         if self.dotted:
-            self.sheet.warn(
+            self.warnings.add(
                 "dayfirst_assumed", "Dates with dots were read day first. If they are not, give `dayfirst`."
             )
             return True
         raise self.column.fault(
-            int(differ.argmax()), "may have the day or the month first. Give `dayfirst`: true or false", _OPTION
+            int(differ.argmax()),
+            "may have the day or the month first. Give `dayfirst=true` or `dayfirst=false`",
+            _OPTION,
         )
 
     def _dayfirst_if_monthly(self) -> bool | None:
@@ -186,7 +208,7 @@ class _Dates:
         latest = _LATEST_SHORT_YEAR - (_LATEST_SHORT_YEAR - last) % 100
         years = latest - (last - short) % 100
         self.parts["year"][self.short_year] = years
-        self.sheet.warn("century_assumed", f"Two-digit years were read as {years.min()} to {latest}.")
+        self.warnings.add("century_assumed", f"Two-digit years were read as {years.min()} to {latest}.")
 
     def _rise_only_year_first(self) -> bool:
         """As 23/11/01, 23/12/01, 24/01/01 do."""

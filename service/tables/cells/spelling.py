@@ -5,12 +5,28 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from service.timeaxis.shapes import Texts
+
 LONGEST_CELL = 80  # Of a number or a date
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "(null)", "none", "nil", "missing", "<na>", "\\n"}
     | {"-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "\N{HORIZONTAL ELLIPSIS}", "?", ":", "k.a."}
-    | {"nd", "n.d.", "***", "****", "*****", "#missing"}
+    | {"nd", "n.d.", "***", "****", "*****", "#missing", "n/d", "n/r", "n.v.", "s/d", "(na)", "(n/a)"}
+    | {"unavailable", "not available", "no data", "nodata", "undefined", "suppressed", "withheld", "not reported"}
     | {"#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#name?", "#null!"}
+)
+# Among numbers these are missing too, though elsewhere they are names or units: the weather services' M and MM,
+# the reasons of river gauges, the bracketed letters of statistical offices, and Eurostat's colon with a flag.
+MISSING_AMONG_NUMBERS = re.compile(
+    r"M|MM|NM|NR|W|X|np|Ice|Eqp|Ssn|Bkw|Dis|Rat|Mnt|Fld|[(\[][A-Za-z]{1,2}[)\]]|: ?@?[A-Za-z]{1,3}|\*+|-+|/+"
+)
+TRACE = ("T", "Tr", "tr", "Trace", "trace")  # Of rain: too little to measure
+TOTAL = re.compile(
+    r"(?:grand |sub)?(?:totals?|totale|totaal|sum|summe|gesamt\w*|insgesamt|average|mean|i alt|合計|合计)\b", re.I
+)
+# What follows a year or a date that is provisional, estimated or has a footnote
+TIME_MARK = re.compile(
+    r" *(?:[*#†‡¹²³⁴]+|\(\w{1,12}\.?\)|\[[^\]]{1,20}\]|(?<=[\d ])[pPeErRfF]|(?<= )(?:\d[/)]|(?i:prov|prel|est)\w*\.?))$"
 )
 
 # Not Unicode's compatibility form, which would turn a footnote mark or a power into one more digit.
@@ -29,18 +45,21 @@ def plain(text: str) -> str:
 
 
 def all_plain(cells: Sequence[str]) -> Sequence[str]:
-    return cells if all(map(str.isascii, cells)) else [plain(cell) for cell in cells]
+    packed_ascii = isinstance(cells, Texts) and cells.buffer.isascii()
+    return cells if packed_ascii or all(map(str.isascii, cells)) else [plain(cell) for cell in cells]
 
 
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫฿￥]|kr\.?|Rs\.?|Fr\.|zł|Kč|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|DKK|SEK|NOK|PLN|BRL)"
 )
 NUMBER = re.compile(
-    rf"""(?P<open>\()?(?P<sign>[-+])?\ ?(?:(?P<currency>{_CURRENCY})\ *(?P<late_open>\()?(?P<late_sign>[-+])?)?
+    rf"""(?P<bound>[<>]=?\ ?|[≤≥]\ ?)?(?P<open>\()?(?P<sign>[-+])?\ ?
+    (?:(?P<currency>{_CURRENCY})\ *(?P<late_open>\()?(?P<late_sign>[-+])?)?
     (?P<digits>(?:0+|0{{1,3}}(?P<group>[.,'\ ])(?:000?(?P=group))*000)(?:(?!(?P=group))[.,]0*)?|[.,]0+)
     (?P<exponent>[eE][-+]?0+)?(?P<trailing_sign>-(?![^\W\d]))?
     (?:\ ?(?:(?P<late_currency>{_CURRENCY})|(?P<unit>%|‰|°?[^\W\d_¹²³¼½¾]{{1,8}}(?:/[^\W\d_]{{1,3}})?[²³]?|°)))?
-    (?(open)\)|(?(late_open)\)))""",
+    (?(open)\)|(?(late_open)\)))
+    (?P<flag>\ ?(?:[*\#†‡]{{1,3}}|\([A-Za-z]{{1,4}}\.?\)|\[[A-Za-z][\w\ ,]{{0,11}}\]))?""",
     re.VERBOSE,
 )
 
@@ -56,14 +75,16 @@ _CLOCK = rb"""(?P<hour>00?)(?::(?P<minute>00)(?::(?P<second>00)(?:(?:[.,]|:(?=00
     |(?=\ ?[ap]\.?m)|(?<=-00T00))(?:\ uhr)?
     (?:\ ?(?P<half>[ap])\.?m\.?)?
     (?:\ ?(?P<utc>z|utc|gmt))?(?:\ ?(?P<sign>[+-])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?(?:\ utc)?
-    (?(sign)(?:\ \([a-z ]+\))?)"""
+    (?(sign)(?:\ \([a-z ]+\)|\ (?-i:[A-Z]{2,4}T))?
+    |(?(utc)|(?:\ \(?(?P<zone>(?-i:[A-Z]{1,4}T|MES?Z|MSK))\)?)?))"""
 CLOCK = re.compile(_CLOCK, re.VERBOSE | re.IGNORECASE)
 _ENDING_CLOCK = re.compile(
     rb"(?:,?\ +(?:at\ |-\ )?|(?<=0)[T_]|(?<=0000):)" + _CLOCK + rb"$", re.VERBOSE | re.IGNORECASE
 )
-_PERIOD = re.compile(rb"(.{10,})(?:/| - )\1")  # From one date to another: it is read as its start.
+# From one date to another: it is read as its start.
+_PERIOD = re.compile(rb"((.{10,}?)(?: \([A-Z]{3,4}\))?)(?:/| - | to )\2(?: \([A-Z]{3,4}\))?")
 _COMPACT = re.compile(
-    rb"""0{8}T(?P<hour>00)(?P<minute>00)(?P<second>00)?(?:\.(?P<fraction>0{1,9}))?(?P<half>)
+    rb"""0{8}T(?P<hour>00)(?P<minute>00)(?P<second>00)?(?:\.(?P<fraction>0{1,9}))?(?P<half>)(?P<zone>)
     (?:(?P<utc>Z)|(?P<sign>[+-])(?P<offset_hour>00)(?P<offset_minute>00)?)?""",
     re.VERBOSE,
 )
@@ -83,13 +104,14 @@ _MONTH_NAMES = (
     "december dezember dez décembre déc diciembre dic dicembre dezembro",
 )
 MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in [names[:3], *names.split()]}
-_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
-_FILLERS = {*_WEEKDAYS.split(), *(day[:3] for day in _WEEKDAYS.split()), "tues", "thur", "thurs"}
+_WEEKDAY_NAMES = ("monday", "tuesday tues", "wednesday", "thursday thur thurs", "friday", "saturday", "sunday")
+WEEKDAYS = {name: day for day, names in enumerate(_WEEKDAY_NAMES) for name in [names[:3], *names.split()]}
+_FILLERS = set(WEEKDAYS)
 _FILLERS |= {"mo", "di", "mi", "do", "fr", "sa", "so", "st", "nd", "rd", "th", "of", "de", "er", *"年月日년월일"}
 _TOKEN = re.compile(rb"0+|[A-Za-z\x80-\xff]+")
 
 _LETTERS = {"0000": "Y", "00": "n", "0": "n", "m": "m", "mm": "m", "w": "w", "kw": "w"}
-_LETTERS |= dict.fromkeys(("q", "k", "kv", "t", "qtr"), "q")
+_LETTERS |= dict.fromkeys(("q", "k", "kv", "t", "qtr", "quarter"), "q")
 # The order of a date's parts: Y is four digits, n one or two, and M a month's name. m, q and w are those letters.
 _ORDERS = {
     "Ynn": ("year", "month", "day"),

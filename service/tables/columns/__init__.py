@@ -1,0 +1,1 @@
+"""What each column is for: the time, an id, a label or a value."""
