@@ -1,18 +1,15 @@
-"""CPU time to put stamps on a grid and to read a CSV file, against pandas. Prints the table in docs/time.md."""
+"""CPU time to put stamps on a grid, against pandas. Prints the table in docs/time.md."""
 
 import argparse
-import io
 import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from service.schemas.read import ReadOptions
 from service.schemas.series import Series
 from service.series import prepare
 from service.settings import Settings
-from service.tables.read import read_table
 
 
 def seconds(work):
@@ -57,13 +54,6 @@ def main():
         compare(
             name, partial(with_statecast, stamps, values, zone, settings), partial(with_pandas, stamps, values, zone)
         )
-    table = pd.DataFrame({"time": pd.date_range("2000", periods=rows, freq="5min"), "value": np.arange(rows) / 8})
-    file = table.to_csv(index=False).encode()
-    compare(
-        "Reading a CSV file of a time and a value",
-        lambda: read_table(file, settings, ReadOptions()),
-        lambda: pd.read_csv(io.BytesIO(file), parse_dates=["time"]),
-    )
 
 
 if __name__ == "__main__":
