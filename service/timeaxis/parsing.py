@@ -1,16 +1,14 @@
 """The first stage: stamps of any kind to numbers on one scale."""
 
-import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Integers, Mask
 from service.schemas.series import NumberUnit
-from service.timeaxis import decimal_years, iso
+from service.timeaxis import decimal_years, digits, iso
 from service.timeaxis.civil import DAY, EARLIEST, HOUR, LATEST, SECOND
 from service.timeaxis.frequency import Frequency
 from service.timeaxis.iso import StampError
@@ -53,12 +51,9 @@ def guess_unit(stamps: Sequence[Any], frequency: Frequency | None) -> NumberUnit
         return None
     numbers = _numbers(stamps, kinds)
     numeric_step = frequency is not None and frequency.unit == "number"
-    # Ten digits from 1800 or 2100 on are epoch seconds of 2027 to 2029, or of 2036.
-    years = (1900, 2100) if 10**9 <= numbers.max() < 10**10 else (1800, 2200)
-    if not numeric_step and _like_dates(numbers, *years):
-        with contextlib.suppress(StampError):
-            _read_digits(numbers[:100])  # Epoch stamps fail here, before all are written out.
-            return _read_digits(numbers).notation.unit
+    whole = not numeric_step and numbers.dtype.kind == "i"
+    if whole and digits.like_dates(numbers[:1]).all() and digits.like_dates(numbers).all():
+        return "digits"
     if not numeric_step and decimal_years.are_days(numbers, asked=frequency is not None and frequency.fixed):
         return "years"
     low, high = numbers.min().item(), numbers.max().item()
@@ -71,18 +66,11 @@ def guess_unit(stamps: Sequence[Any], frequency: Frequency | None) -> NumberUnit
     return None
 
 
-def _like_dates(numbers: Times, first_year: int, end_year: int) -> bool:
-    low, high = numbers.min(), numbers.max()
-    return numbers.dtype.kind == "i" and any(
-        low >= first_year * scale and high < end_year * scale for scale in (10**2, 10**4, 10**6, 10**8, 10**10)
-    )
-
-
 def _read_digits(numbers: Times) -> Stamps:
-    if not _like_dates(numbers, 1000, 10_000):
-        raise StampError(0, "and the other times must be dates in digits, such as 20240331 or 202403")
-    parsed = iso.parse([f"{text[:8]}T{text[8:]}".removesuffix("T") for text in map(str, numbers.tolist())])
-    return Stamps(parsed.wall, None, Notation(replace(parsed.style, separator=""), "digits"))
+    wall, valid, style = digits.read(np.clip(numbers, 0, 10**15).astype(np.int64))
+    if not (valid := valid & (numbers % 1 == 0)).all():
+        raise StampError(int(valid.argmin()), "is not a date in digits like the others, such as 20240331. Correct it")
+    return Stamps(wall, None, Notation(style, "digits"))
 
 
 def _numbers(stamps: Sequence[Any], kinds: set[type]) -> Times:

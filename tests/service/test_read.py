@@ -223,6 +223,7 @@ def test_a_long_table_is_grouped_by_id():
         ("date,v\n13/04/2024,1\n14/04/2024,2\n", {"dayfirst": False}, ["Row 2", "month first"]),
         ("date,v\n24/01/29,1\n24/01/30,2\n24/01/31,2\n", {}, ["Row 2", "four digits"]),
         ("date,v\nJan-29,1\nJan-30,2\n", {}, ["Row 2", "four digits"]),
+        ("date,v\n20240228,1\n20240229,1\n20240230,2\n", {}, ["Row 4", "not a date"]),
         ("date,v\n2024-02-29,1\n2024-02-30,2\n", {}, ["Row 3", "calendar"]),
         ("date,v\nsoon,1\n2024-02-02,2\n2024-02-03,2\n2024-02-04,2\n", {}, ["Row 2", "not a date"]),
         ("date,v\n2024-02-01,1\n,2\n2024-02-03,2\n", {}, ["Row 3", "no time"]),
