@@ -89,7 +89,7 @@ class Routes(ABC, Generic[Outcome]):
         return self._post("backtest", series=series, horizon=horizon, models=models, **fields)
 
     def read(self, file: str | PathLike[str] | bytes, **options: Any) -> Outcome:
-        """Turn a CSV, TSV, text table or xlsx file, given by its path or as bytes, into a series."""
+        """Turn a CSV, text table, workbook or Parquet file, given by its path or as bytes, into a series."""
         content = file if isinstance(file, bytes) else Path(file).read_bytes()
         query, headers = request_of(options), {"Content-Type": "application/octet-stream"}
         return self._send(self._http.build_request("POST", "v1/read", content=content, params=query, headers=headers))

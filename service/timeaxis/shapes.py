@@ -58,7 +58,7 @@ class Shape:
 
     def digits(self, start: int, stop: int) -> Integers:
         """The number that each text has at these positions."""
-        number = np.zeros(len(self.rows), np.int64 if stop - start > 4 else np.int16)
+        number: NDArray[np.signedinteger] = np.zeros(len(self.rows), np.int64 if stop - start > 4 else np.int16)
         for position in range(start, stop):
             number *= 10
             number += self.codes[:, position] - 48

@@ -55,6 +55,13 @@ def test_read_and_inspect(client, tmp_path):
     (tmp_path / "a.csv").write_text("day,a,b\n01/02/2024,1,2\n02/02/2024,3,4\n")
     series = client.read(tmp_path / "a.csv", values=["b"], dayfirst=True)["series"]
     assert series == {"time": ["2024-02-01", "2024-02-02"], "values": {"b": [2, 4]}}
+    long = b"shop,item,year,v\na,x,2020,0\na,y,2020,7\nb,x,2020,2\n"
+    groups = client.read(long, id=["shop", "item"], missing=[0, 7], layout="columns", table=1)["groups"]
+    assert {group["id"]: group["series"]["values"]["v"] for group in groups} == {
+        "a/x": [None],
+        "a/y": [None],
+        "b/x": [2],
+    }
     assert client.inspect(WALK)["stationary"] is False
 
 

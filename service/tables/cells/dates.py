@@ -175,7 +175,7 @@ class _Dates:
             return True
         raise self.column.fault(
             int(differ.argmax()),
-            "may have the day or the month first. Give `dayfirst=true` or `dayfirst=false`",
+            "may have the day or the month first. Give `dayfirst`: true or false",
             _OPTION,
         )
 

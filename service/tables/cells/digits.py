@@ -31,7 +31,8 @@ def in_digits(column: Column, first: Column) -> bool:
     if not all(map(_DIGITS.fullmatch, cells)) or not (named or len(cells[0]) not in (6, 10)):
         return False
     # One day that does not exist is a slip, which is refused by its row.
-    return np.count_nonzero(~digits.like_dates(np.array(cells, np.int64))) <= (len(cells) > 2 and len(cells[0]) > 6)
+    slips = int(np.count_nonzero(~digits.like_dates(np.array(cells, np.int64))))
+    return slips <= (len(cells) > 2 and len(cells[0]) > 6)
 
 
 def with_marks(column: Column) -> list[str]:
