@@ -1,6 +1,7 @@
 """The series and models that the benchmarks share."""
 
 import csv
+from importlib import import_module
 
 import numpy as np
 from scipy import signal
@@ -74,3 +75,30 @@ def electricity(folder):
     return "simulated demand", 3e4 + 6e3 * np.sin(np.pi * t / 24) + 2e3 * np.sin(
         np.pi * t / 168
     ) + 300 * walk_with_noise(4032)
+
+
+def _data_set(name):
+    """One of those that come with statsmodels."""
+    return import_module(f"statsmodels.datasets.{name}").load_pandas().data
+
+
+def nile():
+    return _data_set("nile")["volume"].to_numpy()
+
+
+def sunspots():
+    return _data_set("sunspots")["SUNACTIVITY"].to_numpy()
+
+
+def sea_temperatures():
+    """Twenty years of months in the eastern Pacific (NOAA): a fixed season, and no drift in the slope."""
+    return _data_set("elnino").to_numpy()[-20:, 1:].ravel()
+
+
+def equipment():
+    """Monthly orders of electrical equipment in the euro area (Eurostat)."""
+    return _data_set("elec_equip").iloc[:, 0].to_numpy()
+
+
+def economy():
+    return _data_set("macrodata")
