@@ -16,7 +16,7 @@ HORIZON = 12
 
 
 class Case(NamedTuple):
-    """`spec` takes the peer's parameters in this `order`, to judge its optimum. With none, the likelihoods are alike."""
+    """`spec` takes the peer's parameters in this `order`, to judge its optimum. With none, its own value serves."""
 
     title: str
     y: np.ndarray

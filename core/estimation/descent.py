@@ -1,7 +1,7 @@
 """The search from one start: running it against the clock, and confirming its optimum with a measured Hessian."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,21 +53,19 @@ def box_between(
 
 
 class Descent:
-    """`value` is the objective at `point`: inf until it has run, or if the start is not allowed.
+    """`value` is the objective at `point`: inf until it has run, or if the start is not allowed."""
 
-    It gives up when it is clear that it will not beat the `incumbent`.
-    """
-
-    def __init__(
-        self, objective: Objective, box: Array, start: Array, options: FitOptions, incumbent: Optimum | None = None
-    ) -> None:
-        self._objective, self._options, k = objective, options, len(start)
+    def __init__(self, objective: Objective, box: Array, options: FitOptions) -> None:
+        self._objective, self._options, k = objective, options, box.shape[1]
         columns = min(objective.residuals, LARGEST_JACOBIAN // max(k, 1)) or k
-        self.search = iteration.new_search(box, start, objective.residuals, columns)
+        self.search = iteration.new_search(box, objective.residuals, columns)
         self.point, self._status = self.search.here[PLACE], self.search.status[0]
         self.information: Information | None = None
-        if incumbent is not None:
-            self.search.incumbent[:], self._status["to_beat"] = incumbent.point, incumbent.value
+
+    def begin(self, start: Array, incumbent: Optimum | None = None) -> Self:
+        """It will give up once it is clear that it cannot beat the `incumbent`."""
+        iteration.begin(self.search, start, *(incumbent[:2] if incumbent else (start, math.inf)))
+        return self
 
     @property
     def value(self) -> float:
@@ -94,12 +92,12 @@ class Descent:
         return self.iterations >= self._options.max_iterations or self._options.out_of_time()
 
     def optimum(self) -> Optimum:
-        return Optimum(self.point, self.value, self.converged, self.iterations, self.information)
+        return Optimum(self.point.copy(), self.value, self.converged, self.iterations, self.information)
 
     def interior(self) -> Integers:
         return ((self.point > self.search.box[LOWER]) & (self.point < self.search.box[UPPER])).nonzero()[0]
 
-    def run(self, tolerance: float, most: float = math.inf) -> "Descent":
+    def run(self, tolerance: float, most: float = math.inf) -> Self:
         """Take steps until one promises less than `tolerance`, none is found, or `most` have been taken in all."""
         self._status["tolerance"], self._status["most"] = tolerance, min(most, self._options.max_iterations)
         if self._status["state"] >= CONVERGED and self.value < math.inf:
@@ -125,12 +123,12 @@ class Descent:
 class NewtonDescent(Descent):
     """For an objective with a gradient, whose differences give the Hessian. `information` is that at the optimum."""
 
-    def prepare(self, guessed: bool, freedom: int) -> "NewtonDescent":
+    def __init__(self, objective: Objective, box: Array, options: FitOptions, guessed: bool, freedom: int) -> None:
         """`guessed` says whether some widths are; `freedom` is for `steps.concentrate`, and 0 turns that off."""
+        super().__init__(objective, box, options)
         self._status["freedom"], k = freedom, len(self.point)
         self._period = max(15, 2 * k)  # so that measuring takes a third of the passes at most
         self._next_measurement = _EARLY_MEASUREMENT if guessed and k <= _FEW else self._period
-        return self
 
     def approach(self, tolerance: float) -> None:
         while self.run(tolerance, self._next_measurement).paused and not self.spent():

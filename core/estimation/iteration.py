@@ -83,18 +83,27 @@ class Search(NamedTuple):
     incumbent: Array
 
 
-def new_search(box: Array, start: Array, residuals: int, columns: int) -> Search:
-    k, status = len(start), np.zeros(1, _STATUS)
-    status[0]["value"] = status[0]["to_beat"] = math.inf
-    status[0]["damping"] = _FIRST_DAMPING
-    tables = np.zeros((4, k)), np.zeros((4, k)), start.copy(), np.zeros(k), np.zeros((k, 2)), np.zeros((k, k))
-    tables[0][PLACE] = start
-    return Search(status, box.copy(), *tables, np.empty(residuals), np.zeros((k, columns)), np.zeros(k))
+def new_search(box: Array, residuals: int, columns: int) -> Search:
+    k = box.shape[1]
+    shapes = (4, k), (4, k), k, k, (k, 2), (k, k), residuals, (k, columns), k
+    return Search(np.zeros(1, _STATUS), box.copy(), *map(np.zeros, shapes))
 
 
-SEARCH = numba.typeof(new_search(np.empty((0, 0)), np.empty(0), 0, 0))
+SEARCH = numba.typeof(new_search(np.empty((0, 0)), 0, 0))
 _concentrate, _localise, _direction = map(linked, (steps.concentrate, steps.localise, steps.direction))
 _move, _update_metric, _gauss_newton = map(linked, (steps.move, steps.update_metric, steps.gauss_newton))
+
+
+@kernel(SEARCH, F1, F1, FLOAT)
+def begin(search: Search, start: Array, incumbent: Array, to_beat: float) -> None:
+    """Start afresh, from the nearest point in the box."""
+    status = search.status[0]
+    status.value, status.to_beat, status.damping = math.inf, to_beat, _FIRST_DAMPING
+    status.slope, status.length, status.trials = 0.0, 0.0, 1
+    status.state, status.iterations, status.central = STEPPING, 0, False
+    for i in range(len(start)):
+        search.trial[i] = search.here[PLACE, i] = min(max(start[i], search.box[LOWER, i]), search.box[UPPER, i])
+        search.incumbent[i] = incumbent[i]
 
 
 @step

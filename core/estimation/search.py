@@ -10,7 +10,6 @@ from core.arrays import Array
 from core.errors import Notice
 from core.estimation.coordinates import Coordinate, Diverged
 from core.estimation.descent import TOLERANCE, NewtonDescent, Objective, Optimum, box_between
-from core.estimation.steps import LOWER, UPPER
 from core.options import FitOptions
 
 # A restart is followed until a step promises this little, and finished only if it is then this close to winning.
@@ -27,12 +26,13 @@ def minimise(
     first, lower, upper, width, variance = np.array(
         [(c.start, c.lower, c.upper, c.width, c.variance) for c in coordinates]
     ).T
+    first = first.copy()
     box, guessed = box_between(lower, upper, width, observations, variance), any(c.guessed for c in coordinates)
     freedom = observations * all(c.variance and (c.lower, c.upper) == (0, math.inf) for c in coordinates)
     best, iterations, pole = None, 0, Diverged()
-    for start in itertools.islice(itertools.chain([first], _other_starts(coordinates, first, box)), 1 + restarts):
+    for start in itertools.islice(itertools.chain([first], _other_starts(coordinates, first)), 1 + restarts):
         incumbent = best if best is not None and best.converged else None
-        descent = NewtonDescent(objective, box, start, options, incumbent).prepare(guessed, freedom)
+        descent = NewtonDescent(objective, box, options, guessed, freedom).begin(start, incumbent)
         try:
             best = _better(best, descent)
         except Diverged as error:
@@ -80,7 +80,7 @@ def _in_doubt(optimum: Optimum, coordinates: Sequence[Coordinate]) -> bool:
     return not (errors < sizes).all()
 
 
-def _other_starts(coordinates: Sequence[Coordinate], first: Array, box: Array) -> Iterator[Array]:
+def _other_starts(coordinates: Sequence[Coordinate], first: Array) -> Iterator[Array]:
     """Turn about: the next alternative of every coordinate that has them, and one variance taking nearly all."""
     variances = [i for i, c in enumerate(coordinates) if c.variance]
     shifted, dominated = [], []
@@ -94,4 +94,4 @@ def _other_starts(coordinates: Sequence[Coordinate], first: Array, box: Array) -
         start[leader] = 3 * max(first[leader], coordinates[leader].width)
         dominated.append(start)
     for pair in itertools.zip_longest(shifted, dominated):
-        yield from (start.clip(box[LOWER], box[UPPER]) for start in pair if start is not None)
+        yield from (start for start in pair if start is not None)

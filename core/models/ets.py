@@ -28,6 +28,7 @@ _STABLE, _GAIN, _DAMPING = (0.0, 2.0), (1e-4, 0.9999), (0.8, 0.98)
 # be others where beta is nearly alpha. A start at alpha = 0 takes the straight line through all the data.
 _LEVEL_STARTS = ((0.5, 0.0), (0.0, 0.0))
 _TREND_STARTS = ((0.3, 0.02), (0.9, 0.9), (0.1, 0.9), (0.0, 0.02))
+_MOVING_SEASON = 0.7  # gamma's share of 1 - alpha, for the peak at which the season follows the data
 _CAUTIOUS_START = {k.ALPHA: 0.9, k.BETA: 0.0, k.GAMMA: 0.0, k.PHI: 0.9, k.SLOPE: 0.0}
 # A form this far behind in AICc, with its initial seasonal states still held, is searched no further.
 _HOPELESS = 12.0
@@ -140,6 +141,8 @@ def _rough(problem: Problem) -> Optimum:
         {k.ALPHA: alpha, k.BETA: beta, k.GAMMA: 0.05, k.PHI: 0.95, **({} if alpha else line)}
         for alpha, beta in (_TREND_STARTS if trended else _LEVEL_STARTS)
     ]
+    if "seasonal" in problem.layout.columns:
+        starts.append({**starts[0], k.GAMMA: _MOVING_SEASON})
     solution = problem.solve(starts)
     if math.isfinite(solution.value):
         return solution

@@ -12,7 +12,7 @@ from core.models.arima import fitting
 from core.models.arima.differenced import difference
 from core.models.arima.form import ArimaSpec, read_form, read_orders
 from core.models.arima.profile import Profile
-from core.options import Limits, RunOptions
+from core.options import FitOptions, Limits, RunOptions
 from core.spec import read
 from tests.arma import dense_log_likelihood, draw, fitted, rows_of
 
@@ -51,7 +51,7 @@ def sample(truth, rows=160, seed=0):
 
 def fast_log_likelihood(spec, data, burn=0):
     form = form_of(spec)
-    profile = Profile(form, difference(form, data, burn))
+    profile = Profile(form, difference(form, data, burn), FitOptions())
     return profile.log_likelihood(profile.point())
 
 

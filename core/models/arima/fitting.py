@@ -78,37 +78,35 @@ def _fit(form: Form, parameters: dict[str, Parameter], data: Data, options: FitO
 def _fit_differenced(form: Form, sample: Differenced, data: Data, options: FitOptions, start: Array | None) -> Fit:
     """The regression's coefficients are left unbounded."""
     if not sample.scale:
-        return _fit(form, _exact_fit(form, sample), data, options)
+        return _fit(form, _exact_fit(form, sample, options), data, options)
     if not 1e-150 < sample.scale < 1e150:
         raise DataError(
             "The values are too large or too small for their variance to be computed. Rescale them.", data.path
         )
     if not form.variance.upper:
         raise ModelError("A variance of 0 leaves no noise to explain these data.", ("model", "variance"))
-    profile = Profile(form, sample)
-    optimum = maximise(profile, options) if start is None else polish(profile, profile.point(start), options)
+    profile = Profile(form, sample, options)
+    optimum = maximise(profile) if start is None else polish(profile, profile.point(start))
     if optimum.value == math.inf:
         raise ModelError(
             "The likelihood cannot be computed: the AR roots are too close to the unit circle. Use a difference.",
             ("model", "ar"),
         )
-    parameters = profile.parameters(
-        optimum.point, options if optimum.converged else replace(options, standard_errors=False)
-    )
+    parameters = profile.parameters(optimum.point, options.standard_errors and optimum.converged)
     if optimum.converged:
         warnings = _doubts(form, sample, parameters, options)
     else:
         warnings = (not_converged(options, optimum.iterations),)
-    near = profile.near_circle(optimum.point, 1 + (1e-5 if optimum.converged else 1e-3))
-    if any(near[factor] and not profile.held[factor] for factor in (0, 2)):
+    radius = 1 + (1e-5 if optimum.converged else 1e-3)  # a search that was cut short may be on its way there
+    if any(not profile.held[ar] and profile.has_root_within(optimum.point, ar, radius) for ar in (0, 2)):
         warnings = (*warnings, _UNIT_ROOT)
     fit = _fit(form, parameters, data, options)
     return replace(fit, converged=optimum.converged, iterations=optimum.iterations, warnings=warnings)
 
 
-def _exact_fit(form: Form, sample: Differenced) -> dict[str, Parameter]:
+def _exact_fit(form: Form, sample: Differenced, options: FitOptions) -> dict[str, Parameter]:
     """Differences and regression leave nothing for the ARMA part to explain."""
-    profile = Profile(form, replace(sample, scale=1.0))
+    profile = Profile(form, replace(sample, scale=1.0), options)
     found = dict(zip(form.arma, profile.coefficients(profile.point()).tolist(), strict=True))
     found |= sample.least_squares() | {"variance": form.variance.lower}
     return {

@@ -33,7 +33,7 @@ class Profile:
     optimum on the circle is then an ordinary one. Factors with fixed or bounded slots are searched as they stand.
     """
 
-    def __init__(self, form: Form, sample: Differenced) -> None:
+    def __init__(self, form: Form, sample: Differenced, options: FitOptions) -> None:
         self.form, self.sample = form, sample
         ends = [0, *itertools.accumulate(form.orders.sizes)]
         self.parts = [slice(first, last) for first, last in itertools.pairwise(ends)]
@@ -58,7 +58,8 @@ class Profile:
         self._arguments = self.structure, self.tuning, sample.columns, np.empty_like(sample.columns), self.R
         self.residuals = sample.columns.shape[1] - sample.skip
         self.work = float(sample.columns.size * (form.orders.states + len(sample.columns)))
-        self.box = box_between(self.lower, self.upper, _WIDTH, self.residuals)
+        self.options = options
+        self._descent = Descent(self, box_between(self.lower, self.upper, _WIDTH, self.residuals), options)
 
     def drive(self, search: Search, evaluations: int) -> None:
         kernels.drive(search, evaluations, *self._arguments)
@@ -98,28 +99,30 @@ class Profile:
             raise _unstable(FACTORS[factor])
         return sign * stable
 
-    def local_optimum(
-        self, x: Array, options: FitOptions, tolerance: float, most: int, incumbent: Optimum | None = None
-    ) -> Optimum:
+    def local_optimum(self, x: Array, tolerance: float, most: int, incumbent: Optimum | None = None) -> Optimum:
         """The one nearest to x, to within about `tolerance` of log-likelihood, in at most `most` iterations."""
-        iterations, converged = 0, False
+        iterations, converged, descent = 0, False, self._descent
         tolerance *= max(1, self.sample.used / 1000)  # as the value's rounding error grows
         for barrier in _BARRIERS if self.guarded else (0.0,):
-            self.tuning[2], descent = barrier, None
-            while descent is None or (descent.paused and iterations < most and not descent.spent()):
-                # Far inside the circle a root drifts off to zero, so the search goes on from its mirror image.
-                if descent is None or self._has_root_within(descent.point, 0.9):
-                    descent = Descent(self, self.box, x, options, None if self.guarded else incumbent)
-                before = descent.iterations
-                iterations += descent.run(tolerance, before + min(_SPELL, most - iterations)).iterations - before
+            self.tuning[2], spent = barrier, iterations
+            descent.begin(x, None if self.guarded else incumbent)
+            while True:
+                iterations = spent + descent.run(tolerance, min(descent.iterations + _SPELL, most - spent)).iterations
                 x = self._invertible(descent.point)
+                if not descent.paused or iterations >= most or descent.spent():
+                    break
+                # A root well inside the circle would drift off to zero, so the search goes on from its mirror image.
+                if any(self.open[ma] and self.has_root_within(descent.point, ma, 0.9) for ma in (1, 3)):
+                    spent = iterations
+                    descent.begin(x, None if self.guarded else incumbent)
             # Under the weaker barriers, an optimum on the unit circle is nearer than differences can resolve.
             converged = descent.converged or (converged and not descent.paused)
         self.tuning[2] = 0.0
         return Optimum(x, -self.log_likelihood(x), converged, iterations)
 
-    def _has_root_within(self, x: Array, radius: float) -> bool:
-        return any(self.open[factor] and not roots_beyond(-x[self.parts[factor]], radius) for factor in (1, 3))
+    def has_root_within(self, x: Array, factor: int, radius: float) -> bool:
+        part = self.parts[factor]
+        return part.start < part.stop and not roots_beyond(self.coefficients(x)[part] * (-1) ** factor, radius)
 
     def _invertible(self, x: Array) -> Array:
         """The point with the roots of its free MA factors reflected to outside the unit circle."""
@@ -130,72 +133,60 @@ class Profile:
                 ma[:] = 1 / ma if len(ma) == 1 else -reflected(-ma)
         return x
 
-    def near_circle(self, x: Array, radius: float) -> list[bool]:
-        """For each factor, whether it has a root within `radius` of zero."""
-        coefficients = self.coefficients(x)
-        return [
-            part.start < part.stop and not roots_beyond(coefficients[part] * (-1.0 if factor % 2 else 1.0), radius)
-            for factor, part in enumerate(self.parts)
-        ]
-
-    def _estimates(self, x: Array) -> tuple[float, Array]:
-        """The log-likelihood at x, and there the ARMA coefficients, the free regression ones and the variance."""
-        sample, log_likelihood = self.sample, self.log_likelihood(x)
-        R = self.R[sample.gaps :, sample.gaps :]
-        regression = np.empty(len(sample.keys))
+    def _estimates(self, points: Array) -> tuple[Array, Array]:
+        """Each point's log-likelihood, and its ARMA coefficients, free regression coefficients and variance."""
+        sample, bounds, k = self.sample, self.form.variance, points.shape[1]
+        heights, estimates = np.empty(len(points)), np.empty((len(points), k + len(sample.keys) + 1))
+        R = np.empty((len(points), *self.R[sample.gaps :, sample.gaps :].shape))
+        for i, x in enumerate(points):
+            heights[i], R[i] = self.log_likelihood(x), self.R[sample.gaps :, sample.gaps :]
+            kernels.decode(x, self.structure, estimates[i])
         if sample.keys:
-            correction = np.linalg.solve(R[:-1, :-1], R[:-1, -1])
-            regression[:] = np.linalg.solve(sample.factor, sample.projection + sample.scale * correction)
-        spread = float(R[-1, -1]) * sample.scale
-        variance = min(max(spread * spread / sample.used, self.form.variance.lower), self.form.variance.upper)
-        return log_likelihood, np.concatenate([self.coefficients(x), regression, [variance]])
+            corrections = np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:])[..., 0]
+            estimates[:, k:-1] = np.linalg.solve(sample.factor, (sample.projection + sample.scale * corrections).T).T
+        estimates[:, -1] = ((R[:, -1, -1] * sample.scale) ** 2 / sample.used).clip(bounds.lower, bounds.upper)
+        return heights, estimates
 
-    def parameters(self, x: Array, options: FitOptions) -> dict[str, Parameter]:
-        keys = [*self.form.arma, *self.sample.keys, "variance"]
-        values = self._estimates(x)[1]
+    def parameters(self, x: Array, with_errors: bool) -> dict[str, Parameter]:
+        keys, values = [*self.form.arma, *self.sample.keys, "variance"], self._estimates(x[None])[1][0]
         at_bound = np.zeros(len(keys), dtype=bool)
         at_bound[: len(x)] = (x <= self.lower) | (x >= self.upper)
-        for factor, near in enumerate(self.near_circle(x, _ON_THE_CIRCLE)):
-            at_bound[self.parts[factor]] |= near and factor % 2 == 1
+        for factor in (1, 3):
+            at_bound[self.parts[factor]] |= self.has_root_within(x, factor, _ON_THE_CIRCLE)
         at_bound[-1] = values[-1] in (self.form.variance.lower, self.form.variance.upper)
-        errors = self._standard_errors(x, at_bound, options) if options.standard_errors else np.full(len(keys), np.nan)
+        errors = self._standard_errors(x, values, at_bound) if with_errors else np.zeros(len(keys))
         found = {
-            key: Parameter(float(value), float(error) if error > 0 and not edge else None, False, bool(edge))
-            for key, value, error, edge in zip(keys, values, errors, at_bound, strict=True)
+            key: Parameter(value, error if error > 0 and not edge else None, False, edge)
+            for key, value, error, edge in zip(keys, values.tolist(), errors.tolist(), at_bound.tolist(), strict=True)
         }
         return {key: Parameter(slot.lower) if slot.fixed else found[key] for key, slot in self.form.slots.items()}
 
-    def _standard_errors(self, x: Array, at_bound: Mask, options: FitOptions) -> Array:
+    def _standard_errors(self, x: Array, values: Array, at_bound: Mask) -> Array:
         """From the observed information. That of the profile gives the ARMA block of its inverse; a concentrated
-        parameter has its variance with x held, plus what it inherits by moving with x.
+        parameter has its variance with x held, plus what it inherits by moving with x. `R` must be that at x.
         """
-        sample = self.sample
-        centre, values = self._estimates(x)
-        held = np.zeros(len(values))
+        sample, held, errors = self.sample, np.zeros(len(values)), np.full(len(values), np.nan)
         if sample.keys:
             whitened = self.R[sample.gaps : -1, sample.gaps : -1] @ sample.factor
             held[len(x) : -1] = math.sqrt(values[-1]) * np.hypot.reduce(np.linalg.inv(whitened), axis=1, initial=0.0)
         held[-1] = values[-1] * math.sqrt(2 / sample.used)
-        moving, errors = np.flatnonzero(~at_bound[: len(x)]), np.full(len(values), np.nan)
-        for h in (2e-4, 2e-5):  # the smaller step serves close to the edge of the stationary region
+        moving = (~at_bound[: len(x)]).nonzero()[0]
+        count, centre, jacobian = len(moving), self.log_likelihood(x), np.zeros((len(values), len(x)))
+        for h in (2e-4, 2e-5):  # near the fourth root of rounding, and less for the edge of the stationary region
             steps = h * np.eye(len(x))[moving]
-            ahead, behind = ([self._estimates(x + sign * step) for step in steps] for sign in (1, -1))
-            bends = [2 * centre - one[0] - other[0] for one, other in zip(ahead, behind, strict=True)]
-            information = np.diag(bends)
-            for i, j in itertools.combinations(range(len(moving)), 2):
-                if options.out_of_time():
+            heights, estimates = self._estimates(np.concatenate([x + steps, x - steps]))
+            bends = 2 * centre - heights[:count] - heights[count:]
+            hessian, jacobian.T[moving] = np.diag(bends), (estimates[:count] - estimates[count:]) / (2 * h)
+            for i, j in itertools.combinations(range(count), 2):
+                if self.options.out_of_time():
                     return errors
                 both = steps[i] + steps[j]
                 bend = 2 * centre - self.log_likelihood(x + both) - self.log_likelihood(x - both)
-                information[i, j] = information[j, i] = (bend - bends[i] - bends[j]) / 2
-            if np.isfinite(information).all():
-                slopes = np.zeros((len(values), len(x)))
-                slopes.T[moving] = np.reshape(
-                    [(a[1] - b[1]) / (2 * h) for a, b in zip(ahead, behind, strict=True)], (-1, len(values))
-                )
-                errors = np.hypot(held, decompose(information / h**2, moving, np.ones(len(x))).standard_errors(slopes))
-                if not np.isnan(errors).any():
-                    break
+                hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / 2
+            if np.isfinite(hessian).all():
+                errors = np.hypot(held, decompose(hessian / h**2, moving, np.ones(len(x))).standard_errors(jacobian))
+            if not np.isnan(errors).any():
+                break
         return errors
 
 

@@ -236,11 +236,11 @@ class _Stepwise:
         sample = self.samples[form.orders.constant]
         if not sample.scale:
             return math.inf, start
-        profile = Profile(form, sample)
-        optimum = profile.local_optimum(profile.point(start), self.options, _TOLERANCE, _ITERATIONS)
+        profile = Profile(form, sample, self.options)
+        optimum = profile.local_optimum(profile.point(start), _TOLERANCE, _ITERATIONS)
         if _aicc(-optimum.value, form.free_parameters, self.used) < self.best.aicc and len(start):
             # A rough search can stop short of the unit circle on its way there.
-            optimum = profile.local_optimum(optimum.point, self.options, _LEADER_TOLERANCE, _ITERATIONS)
+            optimum = profile.local_optimum(optimum.point, _LEADER_TOLERANCE, _ITERATIONS)
         return -optimum.value, profile.coefficients(optimum.point)
 
     def _start(self, form: Form) -> Array:

@@ -8,7 +8,6 @@ import numpy as np
 from core.arrays import Array
 from core.estimation.descent import Optimum
 from core.models.arima.profile import Profile
-from core.options import FitOptions
 
 # Tolerances on the log-likelihood: enough to rank maxima, and enough for five digits of the coefficients.
 _ROUGH, _FINE = 1e-3, 1e-8
@@ -18,22 +17,22 @@ _PILOT_ITERATIONS = 60  # a start that needs more is creeping along a ridge
 _ANGLES = (1, 2, 3, 4, 5)  # of complex roots, in sixths of pi
 
 
-def maximise(profile: Profile, options: FitOptions) -> Optimum:
+def maximise(profile: Profile) -> Optimum:
     """Search roughly from several starts, then finely from the best.
 
     For a long series, or one with many gaps, the rough searches use its last rows, with gaps filled by least squares.
     """
-    first, pilot = profile.point(), profile
+    first, pilot, options = profile.point(), profile, profile.options
     rows = max(_PILOT_ROWS, 10 * profile.form.orders.states)
     costly = profile.sample.used > 2 * rows or profile.sample.gaps > _PILOT_GAPS
     if costly and (ending := profile.sample.ending(rows)).columns.any():
-        pilot = Profile(profile.form, ending)
+        pilot = Profile(profile.form, ending, options)
     most = min(_PILOT_ITERATIONS, options.max_iterations)
-    optima = [best := pilot.local_optimum(first, options, _ROUGH, most)]
+    optima = [best := pilot.local_optimum(first, _ROUGH, most)]
     for start in _other_starts(profile, best.point) if most == _PILOT_ITERATIONS else ():
         if options.out_of_time():
             break
-        found = pilot.local_optimum(start, options, _ROUGH, most, best if pilot is profile else None)
+        found = pilot.local_optimum(start, _ROUGH, most, best if pilot is profile else None)
         if all(abs(found.value - known.value) > 5 * _ROUGH for known in optima):
             optima.append(found)
             best = min(best, found, key=lambda optimum: optimum.value)
@@ -41,15 +40,15 @@ def maximise(profile: Profile, options: FitOptions) -> Optimum:
         optima = [found._replace(value=-profile.log_likelihood(found.point)) for found in optima]
         best = min(optima, key=lambda optimum: optimum.value)
     if best.value == math.inf:
-        return polish(profile, first, options)
-    fine = polish(profile, best.point, options, best.iterations)
+        return polish(profile, first)
+    fine = polish(profile, best.point, best.iterations)
     # At the very edge of stationarity, rounding can make a better point's reflection incomputable.
     return fine if fine.value < math.inf else best._replace(converged=False)
 
 
-def polish(profile: Profile, start: Array, options: FitOptions, spent: int = 0) -> Optimum:
+def polish(profile: Profile, start: Array, spent: int = 0) -> Optimum:
     """The maximum nearest to a start that took `spent` iterations to reach."""
-    fine = profile.local_optimum(start, options, _FINE, max(options.max_iterations - spent, 0))
+    fine = profile.local_optimum(start, _FINE, max(profile.options.max_iterations - spent, 0))
     return fine._replace(iterations=spent + fine.iterations)
 
 
@@ -60,7 +59,7 @@ def _other_starts(profile: Profile, found: Array) -> Iterator[Array]:
         p, q = ar.stop - ar.start, ma.stop - ma.start
         if not q or profile.held[ma_factor]:
             continue
-        shapes: list[tuple[list[float], list[float]]] = [([], [-0.9])]
+        shapes: list[tuple[list[float], list[float]]] = [([], [-0.9]), ([], [-1.8, 0.81])][:q]
         if p and profile.open[ar_factor]:
             shapes = [([0.9], [-0.8]), ([-0.9], [0.8]), ([0.5], [-0.9]), ([0.93], [-0.99]), ([-0.97], [0.99])]
             if p > 1 and q > 1:
@@ -71,4 +70,4 @@ def _other_starts(profile: Profile, found: Array) -> Iterator[Array]:
             if profile.open[ar_factor]:
                 start[ar] = np.arctanh(partials + [0.0] * (p - len(partials)))
             start[ma] = coefficients + [0.0] * (q - len(coefficients))
-            yield start.clip(profile.lower, profile.upper)
+            yield start

@@ -11,7 +11,7 @@ from core.errors import DataError, NumericalError, Path
 from core.estimation.descent import LARGEST_JACOBIAN, Descent, Optimum, box_between
 from core.estimation.iteration import Search
 from core.estimation.search import not_converged
-from core.estimation.steps import LOWER, UPPER, WIDTH
+from core.estimation.steps import WIDTH
 from core.model import Fit
 from core.models.smoothing import kernels as k
 from core.models.smoothing.gaps import longest_gap
@@ -85,16 +85,22 @@ class Problem:
         searched = self._settle_seasons()
         self.count = chosen + len(self.free) - self.balanced + layout.variance.free
         self.positions: Integers = np.array([slot.position for slot in searched], dtype=np.int64)
-        self.starts = {i: start for i, slot in enumerate(searched) if (start := slot.start) is not None}
-        plain = (self.positions < k.LEVEL) | ((self.positions >= k.SEASONS) & bool(form[k.MULTIPLIED]))
-        widths = np.where(plain, _GAIN_WIDTH, sample.spread if shifts else sample.size)
-        lower, upper = np.array([slot.bounds for slot in searched]).reshape(-1, 2).T
-        self.box = box_between(lower, upper, widths, sample.count)
-        self.box[WIDTH, self.positions == k.SLOPE] /= math.sqrt(len(self.y))
-        self.box[:2, self.positions == k.LEVEL] -= self.origin
+        self._searched, size = searched, sample.spread if shifts else sample.size
+        widths = {k.LEVEL: size, k.SLOPE: size / math.sqrt(len(self.y))}
+        seasonal = _GAIN_WIDTH if form[k.MULTIPLIED] else size
+        ranges = {
+            slot.position: [
+                *slot.bounds,
+                widths.get(slot.position, _GAIN_WIDTH if slot.position < k.LEVEL else seasonal),
+            ]
+            for slot in searched
+        }
         self.template[k.LEVEL] -= self.origin
         if nested:
-            self._nest()
+            self._nest(ranges)
+        lower, upper, width = np.array(list(ranges.values())).reshape(-1, 3).T
+        self._shift = self.origin * (self.positions == k.LEVEL)
+        self.box = box_between(lower - self._shift, upper - self._shift, width, sample.count)
         rounding = max(1e-10 * sample.spread, 1e-14 * sample.size)
         self.exact = (rounding / sample.size if form[k.ERROR] == k.RELATIVE else rounding) ** 2
         self.ties[k.LEAST_VARIANCE :] = np.maximum(layout.variance.bounds, self.exact)
@@ -119,41 +125,41 @@ class Problem:
         self.ties[k.SUM_TIED], self.ties[k.SUM] = 1.0, len(cycle) * self.layout.form[k.MULTIPLIED]
         return self.free[:-1]
 
-    def _nest(self) -> None:
-        places = self.positions.tolist()
+    def _nest(self, ranges: dict[int, list[float]]) -> None:
+        """Turn the ranges of beta and gamma into shares, and narrow alpha's to leave them room."""
         least = {}
         for position, tie in ((k.BETA, k.BETA_TIED), (k.GAMMA, k.GAMMA_TIED)):
-            least[position] = self.template[position]
-            if position in places:
-                i = places.index(position)
-                self.ties[tie : tie + 3] = 1.0, *self.box[:2, i]
-                least[position], self.box[:2, i] = self.box[LOWER, i], (0.0, 1.0)
-        if k.ALPHA in places:
-            alpha = self.box[:2, places.index(k.ALPHA)]
-            alpha[:] = np.clip(np.sort([least[k.BETA], 1 - least[k.GAMMA]]), *alpha)
-
-    def start(self, gains: Mapping[int, float]) -> Array:
-        """A point from parameters by position (a nested one as its share) and the guessed states."""
-        x = self.guess.copy()
-        x[list(gains)] = list(gains.values())
-        point = x[self.positions]
-        point[list(self.starts)] = list(self.starts.values())
-        point[self.positions == k.LEVEL] -= self.origin
-        return point.clip(self.box[LOWER], self.box[UPPER])
+            least[position] = ranges[position][0] if position in ranges else float(self.template[position])
+            if position in ranges:
+                self.ties[tie : tie + 3], ranges[position][:2] = (1.0, *ranges[position][:2]), (0.0, 1.0)
+        if alpha := ranges.get(k.ALPHA):
+            alpha[:2] = [min(max(end, alpha[0]), alpha[1]) for end in sorted((least[k.BETA], 1 - least[k.GAMMA]))]
 
     def solve(self, starts: Sequence[Mapping[int, float]]) -> Optimum:
-        """A rough optimum: the best of several starts, with the seasonal states held until one has won."""
-        optima: list[Optimum] = []
-        box, held = self.box.copy(), self.positions >= k.SEASONS
-        for start in map(self.start, starts):
-            box[:2, held] = start[held]
-            optima.append(Descent(self, box, start, self.options).run(ROUGH).optimum())
-            if self.options.out_of_time() and optima[-1].value < math.inf:
+        """A rough optimum: the best of several starts, with the seasonal states held until one has won.
+
+        A start has parameters by position, a nested one as its share. The user's starts and the guess do the rest.
+        """
+        guess, optima = self.guess.tolist(), list[Optimum]()
+        points = (
+            np.array(
+                [
+                    [gains.get(s.position, guess[s.position]) if s.start is None else s.start for s in self._searched]
+                    for gains in starts
+                ]
+            )
+            - self._shift
+        )
+        descent, held = Descent(self, self.box, self.options), self.positions >= k.SEASONS
+        descent.search.box[:2, held] = points[0, held].clip(*self.box[:2, held])
+        for point in points:
+            optima.append(descent.begin(point).run(ROUGH).optimum())
+            if self.options.out_of_time() and descent.value < math.inf:
                 break
         return min(optima, key=lambda optimum: optimum.value)
 
     def refine(self, rough: Optimum, tolerance: float) -> Optimum:
-        descent = Descent(self, self.box, rough.point, self.options)
+        descent = Descent(self, self.box, self.options).begin(rough.point)
         descent.run(tolerance, self.options.max_iterations - rough.iterations)
         if tolerance == FINE and self.options.standard_errors and descent.converged:
             descent.information = descent.gauss_newton()
@@ -163,18 +169,18 @@ class Problem:
         spare = self.sample.count - self.count - 1
         return 2 * solution.value + 2 * self.count * self.sample.count / spare if spare > 0 else math.inf
 
-    def numbers(self, point: Array) -> Array:
+    def _placed(self, point: Array) -> Array:
         x = np.empty(len(self.template))
         k.place(self.template, self.positions, self.ties, point, x)
-        x[k.LEVEL] += self.origin
         return x
 
     def fit(self, solution: Optimum) -> Fit:
         if not math.isfinite(solution.value):
             raise DataError("No parameters were found at which this model suits the data. Try another.", ("model",))
-        layout, x = self.layout, self.numbers(solution.point)
+        layout, x = self.layout, self._placed(solution.point)
         least, most = layout.variance.bounds
-        variance = self._variance(solution.point)
+        variance = k.objective(layout.form, x.copy(), *self._arguments)[1]
+        x[k.LEVEL] += self.origin
         variance = variance if variance > self.exact else least
         model = layout.model(self.sample.data.names, x, variance)
         wanted = variance > 0 and solution.information is not None
@@ -194,17 +200,12 @@ class Problem:
         warnings = () if solution.converged else (not_converged(self.options, solution.iterations),)
         return Fit(model, parameters, self.count, solution.converged, solution.iterations, warnings)
 
-    def _variance(self, point: Array) -> float:
-        x = np.empty(len(self.template))
-        k.place(self.template, self.positions, self.ties, point, x)
-        return k.objective(self.layout.form, x, *self._arguments)[1]
-
     def _standard_errors(self, solution: Optimum) -> Array:
         """By position, from the Gauss-Newton information. NaN or 0 where unknown."""
         assert solution.information is not None
-        shifts, x = 1e-6 * self.box[WIDTH], self.numbers(solution.point)
-        moved = np.reshape([self.numbers(solution.point + shift) for shift in np.diag(shifts)], (-1, len(x)))
-        return solution.information.standard_errors((moved - x).T / shifts)
+        shifts = 1e-6 * self.box[WIDTH]  # the ties are linear, or products of two
+        here, *moved = (self._placed(point) for point in (solution.point, *(solution.point + np.diag(shifts))))
+        return solution.information.standard_errors((np.reshape(moved, (-1, len(here))) - here).T / shifts)
 
 
 def unsearched(layout: Parameterisation, data: Data) -> Fit:

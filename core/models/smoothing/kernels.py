@@ -258,19 +258,28 @@ def place(template: Array, positions: Integers, ties: Array, point: Array, x: Ar
 def objective(
     form: Integers, x: Array, y: Array, first: int, burn: int, ties: Array, weights: Array, out: Array, residuals: Array
 ) -> tuple[float, float, float]:
-    """Fill in the scaled errors. Returns minus the log-likelihood, the best variance, and the sum of the log scales."""
-    nothing = out[:0]
-    if weights.shape[1] > 1:
-        respond(form, x, weights, nothing)
-    sweep(form, x, y, first, UNSTARTED, 0, weights[0], math.inf, False, 0, out, nothing, nothing)
+    """Fill in the scaled errors. Returns minus the log-likelihood, the best variance, and the sum of the log scales.
+
+    It uses up `x`. `weights` has one column more than the longest gap has rows.
+    """
+    gaps, mean, spread = weights.shape[1] > 1, 0.0, 1.0
+    if gaps:
+        respond(form, x, weights, out[:0])
+        sweep(form, x, y, first, UNSTARTED, 0, weights[0], math.inf, False, 0, out, out[:0], out[:0])
     positive = form[ERROR] == RELATIVE or (form[MULTIPLIED] != 0 and form[ERROR] == ADDITIVE)
     squares, logs, product, count = 0.0, 0.0, 1.0, 0
-    for row in range(burn, len(y)):
-        if not math.isnan(y[row]):
-            if positive and not out[EXPECTED, row] > 0:
+    for row in range(len(y)):
+        if gaps:
+            mean, spread = out[EXPECTED, row], out[SPREAD, row]
+        else:
+            mean, trend, index = _predict(form, x, first + row)
+            spread = _scale(form, mean, index)
+            _advance(form, x, first + row, trend, index, y[row] - mean)
+        if row >= burn and not math.isnan(y[row]):
+            if positive and not mean > 0:
                 return math.inf, math.nan, math.nan
-            residuals[count] = (y[row] - out[EXPECTED, row]) / out[SPREAD, row]
-            squares, product, count = squares + residuals[count] ** 2, product * out[SPREAD, row], count + 1
+            residuals[count] = (y[row] - mean) / spread
+            squares, product, count = squares + residuals[count] ** 2, product * spread, count + 1
             if not 1e-140 < product < 1e140:
                 logs, product = logs + math.log(product), 1.0
     variance, logs = min(max(squares / count, ties[LEAST_VARIANCE]), ties[MOST_VARIANCE]), logs + math.log(product)
