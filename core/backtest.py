@@ -18,6 +18,7 @@ from core.model import Model
 from core.options import FitOptions, RunOptions
 from core.results import ModelState, Run
 from core.spec import SpecDict
+from core.statistics.scaling import bridged
 
 
 @dataclass(frozen=True)
@@ -111,10 +112,4 @@ def _without_idle_gaps(ahead: Data, model: Model, state: ModelState) -> Data:
     if not gapped:
         return ahead
     model.run(ahead, RunOptions(), state)
-    inputs = dict(ahead.inputs)
-    for name in gapped:
-        known = np.flatnonzero(~np.isnan(inputs[name]))
-        inputs[name] = (
-            np.interp(np.arange(len(ahead)), known, inputs[name][known]) if len(known) else np.ones(len(ahead))
-        )
-    return replace(ahead, inputs=inputs)
+    return replace(ahead, inputs={**ahead.inputs, **{name: bridged(ahead.inputs[name], 1.0) for name in gapped}})

@@ -98,27 +98,18 @@ class Model(ABC):
     def totals(self, state: ModelState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         """For each series, the sums over future rows start to stop - 1, one row a span.
 
-        This default simulates; a family with a closed form overrides it.
+        This default simulates all but the mean; a family with a closed form overrides it.
         """
         return self._simulated_totals(state, future, spans)
 
     def open_totals(self, state: ModelState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
-        """As `totals`, without the closed steps. The means are the sums of the open steps' own."""
-        if future.open_rows().all():
-            return self.totals(state, future, spans)
-        totals = self._simulated_totals(state, future, spans)
-        for name, steps in zip(self.series_names, self.forecast_series(state, future), strict=True):
-            means, sds = (np.where(future.open_rows(), moment, 0.0) for moment in (steps.mean, steps.sd))
-            totals[name].mean = np.array([means[start:stop].sum() for start, stop in spans])
-            totals[name].sd = np.where(
-                [np.isnan(sds[start:stop]).any() for start, stop in spans], np.nan, totals[name].sd
-            )
-        return totals
+        """As `totals`, without the closed steps."""
+        return (self.totals if future.open_rows().all() else self._simulated_totals)(state, future, spans)
 
     def _simulated_totals(
         self, state: ModelState, future: Data, spans: Sequence[tuple[int, int]]
     ) -> dict[str, Distribution]:
-        """With a fixed seed, and without closed steps."""
+        """With a fixed seed, and without closed steps. The means are the sums of the open steps' own."""
         starts, stops = np.array(spans).T
         rows = future.rows(0, int(stops.max()))
         rng = np.random.default_rng(0)
@@ -127,8 +118,12 @@ class Model(ABC):
         for _ in range(min(-(-_TOTAL_DRAWS // at_once), 50)):
             running = np.cumsum(self.simulate(rows, rng, at_once, state).series * rows.open_rows()[:, None], axis=1)
             sums.append(running[:, stops - 1] - np.where(starts[:, None] > 0, running[:, starts - 1], 0.0))
-        draws = np.concatenate(sums)
-        return {name: Sampled(draws[:, :, column]) for column, name in enumerate(self.series_names)}
+        totals = [Sampled(draws) for draws in np.concatenate(sums).transpose(2, 0, 1)]
+        for total, steps in zip(totals, self.forecast_series(state, future), strict=True):
+            means, sds = (np.where(future.open_rows(), moment, 0.0) for moment in (steps.mean, steps.sd))
+            total.mean = np.array([means[start:stop].sum() for start, stop in spans])
+            total.sd = np.where([np.isnan(sds[start:stop]).any() for start, stop in spans], np.nan, total.sd)
+        return dict(zip(self.series_names, totals, strict=True))
 
 
 def unused_inputs(sent: Iterable[str], read: Collection[str]) -> list[Notice]:

@@ -25,7 +25,7 @@ class Section:
     components: dict[str, Distribution] | None = None
     state_covariance: Array | None = None
     series_covariance: Array | None = None
-    extras: dict[str, Any] = field(default_factory=dict)
+    extras: dict[str, Array | dict[str, Array]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

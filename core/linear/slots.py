@@ -176,7 +176,7 @@ def fill(template: Any, values: Mapping[int, float]) -> Any:
     return [fill(item, values) for item in template] if isinstance(template, list | tuple) else template
 
 
-def symbols_in(template: Any) -> list[Expr]:
+def symbols_in(template: object) -> list[Expr]:
     if isinstance(template, dict | list | tuple):
         return [
             found

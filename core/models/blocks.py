@@ -60,36 +60,51 @@ def rotation(
     return {first: 1.0}
 
 
-def alternation(blueprint: Blueprint, name: str, variance: Value) -> Vector:
-    """x' = -x + noise: a wave of period 2, which needs no second state."""
-    weights = walk(blueprint, name, variance)
+def wave(blueprint: Blueprint, names: tuple[str, str], cycles: float, variance: Value) -> Vector:
+    """An undamped wave of so many cycles a step. At half a cycle it only changes sign, and needs no second state."""
+    if cycles != 0.5:
+        return rotation(blueprint, names, 2 * math.pi * cycles, variance)
+    weights = walk(blueprint, names[0], variance)
     blueprint.transition[min(weights), min(weights)] = -1.0
     return weights
 
 
 def harmonics(blueprint: Blueprint, name: str, period: float, orders: Sequence[int], variance: Value) -> Vector:
-    """Waves of `period` / order."""
+    """Fourier terms: waves of `period` / order."""
     weights: Vector = {}
     for order in orders:
-        if 2 * order == period:
-            weights |= alternation(blueprint, f"{name}.cos.{order}", variance)
-        else:
-            weights |= rotation(
-                blueprint, (f"{name}.cos.{order}", f"{name}.sin.{order}"), 2 * math.pi * (order / period), variance
-            )
+        weights |= wave(blueprint, (f"{name}.cos.{order}", f"{name}.sin.{order}"), order / period, variance)
     return weights
 
 
 def arma(blueprint: Blueprint, name: str, ar: Sequence[Value], ma: Sequence[Value], variance: Value) -> Vector:
     """A stationary ARMA process in Harvey's form, with max(p, q + 1) states; the first is the process."""
-    states = blueprint.add_states((f"{name}.{i + 1}" for i in range(max(len(ar), len(ma) + 1))), stationary=True)
-    for state, coefficient in zip(states, ar, strict=False):
-        blueprint.transition[state, states[0]] = coefficient
-    for state in states[1:]:
-        blueprint.transition[state - 1, state] = 1.0
-    loadings = [(state, weight) for state, weight in zip(states, [1.0, *ma], strict=False) if not is_zero(weight)]
-    for place, (row, weight) in enumerate(loadings):
+    return arima(blueprint, name, [1.0, *(-value for value in ar)], [1.0], [1.0, *ma], variance)
+
+
+def arima(
+    blueprint: Blueprint, name: str, ar: list[Value], delta: list[Value], ma: list[Value], variance: Value
+) -> Vector:
+    """States for ar(B) delta(B) y = ma(B) e, each from lag 0, where delta has degree d; the first is y.
+
+    Long division gives ma = ar head + B^d rest, so delta(B) y[t] = head(B) e[t] + u[t - d] with ar(B) u = rest(B) e.
+    Each equation is a block in Harvey's form: d diffuse states, then the stationary ones of u. The first d values
+    map onto the diffuse states with unit determinant, so the likelihood is that of the differenced series.
+    """
+    d, y = len(delta) - 1, len(blueprint.states)
+    size = max(len(ar) - 1 + d, len(ma))
+    loadings = ma + [0.0] * (size - len(ma))
+    lags = [(lag, value) for lag, value in enumerate(ar) if lag and not is_zero(value)]
+    for step in range(d):
+        for lag, value in lags if not is_zero(loadings[step]) else ():
+            loadings[step + lag] -= value * loadings[step]
+    blueprint.add_states(f"{name}.{i + 1}" for i in range(d))
+    blueprint.add_states((f"{name}.{i + 1}" for i in range(d, size)), stationary=True)
+    for first, polynomial in ((y, delta), (y + d, ar)):
+        blueprint.transition |= {(first + i, first): -value for i, value in enumerate(polynomial[1:])}
+    blueprint.transition |= {(i - 1, i): 1.0 for i in range(y + 1, y + size)}
+    noisy = [(state, weight) for state, weight in enumerate(loadings, y) if not is_zero(weight)]
+    for place, (row, weight) in enumerate(noisy):
         scaled = variance * weight
-        for column, other in loadings[place:]:
-            blueprint.process_covariance[row, column] = scaled * other
-    return {states[0]: 1.0}
+        blueprint.process_covariance |= {(row, column): scaled * other for column, other in noisy[place:]}
+    return {y: 1.0}

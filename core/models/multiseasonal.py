@@ -22,7 +22,7 @@ from core.options import FitOptions, Limits
 from core.slots import Slot, slot_list, unfilled
 from core.spec import Names
 
-MOST_SEASONAL_STATES = 30_000
+MOST_SEASONAL_STATES = 30_000  # a day, a week and a year of half-hours fit
 _INITIAL = ("model", "initial_seasonal")
 # Short-lived movements can be put down to the level or to the error, and the likelihood has a peak for each.
 _STARTS = [
@@ -62,6 +62,7 @@ def _parameterise(spec: MultiseasonalSpec) -> Parameterisation:
     if cycles is None:
         raise unfilled(_INITIAL)
     check_count(cycles, len(periods), "period", _INITIAL)
+    # The usual ranges are judgements: they keep the gains' sum stable, and the error and slope short of a unit root.
     entries = [Entry(spec.alpha, k.ALPHA, UNIT, (1e-4, 0.9))]
     entries += [Entry(slot, k.GAMMA + i, UNIT, (0.0, 0.5)) for i, slot in enumerate(gamma)]
     entries += [Entry(spec.rho, k.RHO, (-1.0, 1.0), (-0.5, 0.995)), Entry(spec.initial_level, k.LEVEL)]

@@ -1,4 +1,7 @@
-"""`structural`: a sum of components (Harvey, Forecasting, Structural Time Series Models and the Kalman Filter)."""
+"""`structural`: a sum of components (Harvey, Forecasting, Structural Time Series Models and the Kalman Filter).
+
+The numbers given to `variance` and `Coordinate` are only where a search starts: a variance, as a share of the steps'.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -27,7 +30,7 @@ _TREND_SLOTS = {
     "smooth": ("slope_variance",),
     "damped": ("level_variance", "slope_variance", "damping"),
 }
-_EDGE = 1e-6
+_EDGE = 1e-6  # a search keeps this far from a damping of 0 or 1, and from a period of 2
 _ZERO = Slot((), 0.0, 0.0)
 _USUAL_HARMONICS = 6  # all that a monthly season has
 
@@ -40,7 +43,7 @@ class _Draft:
     path: Path
     slots: Slots
     blueprint: Blueprint
-    wandering: bool  # the model has a trend, so the data's changes say more than their levels
+    has_trend: bool  # then the data's changes say more than their levels
     settled: dict[str, object] = field(default_factory=dict)
 
     def make_room(self, states: int) -> None:
@@ -163,9 +166,9 @@ class Arma(_Component):
         draft.make_room(max(p, q + 1))
         data, coordinates, begun = draft.slots.data, draft.slots.coordinates, len(draft.slots.coordinates)
         guessed = data is not None and p > 0 and all(slot.blank for slot in self.ar or ())
-        starts = structural_starts.autoregression(data, p, draft.wandering) if data and guessed else None
+        starts = structural_starts.autoregression(data, p, draft.has_trend) if data and guessed else None
         ar = draft.polynomial("ar", self.ar, p, starts)
-        if guessed and (draft.wandering or p > 1 or q > 0):
+        if guessed and (draft.has_trend or p > 1 or q > 0):
             # Next to a trend or an MA part, an AR root can take either of two jobs.
             coordinates[begun].alternatives = (1.3, -0.6, 1.0, 0.0, -1.3)
             if p > 1:  # the third and fourth are persistent cycles
@@ -225,9 +228,9 @@ def _names(spec: StructuralSpec) -> list[str]:
 
 def define(spec: StructuralSpec, slots: Slots) -> Blueprint:
     blueprint = Blueprint(slots.series, {"components": []})
-    wandering = any(isinstance(each, Trend) for each in spec.components)
+    has_trend = any(isinstance(each, Trend) for each in spec.components)
     for place, (each, name) in enumerate(zip(spec.components, _names(spec), strict=True)):
-        draft = _Draft(name, ("model", "components", place), slots, blueprint, wandering)
+        draft = _Draft(name, ("model", "components", place), slots, blueprint, has_trend)
         if (weights := each.add(draft)) is not None:
             blueprint.observe(name, weights)
         blueprint.spec["components"].append(

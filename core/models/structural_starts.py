@@ -2,26 +2,17 @@
 
 import numpy as np
 
-from core.arrays import Array
 from core.data import Data
 from core.slots import Slot
+from core.statistics.scaling import bridged
 
-_LONGEST = 20_000
-
-
-def _recent(data: Data) -> Array:
-    """The latest values, with gaps bridged."""
-    values = data.values[-_LONGEST:, 0]
-    seen = np.flatnonzero(~np.isnan(values))
-    if len(seen) == len(values):
-        return values
-    return np.interp(np.arange(len(values)), seen, values[seen]) if len(seen) else np.zeros(len(values))
+_LONGEST = 20_000  # more rows would cost time, and move no start
 
 
-def autoregression(data: Data, order: int, wandering: bool) -> list[float]:
+def autoregression(data: Data, order: int, has_trend: bool) -> list[float]:
     """A first lag only. Without a trend it is the ratio of lags 2 and 1, which added noise leaves alone."""
-    values, first = _recent(data), 0.5
-    if not wandering and len(values) > 10 and (power := float(values @ values)) > 0:
+    values, first = bridged(data.values[-_LONGEST:, 0]), 0.5
+    if not has_trend and len(values) > 10 and (power := float(values @ values)) > 0:
         one, two = float(values[1:] @ values[:-1]) / power, float(values[2:] @ values[:-2]) / power
         first = two / one if order == 1 and abs(one) > 0.2 and one * one < two < abs(one) else one
     return [first] + [0.0] * (order - 1)
@@ -29,7 +20,7 @@ def autoregression(data: Data, order: int, wandering: bool) -> list[float]:
 
 def cycle_periods(data: Data, slot: Slot) -> list[float]:
     """The strongest periods in the data's changes and about a straight line, then a short and a long one."""
-    values = _recent(data)
+    values = bridged(data.values[-_LONGEST:, 0])
     rows = len(values)
     least, most = slot.lower if slot.lower > 0 else 2.2, slot.upper if 0 < slot.upper < np.inf else max(rows / 2, 4.0)
     periods: list[float] = []

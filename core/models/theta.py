@@ -37,7 +37,7 @@ class ThetaSpec(SmoothingSpec):
 
 def _parameterise(spec: ThetaSpec) -> Parameterisation:
     entries = (
-        Entry(spec.alpha, k.ALPHA, (1e-6, 1.0), (0.1, 0.99)),  # searched where the paper's authors search it
+        Entry(spec.alpha, k.ALPHA, (1e-6, 1.0), (0.1, 0.99)),  # the bounds of the authors' R package, forecTheta
         Entry(spec.theta, k.BETA, (1.0, 1e12), (1.0, 1000.0), reciprocal=True),
         Entry(spec.initial_level, k.LEVEL),
     )

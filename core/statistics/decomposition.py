@@ -29,7 +29,7 @@ def decompose(values: Array, period: int) -> tuple[Array, Array]:
     trend = season = np.zeros(len(values))
     for _ in range(2):
         cycles = _smooth_phases(values - trend, period)
-        low_pass = _moving_mean(_moving_mean(_moving_mean(cycles, period), period), 3)
+        low_pass = moving_mean(moving_mean(moving_mean(cycles, period), period), 3)
         season = cycles[period:-period] - loess(rows, low_pass, rows, period | 1)
         trend = loess(rows[seen], (values - season)[seen], rows, trend_span)
     return trend, season
@@ -47,7 +47,7 @@ def _smooth_phases(values: Array, period: int) -> Array:
     return smoothed
 
 
-def _moving_mean(values: Array, width: int) -> Array:
+def moving_mean(values: Array, width: int) -> Array:
     sums = np.concatenate([[0.0], np.cumsum(values)])
     return (sums[width:] - sums[:-width]) / width
 

@@ -3,8 +3,6 @@
 Durbin and Koopman, Time Series Analysis by State Space Methods, 2nd ed., section 2.12.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -13,7 +11,7 @@ from core.statistics.correlation import correlogram, default_max_lag
 from core.statistics.scaling import standardize
 
 
-def residual_diagnostics(standardized: Array, fitted_parameters: int = 0) -> dict[str, Any]:
+def residual_diagnostics(standardized: Array, fitted_parameters: int = 0) -> dict[str, object]:
     """The JSON-shaped diagnostics of one series' (rows,) errors, in which NaN is a row with none.
 
     The Ljung-Box test loses `fitted_parameters` degrees of freedom. A test that is undefined is None.

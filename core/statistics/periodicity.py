@@ -28,12 +28,12 @@ _NOISE_FLOOR = 1e-9
 
 @dataclass(frozen=True)
 class Evidence:
-    """`surprise` is minus the log of the p-value. `harmonics` gave the best test; None is one effect a phase.
+    """`surprisal` is minus the log of the p-value. `harmonics` gave the best test; None is one effect a phase.
 
-    `fundamental` is the surprise of the first harmonic alone.
+    `fundamental` is the surprisal of the first harmonic alone.
     """
 
-    surprise: float
+    surprisal: float
     harmonics: int | None = None
     fundamental: float = 0.0
 
@@ -75,9 +75,9 @@ class PeriodTest:
             return Evidence(0.0)
         terms = np.array([size for size, _ in patterns.values()])
         left = _residual_squares(self._products - np.array([part.T @ part for _, part in patterns.values()]))
-        surprises = _surprise(left / self._unexplained, terms, self._freedom - terms)
-        best = int(surprises.argmax())
-        return Evidence(float(surprises[best]) - math.log(len(patterns)), list(patterns)[best], float(surprises[0]))
+        surprisals = _surprisal(left / self._unexplained, terms, self._freedom - terms)
+        best = int(surprisals.argmax())
+        return Evidence(float(surprisals[best]) - math.log(len(patterns)), list(patterns)[best], float(surprisals[0]))
 
 
 def _on_harmonics(angles: Array, sizes: Integers, sums: Array, harmonics: int) -> Array:
@@ -91,7 +91,7 @@ def _on_harmonics(angles: Array, sizes: Integers, sums: Array, harmonics: int) -
     return np.linalg.qr(_waves(angles[filled], harmonics) * roots)[0].T @ (sums.T[filled] / roots)
 
 
-def coarse_surprise(rows: Integers, values: Array, period: float) -> float:
+def coarse_surprisal(rows: Integers, values: Array, period: float) -> float:
     """The test on means of 16 blocks a cycle, where the autoregression reaches far enough to explain slow wandering."""
     width = int(period / 16)
     sizes = np.bincount(rows // width)
@@ -100,12 +100,12 @@ def coarse_surprise(rows: Integers, values: Array, period: float) -> float:
     if scale == 0 or len(blocks) < 8:
         return 0.0
     # Means are so smooth that several lags can mimic a true wave. One lag cannot, but is too lenient to count in full.
-    several, one = (PeriodTest(blocks, means, (), lags).evidence(period / width).surprise for lags in (8, 1))
+    several, one = (PeriodTest(blocks, means, (), lags).evidence(period / width).surprisal for lags in (8, 1))
     return max(several, one / 2)
 
 
 def cycle_likeness(rows: Integers, values: Array, period: int) -> float:
-    """The surprise of a rank correlation between each step and the step one cycle earlier, if it is positive."""
+    """The surprisal of a rank correlation between each step and the step one cycle earlier, if it is positive."""
     by_row = np.full(rows[-1] + 1, np.nan)
     by_row[rows] = values
     steps = np.diff(by_row)
@@ -157,7 +157,7 @@ def _residual_squares(products: Array) -> Array:
     return 1 / np.linalg.inv(products)[..., -1, -1]
 
 
-def _surprise(ratio: Array, terms: Integers, freedom: Integers) -> Array:
+def _surprisal(ratio: Array, terms: Integers, freedom: Integers) -> Array:
     """Minus the log p-value of F tests, from ratios of residual sums of squares. It goes on where p underflows."""
     x, a, b = np.clip(ratio, 1e-300, 1 - 1e-12), freedom / 2, terms / 2
     p_values = special.betainc(a, b, x)

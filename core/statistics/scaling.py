@@ -16,6 +16,12 @@ def trimmed(values: Array) -> Array:
     return values[seen.argmax() : len(values) - seen[::-1].argmax()] if seen.any() else values[:0]
 
 
+def bridged(values: Array, otherwise: float = 0.0) -> Array:
+    """A copy with its gaps filled by straight lines, and level at the ends. With no value, all is `otherwise`."""
+    seen = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), seen, values[seen]) if len(seen) else np.full(len(values), otherwise)
+
+
 def standardize(values: Array, detrend: bool = False) -> tuple[Array, float]:
     """Deviations from the mean, or from a straight line, over their root mean square; and that scale.
 

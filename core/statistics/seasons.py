@@ -1,8 +1,11 @@
 """Which seasons a series has.
 
 Peaks of the periodogram propose periods, `PeriodTest` weighs them, and the winner's pattern is removed
-before the search goes on. A period pays for the company it was picked from: little if calendars make it
-common, more if it is any integer, most if it is any real number. So integers come out exact.
+before the search goes on. A period is penalised for the number that it was picked from: little if calendars make
+it common, more if it is any integer, most if it is any real number. So integers come out exact.
+
+But for the significance levels, the thresholds are judgements, which tests/core/test_seasons.py holds to its rates of
+false and missed seasons.
 """
 
 import math
@@ -18,7 +21,7 @@ from core.statistics.periodicity import (
     MOST_HARMONICS,
     Evidence,
     PeriodTest,
-    coarse_surprise,
+    coarse_surprisal,
     cycle_likeness,
     seasonal_pattern,
 )
@@ -38,6 +41,8 @@ _LEAST_SHARE = 0.002
 _LEAST_NESTING = 5
 # In cycles over the whole series: how far the phase of a season with a whole period may drift.
 _MOST_DRIFT = 0.5
+# Logs are nearly a straight line over a narrower range than this, and steps this close in size are a tie.
+_RANGE_FOR_LOGS, _STEADIER = 1.5, 0.98
 
 
 def confirm_periods(values: Array, periods: Sequence[float]) -> list[float]:
@@ -48,7 +53,7 @@ def confirm_periods(values: Array, periods: Sequence[float]) -> list[float]:
         if not len(rows) or not 2 <= period <= _longest(rows):
             continue
         evidence = PeriodTest(rows, rest, confirmed).evidence(period)
-        if evidence.surprise > _TO_CONFIRM and not _is_wandering(rows, rest, period, evidence, _TO_CONFIRM):
+        if evidence.surprisal > _TO_CONFIRM and not _is_wandering(rows, rest, period, evidence, _TO_CONFIRM):
             confirmed.append(period)
             if period < max(periods):
                 rest = rest - _pattern(rows, rest, period, evidence)
@@ -92,10 +97,10 @@ def _prepared(values: Array) -> tuple[Integers, Array]:
 
 def _steadier_in_logs(known: Array) -> bool:
     """Compares the likelihoods of the steps on both scales, as Box and Cox would."""
-    if known.min() <= 0 or known.max() < 1.5 * known.min():
+    if known.min() <= 0 or known.max() < _RANGE_FOR_LOGS * known.min():
         return False
     logs = np.log(known)
-    return standardize(np.diff(logs))[1] * math.exp(logs.mean()) < 0.98 * standardize(np.diff(known))[1]
+    return standardize(np.diff(logs))[1] * math.exp(logs.mean()) < _STEADIER * standardize(np.diff(known))[1]
 
 
 def _without_spikes(values: Array) -> Array:
@@ -137,7 +142,7 @@ def _next_season(rows: Integers, values: Array, known: list[float]) -> tuple[flo
     pattern = _pattern(rows, values, period, test.evidence(period))
     for inner in _inner_seasons(rows, pattern, period):
         evidence = test.evidence(inner)
-        if _is_new(inner, known, span) and evidence.surprise - _price(inner, span) > _TO_FIND:
+        if _is_new(inner, known, span) and evidence.surprisal - _prior_penalty(inner, span) > _TO_FIND:
             return inner, _pattern(rows, values, inner, evidence)
     return period, pattern
 
@@ -146,7 +151,7 @@ def _winner(test: PeriodTest, rows: Integers, values: Array, candidates: list[fl
     """The significant period with the best score, or its half or third if that scores nearly as well."""
     span = int(rows[-1]) + 1
     evidence = {period: test.evidence(period) for period in candidates if 2 <= period <= _longest(rows)}
-    scores = {period: found.surprise - _price(period, span) for period, found in evidence.items()}
+    scores = {period: found.surprisal - _prior_penalty(period, span) for period, found in evidence.items()}
     for period in sorted(scores, key=lambda period: -scores[period]):
         if scores[period] < needed:
             break
@@ -168,7 +173,7 @@ def _is_coincidence(period: float, evidence: Evidence, span: int) -> bool:
 def _is_wandering(rows: Integers, values: Array, period: float, evidence: Evidence, needed: float) -> bool:
     """Whether a long, smooth wave is no more than the series' own slow movement."""
     smooth = evidence.harmonics is not None and evidence.harmonics <= 6
-    return smooth and period >= 48 and coarse_surprise(rows, values, period) < needed
+    return smooth and period >= 48 and coarse_surprisal(rows, values, period) < needed
 
 
 def _pattern(rows: Integers, values: Array, period: float, evidence: Evidence) -> Array:
@@ -176,7 +181,7 @@ def _pattern(rows: Integers, values: Array, period: float, evidence: Evidence) -
     return seasonal_pattern(rows, values, period, None if by_phase else min(MOST_HARMONICS, int(period / 2)))
 
 
-def _price(period: float, span: int) -> float:
+def _prior_penalty(period: float, span: int) -> float:
     """Minus the log of a period's prior probability."""
     if period in _COMMON:
         return math.log(60 if period == 52.18 else 30)
@@ -262,7 +267,7 @@ def _refined(test: PeriodTest, period: float, span: int) -> float:
     """The best real period near a peak, with no more digits than the data can tell."""
 
     def cost(trial: float) -> float:
-        return -test.evidence(trial).surprise
+        return -test.evidence(trial).surprisal
 
     width, found = 0.3 * period**2 / span, period
     for reach in (width, width / 10):  # a wide search can miss the sharp peak of a clean wave

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from core.arrays import F1, Array, Integers, kernel
-from core.statistics.scaling import standardize, trimmed
+from core.statistics.scaling import bridged, standardize, trimmed
 
 # Where smooth spectra are reported. Steps of 1/1008 meet the harmonics of 7, 12, 24, 48 and 168.
 FREQUENCIES = np.linspace(0.0, 0.5, 505)
@@ -111,11 +111,10 @@ def _lattice(forward: Array, backward: Array, reflections: Array) -> None:
 
 def _fill(values: Array, gaps: Integers, max_order: int) -> None:
     """Writes draws into the gaps, starting from straight lines."""
-    seen = np.flatnonzero(~np.isnan(values))
-    values[gaps] = np.interp(gaps, seen, values[seen])
+    values[:] = bridged(values)
     rng = np.random.default_rng(0)
     for _ in range(_FILLING_ROUNDS):
-        fits = Autoregressions(_burg(values, max_order), 1.0, len(seen))
+        fits = Autoregressions(_burg(values, max_order), 1.0, len(values) - len(gaps))
         order = int(fits.aic().argmin())
         band, pull = _gap_equations(values, gaps, np.append(1.0, -fits.coefficients(order)))
         try:

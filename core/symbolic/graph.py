@@ -77,11 +77,11 @@ def is_zero(value: Value) -> bool:
     return type(value) is not Expr and value == 0
 
 
-def is_free(value: Any) -> bool:
+def is_free(value: object) -> bool:
     return type(value) is Expr and value.free
 
 
-def varies(value: Any) -> bool:
+def varies(value: object) -> bool:
     return type(value) is Expr and value.varies
 
 

@@ -1,7 +1,6 @@
 """Any model of one series, applied on a transformed scale."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from core.arrays import Array, Mask
 from core.data import Data
-from core.distributions import Distribution
 from core.errors import ModelError, Notice, NumericalError
 from core.linear.blueprint import Blueprint
 from core.model import Model
@@ -66,14 +64,6 @@ class TransformedModel(Model):
 
     def forecast(self, state: State, future: Data, parts: frozenset[str]) -> Section:
         return self._restored(self.inner.forecast(state.inner, future, parts))
-
-    def totals(self, state: State, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
-        """Simulated, but for the mean, which is the sum of the steps' own."""
-        (name,), (steps,) = self.series_names, self.forecast_series(state, future)
-        total = super().totals(state, future, spans)[name]
-        total.mean = np.array([steps.mean[start:stop].sum() for start, stop in spans])
-        total.sd = np.where([np.isnan(steps.sd[start:stop]).any() for start, stop in spans], np.nan, total.sd)
-        return {name: total}
 
     def simulate(
         self, rows: Data, rng: np.random.Generator, paths: int, state: State | None = None, latent: bool = False

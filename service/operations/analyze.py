@@ -9,13 +9,13 @@ from scipy import special
 
 from core.arrays import Array
 from core.data import Data
-from core.errors import LimitError, Notice, quoted
+from core.errors import Notice, quoted
 from core.statistics.correlation import correlogram, default_max_lag
 from core.statistics.scaling import standardize
 from core.statistics.seasons import find_periods
 from core.statistics.spectra import FREQUENCIES, autoregressions, periodogram
 from core.statistics.stationarity import adf, kpss
-from service.operations.base import Reply
+from service.operations.base import Reply, check_numbers
 from service.schemas.analyze import AnalyzeRequest, Part
 from service.series import prepare
 from service.settings import Settings
@@ -40,12 +40,7 @@ def _check_size(request: AnalyzeRequest, data: Data, parts: set[str], limit: int
     sizes = {"acf": lags, "pacf": lags, "ljung_box": 3 * lags, "periodogram": len(data)}
     sizes["ar"] = 3 * orders + 2 * len(FREQUENCIES)
     numbers = len(data.names) * sum(sizes.get(part, 0) for part in parts)
-    if numbers > limit:
-        raise LimitError(
-            f"The response would hold about {numbers:,} numbers and the limit is {limit:,}. "
-            "Leave the periodogram out of include, lower max_lag, or send fewer series.",
-            ("include",),
-        )
+    check_numbers(numbers, limit, "include", "Leave out the periodogram, lower max_lag, or send fewer series.")
 
 
 def _describe(values: Array, request: AnalyzeRequest, parts: set[str]) -> Reply:

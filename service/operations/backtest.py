@@ -15,7 +15,7 @@ from core.data import Data
 from core.errors import DataError, LimitError, Notice, StatecastError, relocated
 from core.statistics.scores import Scores, naive_errors, score
 from service.operations.answering import naming_times
-from service.operations.base import Reply, Spread
+from service.operations.base import Reply, Spread, check_numbers
 from service.operations.fitting import fit_options, spec_of
 from service.problems import Problem
 from service.schemas.backtest import BacktestRequest
@@ -83,12 +83,8 @@ def _check_size(request: BacktestRequest, settings: Settings, models: int, origi
         )
     levels = len(request.levels)
     numbers = models * request.horizon * (origins * series * (2 + 2 * levels) + 7 + 3 * levels)
-    if numbers > settings.max_response_numbers:
-        raise LimitError(
-            f"The forecasts and their scores come to {numbers:,} numbers and the limit is "
-            f"{settings.max_response_numbers:,}. Use fewer origins, models or levels, or a shorter horizon.",
-            ("origins",),
-        )
+    advice = "Use fewer origins, models or levels, or a shorter horizon."
+    check_numbers(numbers, settings.max_response_numbers, "origins", advice)
 
 
 def _period(data: Data, first_origin: int) -> int:

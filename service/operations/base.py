@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from core.errors import LimitError
 from service.schemas.base import Schema
 from service.settings import Settings
 
@@ -36,3 +37,9 @@ class Operation:
 
 
 Runner = Callable[[Any, Settings], Reply | Spread]
+
+
+def check_numbers(numbers: int, limit: int, field: str, advice: str) -> None:
+    """Refuses a response that would hold more numbers than the limit."""
+    if numbers > limit:
+        raise LimitError(f"The response would hold {numbers:,} numbers and the limit is {limit:,}. {advice}", (field,))

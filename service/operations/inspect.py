@@ -4,10 +4,8 @@ import cmath
 import math
 
 from core import inspection
-from core.errors import LimitError
-from core.model import Model
 from core.statistics.spectra import FREQUENCIES
-from service.operations.base import Reply
+from service.operations.base import Reply, check_numbers
 from service.operations.fitting import built_without_data
 from service.schemas.inspect import InspectRequest
 from service.settings import Settings
@@ -15,7 +13,9 @@ from service.settings import Settings
 
 def inspect(request: InspectRequest, settings: Settings) -> Reply:
     model = built_without_data(request.model, request.inputs or (), settings)
-    _check_size(model, request.max_lag, settings.max_response_numbers)
+    series = len(model.series_names)
+    numbers = 4 * (len(model.state_names) + series) ** 2 + 2 * series * (request.max_lag + len(FREQUENCIES))
+    check_numbers(numbers, settings.max_response_numbers, "max_lag", "Lower max_lag, or inspect a smaller model.")
     found = inspection.inspect(model, request.max_lag, FREQUENCIES, settings.limits)
     rank, steady = found.observability_rank, found.steady_state
     return {
@@ -32,17 +32,6 @@ def inspect(request: InspectRequest, settings: Settings) -> Reply:
         "series": {name: _moments(moments) for name, moments in found.series.items()},
         "warnings": found.warnings,
     }
-
-
-def _check_size(model: Model, max_lag: int, limit: int) -> None:
-    series = len(model.series_names)
-    numbers = 4 * (len(model.state_names) + series) ** 2 + 2 * series * (max_lag + len(FREQUENCIES))
-    if numbers > limit:
-        raise LimitError(
-            f"The response would hold about {numbers:,} numbers and the limit is {limit:,}. "
-            "Lower max_lag, or inspect a smaller model.",
-            ("max_lag",),
-        )
 
 
 def _eigenvalue(root: complex) -> Reply:

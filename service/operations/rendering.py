@@ -1,7 +1,6 @@
 """The numerics' results in the response's shapes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ def estimate(distribution: Distribution, levels: Sequence[float]) -> Reply:
     return reply | {"sd": distribution.sd, "intervals": intervals}
 
 
-def section(found: Section, time: Any, levels: Sequence[float]) -> Reply:
+def section(found: Section, time: object, levels: Sequence[float]) -> Reply:
     reply: Reply = {"time": time}
     for part, group in (("series", found.series), ("states", found.states), ("components", found.components)):
         if group is not None:
@@ -57,7 +56,7 @@ def refuse_overflow(forecast: Reply) -> None:
 
 
 def totals(found: Mapping[str, Distribution], spans: Sequence[Sequence[int]], levels: Sequence[float]) -> list[Reply]:
-    def row(tree: Any, place: int) -> Any:
+    def row(tree: Reply | Array, place: int) -> object:
         return {key: row(item, place) for key, item in tree.items()} if isinstance(tree, dict) else float(tree[place])
 
     columns = {name: estimate(distribution, levels) for name, distribution in found.items()}

@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from core.errors import LimitError, ModelError, Notice, StatecastError
+from core.errors import ModelError, Notice, StatecastError
 from core.model import Model
+from service.operations.base import check_numbers
 from service.schemas.requests import OutputRequest
 
 # Every model has these.
 _UNIVERSAL = frozenset({"observed", "residuals", "diagnostics", "candidates", "checkpoint"})
 _NEED_NO_ROWS = ("forecast.", "checkpoint", "candidates")
+_SMALLER = "Name fewer outputs in `include`, ask for fewer `levels`, or send fewer rows."
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Selection:
                     f"Found steps {first:,} to {last:,}, and first <= last <= horizon ({horizon:,}) is needed.",
                     ("totals", place),
                 )
-        self._refuse_if_large(self._size(self.names, 1, 0, 0))
+        check_numbers(self._size(self.names, 1, 0, 0), self.limit, "include", _SMALLER)
 
     def most_states(self) -> float:
         """The most states for which the outputs asked for by name fit a response."""
@@ -73,7 +75,7 @@ class Selection:
                 chosen.remove(large)
                 message = f"{large} is left out: the response would pass the limit of {self.limit:,} numbers."
                 warnings.append(Notice("covariance_omitted", message))
-        self._refuse_if_large(self._size(chosen, *shape))
+        check_numbers(self._size(chosen, *shape), self.limit, "include", _SMALLER)
         return frozenset(chosen), warnings
 
     def _size(self, names: Iterable[str], series: int, states: int, components: int) -> int:
@@ -97,11 +99,3 @@ class Selection:
             total += rows * (per_row.get(part, 0) + (section not in sections and section != ""))
             sections.add(section)
         return total
-
-    def _refuse_if_large(self, numbers: int) -> None:
-        if numbers > self.limit:
-            raise LimitError(
-                f"The response would hold {numbers:,} numbers and the limit is {self.limit:,}. "
-                "Name fewer outputs in `include`, ask for fewer `levels`, or send fewer rows.",
-                ("include",),
-            )

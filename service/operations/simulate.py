@@ -15,7 +15,7 @@ from core.model import Model, unused_inputs
 from core.options import RunOptions
 from core.results import Paths
 from service.operations.answering import naming_times
-from service.operations.base import Reply, Spread
+from service.operations.base import Reply, Spread, check_numbers
 from service.operations.fitting import built_without_data, fit_options, spec_of
 from service.schemas.options import level_key
 from service.schemas.simulate import SimulateRequest
@@ -23,6 +23,7 @@ from service.series import prepare
 from service.settings import Settings
 
 _PARTS = ("series", "states", "components")
+_SMALLER = "Draw fewer paths or rows, or include fewer parts."
 _PERCENTS = (2.5, 5, 25, 50, 75, 95, 97.5)
 _LEAST_ROWS_COUNTED = 10  # a shorter array costs as much memory as one this long
 _LATENT_DRAWS = 5  # states are drawn to find components: they may be this many responses' worth
@@ -38,7 +39,7 @@ def simulate(request: SimulateRequest, settings: Settings) -> Reply | Spread:
     if request.model is None:
         raise StatecastError("With no series to fit one to, a model with no free slots is needed.", ("model",))
     model = built_without_data(request.model, request.inputs or (), settings)
-    _check_numbers(request.length * len(model.series_names), settings, "One path", "length")
+    check_numbers(request.length * len(model.series_names), settings.max_response_numbers, "length", _SMALLER)
     if request.estimate is not None:
         return _study(request, settings, seed, model, _blank_rows(request, request.length, model))
     parts, warnings = _parts(request, request.length, model, settings)
@@ -69,15 +70,6 @@ def _check_fields(request: SimulateRequest) -> None:
             raise StatecastError(message, (field,))
 
 
-def _check_numbers(numbers: int, settings: Settings, what: str, field: str) -> None:
-    if numbers > settings.max_response_numbers:
-        raise LimitError(
-            f"{what} would hold {numbers:,} numbers and the limit is {settings.max_response_numbers:,}. "
-            "Draw fewer paths or rows, or include fewer parts.",
-            (field,),
-        )
-
-
 def _parts(request: SimulateRequest, rows: int, model: Model, settings: Settings) -> tuple[list[str], list[Notice]]:
     """The parts to return. A default that would pass the limit is left out, with a warning."""
     each = request.paths * max(rows, _LEAST_ROWS_COUNTED)
@@ -96,7 +88,7 @@ def _parts(request: SimulateRequest, rows: int, model: Model, settings: Settings
                 f"The {part} are left out: they would pass the limit of {settings.max_response_numbers:,} numbers."
             )
             warnings.append(Notice(f"{part}_omitted", message))
-    _check_numbers(size(parts), settings, "The paths", "paths")
+    check_numbers(size(parts), settings.max_response_numbers, "paths", _SMALLER)
     return parts, warnings
 
 
@@ -128,7 +120,7 @@ def _rendered(drawn: Paths, model: Model, parts: list[str]) -> list[Reply]:
 
 def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
     prepared = prepare(request.series, settings, horizon=request.horizon, future=request.future)
-    _check_numbers(request.paths * request.horizon, settings, "The paths", "paths")
+    check_numbers(request.paths * request.horizon, settings.max_response_numbers, "paths", _SMALLER)
     with naming_times(prepared):
         options = replace(fit_options(request.fit, settings), horizon=request.horizon)
         fit = models.estimate(spec_of(request.model), prepared.data, options)
@@ -171,7 +163,7 @@ def _summary(heading: Reply, spare: list[str], settings: Settings, blocks: list[
         raise StatecastError(
             "This model has no free slot, so there is nothing to study. Set some to null.", ("estimate",)
         )
-    _check_numbers(len(estimates) * len(trials), settings, "The estimates", "paths")
+    check_numbers(len(estimates) * len(trials), settings.max_response_numbers, "paths", _SMALLER)
     converged = sum(trial.converged for trial in trials)
     warnings = unused_inputs(spare, {name for trial in trials for name in trial.inputs})
     if errors:

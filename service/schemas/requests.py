@@ -22,7 +22,7 @@ class OutputRequest(Schema):
     future: Future | None = None
     """The inputs of the rows to forecast and, with irregular spacing, their times."""
     levels: Levels = [80.0, 95.0]
-    """Interval levels in percent."""
+    """The levels of the prediction intervals, in percent."""
     include: Annotated[list[Output], Field(max_length=100)] | None = None
     """The outputs to return, in place of the route's default. What is not asked for is not computed."""
     outliers: OutlierRule | None = None

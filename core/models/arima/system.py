@@ -6,9 +6,9 @@ from dataclasses import replace
 from core.estimation.coordinates import Coordinate
 from core.linear.blueprint import Blueprint
 from core.linear.slots import Slots
+from core.models import blocks
 from core.models.arima.form import FACTORS, Form, Orders
 from core.symbolic import TIME, Value, input_column
-from core.symbolic.graph import is_zero
 from core.symbolic.polynomials import multiply
 
 # For a search: a parameter's start, and a change in it that matters.
@@ -42,8 +42,7 @@ def write_system(form: Form, slots: Slots, guesses: Guesses | None = None) -> Bl
     variance = slots.number(given["variance"], Coordinate(start, start, 0.0, variance=True))
     ar = _product(factors["ar"], factors["seasonal_ar"], orders.period, -1.0)
     ma = _product(factors["ma"], factors["seasonal_ma"], orders.period, 1.0)
-    _add_states(blueprint, ar, _differencing(orders), ma, variance)
-    blueprint.observe("arima", {0: 1.0})
+    blueprint.observe("arima", blocks.arima(blueprint, "arima", ar, _differencing(orders), ma, variance))
     for name, offset in offsets.items():
         blueprint.observe(name, {}, offset)
     blueprint.spec = form.spec(slots.parameters)
@@ -63,28 +62,3 @@ def _differencing(orders: Orders) -> list[Value]:
     for lag in [1] * orders.d + [orders.period] * orders.D:
         polynomial = multiply(polynomial, [1.0, *[0.0] * (lag - 1), -1.0])
     return polynomial
-
-
-def _add_states(blueprint: Blueprint, ar: list[Value], delta: list[Value], ma: list[Value], variance: Value) -> None:
-    """States for ar(B) delta(B) y = ma(B) e, where delta has degree d; the first is y.
-
-    Long division gives ma = ar head + B^d rest, so delta(B) y[t] = head(B) e[t] + u[t - d] with ar(B) u = rest(B) e.
-    Each equation is a block in Harvey's form: d diffuse states, then the stationary ones of u. The first d values
-    map onto the diffuse states with unit determinant, so the likelihood is that of the differenced series.
-    """
-    d = len(delta) - 1
-    size = max(len(ar) - 1 + d, len(ma))
-    loadings = ma + [0.0] * (size - len(ma))
-    lags = [(lag, value) for lag, value in enumerate(ar) if lag and not is_zero(value)]
-    for step in range(d):
-        for lag, value in lags if not is_zero(loadings[step]) else ():
-            loadings[step + lag] -= value * loadings[step]
-    blueprint.add_states(f"arima.{i + 1}" for i in range(d))
-    blueprint.add_states((f"arima.{i + 1}" for i in range(d, size)), stationary=True)
-    for first, polynomial in ((0, delta), (d, ar)):
-        blueprint.transition |= {(first + i, first): -value for i, value in enumerate(polynomial[1:])}
-    blueprint.transition |= {(i - 1, i): 1.0 for i in range(1, size)}
-    noisy = [(state, weight) for state, weight in enumerate(loadings) if not is_zero(weight)]
-    for place, (row, weight) in enumerate(noisy):
-        scaled = variance * weight
-        blueprint.process_covariance |= {(row, column): scaled * other for column, other in noisy[place:]}

@@ -113,19 +113,13 @@ def _draw(spec: DhrSpec, slots: Slots) -> tuple[Value, list[Value], list[Value]]
 
 def _wave(blueprint: Blueprint, period: float, variance: Value, order: int) -> Vector:
     name, first = component_name(period), len(blueprint.states)
-    weights = _turning(blueprint, name, period, variance if order == 1 else 0.0)
+    weights = blocks.wave(blueprint, (f"{name}.cos", f"{name}.sin"), 1 / period, variance if order == 1 else 0.0)
     if order == 2:
         slopes = len(blueprint.states)
-        _turning(blueprint, f"{name}.slope", period, variance)
+        blocks.wave(blueprint, (f"{name}.slope.cos", f"{name}.slope.sin"), 1 / period, variance)
         pair = range(first, slopes)
         blueprint.transition |= {(i, j + len(pair)): blueprint.transition[i, j] for i in pair for j in pair}
     return weights
-
-
-def _turning(blueprint: Blueprint, name: str, period: float, variance: Value) -> Vector:
-    if period != 2:
-        return blocks.rotation(blueprint, (f"{name}.cos", f"{name}.sin"), 2 * math.pi / period, variance)
-    return blocks.alternation(blueprint, f"{name}.cos", variance)
 
 
 class HarmonicRegression(LinearModel):

@@ -36,7 +36,7 @@ from core.statistics.scaling import standardize
 _RHO = ("model", "rho")
 _RHO_MARGIN = 1e-5  # a search keeps this far from a unit root
 _SETTLED = 1e-9
-_LEAST_PAIRS = 3
+_LEAST_PAIRS = 3  # the correlation of two pairs is always 1 or -1
 
 
 class Regression(LeastSquaresModel):

@@ -6,6 +6,10 @@ import numpy as np
 from scipy import special
 
 from core.arrays import Array
+from core.statistics.decomposition import moving_mean
+from core.statistics.scaling import bridged
+
+_SEASON_LEVEL = 0.1  # that of the test in the theta method (Assimakopoulos and Nikolopoulos, 2000)
 
 
 def seasonal_pattern(y: Array, first_row: int, period: int, multiplied: bool = False, shrink: bool = False) -> Array:
@@ -44,8 +48,7 @@ def _trend(y: Array, period: int) -> Array:
     if len(y) <= period + 1:
         return np.full(len(y), y[seen].mean())
     origin = y[seen][0]
-    sums = np.concatenate(([0.0], np.cumsum(_bridged(y, period) - origin)))
-    averages = (sums[period:] - sums[:-period]) / period + origin
+    averages = moving_mean(_filled(y, period) - origin, period) + origin
     if period % 2 == 0:
         averages = (averages[1:] + averages[:-1]) / 2
     centres = np.arange(len(averages)) + period // 2
@@ -53,7 +56,7 @@ def _trend(y: Array, period: int) -> Array:
     return np.interp(rows, centres, averages, edge, edge)
 
 
-def _bridged(y: Array, period: int) -> Array:
+def _filled(y: Array, period: int) -> Array:
     """Gaps filled by straight lines, after the mean of each phase is set aside."""
     rows, seen = np.arange(len(y)), ~np.isnan(y)
     if seen.all():
@@ -61,7 +64,7 @@ def _bridged(y: Array, period: int) -> Array:
     phases = rows % period
     counts = np.bincount(phases[seen], minlength=period)
     usual = (np.bincount(phases[seen], y[seen] - y[seen].mean(), period) / np.maximum(counts, 1))[phases]
-    filled = np.interp(rows, rows[seen], (y - usual)[seen]) + usual
+    filled = bridged(y - usual) + usual
     return np.clip(filled, y[seen].min(), y[seen].max())
 
 
@@ -89,10 +92,8 @@ def _neighbourhood(values: Array) -> Array:
 
 
 def is_seasonal(y: Array, period: int) -> bool:
-    """Whether the phases of the detrended series differ, by an analysis of variance at the 10% level."""
-    if np.count_nonzero(~np.isnan(y)) < 2 * period:
-        return False
-    return season_p_value(y, period) < 0.1
+    """Whether the phases of the detrended series differ, by an analysis of variance."""
+    return int(np.count_nonzero(~np.isnan(y))) >= 2 * period and season_p_value(y, period) < _SEASON_LEVEL
 
 
 def season_p_value(y: Array, period: int) -> float:

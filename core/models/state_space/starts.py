@@ -18,6 +18,7 @@ from core.symbolic.graph import COORDINATE, is_free, leaves_under
 from core.symbolic.program import Program
 
 _SAMPLED_ROWS = 16
+# Variances start at these shares of the steps': a state that is not observed, such as a slope, adds up over time.
 _SHARE, _HIDDEN_SHARE = 0.3, 0.003
 # Magnitudes to try, nearest to 1 first.
 _MAGNITUDES = [10 ** (sign * power / 2) for power in range(41) for sign in (-1, 1)][1:]

@@ -19,6 +19,7 @@ from core.spec import SpecDict
 __all__ = ["FAMILY"]
 
 _LINEAR = linear_family(VarimaSpec, define, several=True)
+_ON_CIRCLE = 1 + 1e-5  # a root on the unit circle, to the precision of the search
 _NOT_INVERTIBLE = Notice(
     "not_invertible",
     "The estimated MA part is not invertible, and no invertible one was found within its fixed or bounded entries. "
@@ -44,8 +45,7 @@ def _estimate(spec: VarimaSpec, data: Data, options: FitOptions) -> Fit:
 
 
 def _is_invertible(fit: Fit) -> bool:
-    """A root on the unit circle, to the precision of the search, passes."""
-    return radius(-np.array(fit.model.spec["ma"])) <= 1 + 1e-5
+    return radius(-np.array(fit.model.spec["ma"])) <= _ON_CIRCLE
 
 
 def _has_twin(filled: SpecDict) -> bool:

@@ -10,10 +10,11 @@ from core.data import Data
 from core.errors import DataError, quoted
 from core.linear.slots import step_variance
 from core.models.varima.lags import shrunk
-from core.statistics.scaling import ROUNDING
+from core.statistics.factors import triangular_factor
+from core.statistics.scaling import ROUNDING, bridged
 
-_AR_RADIUS, _MA_RADIUS = 0.995, 0.9
-_DEPENDENT = 1e-7
+_AR_RADIUS, _MA_RADIUS = 0.995, 0.9  # starts keep this far from the unit circle, where a search would stall
+_DEPENDENT = 1e-7  # about the root of machine precision: below it, a series' own share of its variance is rounding
 
 
 @dataclass(frozen=True)
@@ -68,14 +69,11 @@ def guess(data: Data, p: int, d: int, q: int, centred: bool) -> Guess:
 
 
 def _interpolated(data: Data) -> Array:
-    rows, levels = np.arange(len(data)), data.values.copy()
-    for name, column in zip(data.names, levels.T, strict=True):
-        seen = ~np.isnan(column)
-        if seen.sum() < 2:
+    for name, column in zip(data.names, data.values.T, strict=True):
+        if np.count_nonzero(~np.isnan(column)) < 2:
             raise DataError(f"The series {quoted(name)} has under 2 values to estimate from.", data.path)
         step_variance(column)  # refuses values whose squares leave the range of floating point
-        column[~seen] = np.interp(rows[~seen], rows[seen], column[seen])
-    return levels
+    return np.apply_along_axis(bridged, 0, data.values).copy()
 
 
 def _regress(z: Array, sources: list[tuple[Array, int]]) -> tuple[Array, Array]:
@@ -99,7 +97,7 @@ def _regress(z: Array, sources: list[tuple[Array, int]]) -> tuple[Array, Array]:
 def _covariance_root(errors: Array, names: list[str], data: Data) -> Array:
     if not names:
         return np.zeros((0, 0))
-    R = np.asarray(np.linalg.qr(errors, mode="r")) / math.sqrt(len(errors))
+    R = triangular_factor(errors) / math.sqrt(len(errors))
     for name, pivot in zip(names, np.diag(R), strict=False):
         if abs(pivot) < _DEPENDENT:
             raise DataError(

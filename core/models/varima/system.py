@@ -187,7 +187,7 @@ def _semidefinite(matrix: Array, path: Path) -> Array:
 
 
 def _add_states(blueprint: Blueprint, ar: np.ndarray, d: int, ma: np.ndarray, covariance: np.ndarray) -> None:
-    """The form of `core.models.arima.system`, with a block of k states in place of each state."""
+    """The form of `blocks.arima`, with a block of k states in place of each state."""
     k, p = len(covariance), len(ar)
     blocks = max(p + d, len(ma) + 1)
     loadings = np.full((blocks, k, k), 0.0, dtype=object)

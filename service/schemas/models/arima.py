@@ -22,7 +22,7 @@ _Coefficients = Annotated[
 
 
 class ArimaSpec(UnivariateSpec):
-    """Seasonal ARIMA, or a regression with such errors, by exact maximum likelihood. Signs are as in R."""
+    """Seasonal ARIMA, or a regression with such errors (SARIMAX), by exact maximum likelihood. Signs are as in R."""
 
     type: Literal["arima"]
     """Seasonal ARIMA."""
@@ -47,7 +47,7 @@ class ArimaSpec(UnivariateSpec):
     drift: Slot = None
     """The mean change from one row to the next."""
     inputs: Annotated[list[Name], Field(max_length=1000)] | None = None
-    """Inputs to regress on. The ARIMA model describes what they leave."""
+    """Inputs (exogenous variables, or covariates) to regress on. The ARIMA model describes what they leave."""
     coefficients: _Coefficients | None = None
     """The inputs' coefficients, by name or in the order of `inputs`."""
     variance: Slot = None

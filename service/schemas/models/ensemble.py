@@ -56,7 +56,7 @@ class SeriesEnsemble(UnivariateSpec):
     combination: Literal["mean", "median", "trimmed_mean"] | None = None
     """How the members' medians and spreads are combined. Default: mean. A trimmed mean drops the least and greatest."""
     distribution: Literal["normal", "student_t", "negative_binomial", "censored_normal"] | None = None
-    """The forecast's shape. Default: normal. The last two are for counts and for amounts that are often zero."""
+    """The forecast's shape. Default: normal. The last two are for counts and intermittent demand."""
     degrees_of_freedom: Annotated[Number, Field(gt=2, le=1e6)] | None = None
     """Those of the student_t distribution."""
     nonnegative: bool | None = None

@@ -8,7 +8,7 @@ from service.schemas.models.slots import Slot, UnivariateSpec
 
 
 class EtsSpec(UnivariateSpec):
-    """Exponential smoothing with an error, a trend and a season. Omitted forms are chosen by AICc."""
+    """Exponential smoothing (Holt-Winters) with an error, a trend and a season. Omitted forms are chosen by AICc."""
 
     type: Literal["ets"]
     """The model family."""

@@ -34,7 +34,7 @@ Slot = Annotated[Annotated[Number, Tag("number")] | Annotated[FreeSlot, Tag("fre
 
 
 class BoxCox(Schema):
-    """(y^power - 1) / power, which is log y at power 0."""
+    """The Box-Cox transform: (y^power - 1) / power, which is log y at power 0."""
 
     box_cox: Slot
     """The power. Null or {} estimates it."""

@@ -43,7 +43,7 @@ class SeasonalComponent(_Component):
 
 
 class HarmonicComponent(_Component):
-    """A season as a sum of waves, for long or fractional periods. It takes two states a harmonic."""
+    """A season as a sum of waves (Fourier terms), for long or fractional periods. It takes two states a harmonic."""
 
     type: Literal["harmonic"]
     """The kind of component."""
@@ -122,7 +122,7 @@ Component = Annotated[
 
 
 class StructuralSpec(UnivariateSpec):
-    """A series as a sum of components."""
+    """A series as a sum of unobserved components, estimated by the Kalman filter."""
 
     type: Literal["structural"]
     """The model family."""
