@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tsa.forecasting.theta import ThetaModel
 from statsmodels.tsa.seasonal import seasonal_decompose
 
 from core.errors import DataError, ModelError
@@ -13,15 +14,48 @@ FILLED = {"type": "theta", "alpha": 0.3, "theta": 3.0, "initial_level": 99.0, "v
 ADJUSTED = FILLED | {"seasonal": "multiplicative", "seasonal_indices": [1.08, 0.97, 1.04, 0.91]}
 
 
+def next_value(y):
+    """FILLED's forecast after `y` by the equations of Fiorucci and others (2016), refitting the line from scratch."""
+    level, t = 99.0 / 3, len(y)
+    for value in y:
+        level += 0.3 * (value - level)
+    slope, intercept = np.polyfit(np.arange(1, t + 1), y, 1) if t > 1 else (0.0, y[0])
+    return level + (1 - 1 / 3) * (0.7**t * intercept + (1 - 0.7 ** (t + 1)) / 0.3 * slope)
+
+
 def test_the_recursion_equals_the_two_theta_lines_refitted_at_each_row():
     y = seasonal_walk(25)
     run = FAMILY.build(FILLED, ("y",), (), Limits()).run(column(y), RunOptions(SERIES))
-    level, expected = 99.0 / 3, []
-    for t, value in enumerate(y, 1):
-        level += 0.3 * (value - level)
-        slope, intercept = np.polyfit(np.arange(1, t + 1), y[:t], 1) if t > 1 else (0.0, value)
-        expected.append(level + (1 - 1 / 3) * (0.7**t * intercept + (1 - 0.7 ** (t + 1)) / 0.3 * slope))
-    assert_allclose(run.sections["predicted"].series["y"].mean, [99.0, *expected[:-1]], rtol=1e-12)
+    expected = [99.0, *(next_value(y[:t]) for t in range(1, 25))]
+    assert_allclose(run.sections["predicted"].series["y"].mean, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("rows", [1, 7, 30])
+def test_forecast_moments_follow_from_the_papers_equations(rows):
+    """The future is linear in its shocks, so their effects, one at a time, give its variance exactly."""
+    y, indices = seasonal_walk(rows), np.resize(ADJUSTED["seasonal_indices"], rows + 9)
+
+    def future(shocks):
+        adjusted = list(y / indices[:rows])
+        for shock in shocks:
+            adjusted.append(next_value(adjusted) + shock)
+        return (adjusted * indices)[rows:]
+
+    mean = future(np.zeros(9))
+    effects = np.array([future(shocks) - mean for shocks in 2.0 * np.eye(9)])
+    result = forecast(FAMILY.build(ADJUSTED, ("y",), (), Limits()), column(y), 9)
+    assert_allclose(result.mean, mean, rtol=1e-12)
+    assert_allclose(result.sd, np.linalg.norm(effects, axis=0), rtol=1e-10)
+
+
+@pytest.mark.parametrize("theta", [1.5, 2.0, 10.0])
+def test_the_next_value_is_that_of_statsmodels(theta):
+    """Its line is held after the last value and ours is not, so only the first step is the same model."""
+    y = seasonal_walk(120)
+    theirs = ThetaModel(y, deseasonalize=False).fit()
+    spec = FILLED | {"alpha": theirs.params["alpha"], "theta": theta}
+    ours = forecast(FAMILY.build(spec, ("y",), (), Limits()), column(y), 1)
+    assert_allclose(ours.mean, theirs.forecast(1, theta=theta), rtol=1e-9)
 
 
 @pytest.mark.parametrize("rows", [1, 7, 30])

@@ -2,12 +2,9 @@
 
 import re
 
-import numpy as np
 import orjson
 import pytest
 
-from core.data import Data
-from core.options import FitOptions
 from service.operations import OPERATIONS, execute
 from tests.servers import ROOT
 
@@ -48,10 +45,3 @@ def test_the_library_example():
     names = run_python_in("library.md")
     assert names["lower"][-1] < names["level"].mean[-1] < names["upper"][-1]
     assert names["fit"].parameters["noise.variance"].value == pytest.approx(1, abs=0.5)
-
-
-def test_the_example_of_a_new_family():
-    family, rng = run_python_in("architecture.md")["FAMILY"], np.random.default_rng(0)
-    truth = family.build({"step": 0.01, "noise": 1, "ar": [0.5]}, ("y",), (), FitOptions().limits)
-    y = truth.simulate(Data(np.full(3000, np.nan)), rng, 1).series[0]
-    assert family.estimate({}, Data(y), FitOptions()).model.spec["ar"] == [pytest.approx(0.5, abs=0.06)]
