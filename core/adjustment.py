@@ -4,7 +4,7 @@ Each part is a straight-line map, row by row, so means, quantiles, paths and tot
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -143,13 +143,6 @@ class AdjustedModel(Model):
             series = Adjusted(self.inner.forecast_series(inner, rows)[0], adjustment).restored(drawn.series[:, :, 0])
         components = adjustment.components(drawn.components) if drawn.components else {}
         return Paths(series[:, :, None], drawn.states, components)
-
-    def totals(self, state: ModelState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
-        """Simulated, but for the mean, which is the sum of the steps' own."""
-        (name,), (steps,) = self.series_names, self.forecast_series(state, future)
-        total = super().totals(state, future, spans)[name]
-        total.mean = np.array([steps.mean[start:stop].sum() for start, stop in spans])
-        return {name: total}
 
     def parameters(self, state: ModelState) -> dict[str, Parameter]:
         return self.inner.parameters(self.inner_state(state))

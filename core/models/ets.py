@@ -14,7 +14,7 @@ from core.estimation.descent import Optimum
 from core.model import Family, Fit, Model
 from core.models.smoothing import kernels as k
 from core.models.smoothing.fitting import FINE, ROUGH, Problem, Sample, unsearched
-from core.models.smoothing.parameters import ANY, UNIT, Entry, Parameterisation, SmoothingSpec, check_period
+from core.models.smoothing.parameters import ANY, UNIT, Entry, ParameterVector, SmoothingSpec, check_period
 from core.models.smoothing.patterns import seasonal_pattern
 from core.options import FitOptions, Limits
 from core.slots import Slot, slot_list, unfilled
@@ -31,8 +31,9 @@ _TREND_STARTS = ((0.3, 0.02), (0.9, 0.9), (0.1, 0.9), (0.0, 0.02))
 _MOVING_SEASON = 0.7  # gamma's share of 1 - alpha, for the peak at which the season follows the data
 _CAUTIOUS_START = {k.ALPHA: 0.9, k.BETA: 0.0, k.GAMMA: 0.0, k.PHI: 0.9, k.SLOPE: 0.0}
 # A form this far behind in AICc, with its initial seasonal states still held, is searched no further.
+# Burnham and Anderson (2002) give a model essentially no support from 10.
 _HOPELESS = 12.0
-_ROWS_TO_CHOOSE_ON = 5_000
+_ROWS_TO_CHOOSE_ON = 5_000  # this bounds the work of comparing forms; the chosen one is fitted to all rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +51,7 @@ class EtsSpec(SmoothingSpec):
     initial_seasonal: tuple[Slot, ...] | None = None
 
 
-def _parameterise(spec: EtsSpec) -> Parameterisation:
+def _vector(spec: EtsSpec) -> ParameterVector:
     form = [k.HOLT, k.RELATIVE if spec.error == "multiplicative" else k.ADDITIVE, spec.seasonal == "multiplicative"]
     gains, states = [Entry(spec.alpha, k.ALPHA, _STABLE, _GAIN)], [Entry(spec.initial_level, k.LEVEL)]
     columns = {"level": k.LEVEL_COLUMN}
@@ -73,7 +74,7 @@ def _parameterise(spec: EtsSpec) -> Parameterisation:
         form.append(len(cycle))
         gains.append(Entry(spec.gamma, k.GAMMA, UNIT, _GAIN))
         states += [Entry(slot, k.SEASONS + i, valid) for i, slot in enumerate(cycle)]
-    return Parameterisation(spec, np.array(form, dtype=np.int64), (*gains, *states), columns)
+    return ParameterVector(spec, np.array(form, dtype=np.int64), (*gains, *states), columns)
 
 
 def _check_period(spec: EtsSpec, limits: Limits) -> None:
@@ -129,19 +130,19 @@ def _problems(forms: list[EtsSpec], sample: Sample, options: FitOptions) -> list
         for seasonal in {form.seasonal for form in forms}
     }
     return [
-        Problem(_parameterise(form), sample, guesses[form.seasonal][form.trend != "none"], options, nested=True)
+        Problem(_vector(form), sample, guesses[form.seasonal][form.trend != "none"], options, nested=True)
         for form in forms
     ]
 
 
 def _rough(problem: Problem) -> Optimum:
-    sample, trended = problem.sample, "slope" in problem.layout.columns
+    sample, trended = problem.sample, "slope" in problem.vector.columns
     line = _line(sample.rows, sample.seen) if trended else {k.LEVEL: float(sample.seen.mean())}
     starts = [
         {k.ALPHA: alpha, k.BETA: beta, k.GAMMA: 0.05, k.PHI: 0.95, **({} if alpha else line)}
         for alpha, beta in (_TREND_STARTS if trended else _LEVEL_STARTS)
     ]
-    if "seasonal" in problem.layout.columns:
+    if "seasonal" in problem.vector.columns:
         starts.append({**starts[0], k.GAMMA: _MOVING_SEASON})
     solution = problem.solve(starts)
     if math.isfinite(solution.value):
@@ -169,7 +170,7 @@ def _ranked_forms(spec: EtsSpec, sample: Sample, options: FitOptions) -> list[tu
 
 
 def _candidate(problem: Problem, solution: Optimum) -> dict[str, object]:
-    spec, aicc = problem.layout.spec, problem.aicc(solution)
+    spec, aicc = problem.vector.spec, problem.aicc(solution)
     model = {name: getattr(spec, name) for name in ("type", *spec.form) if spec.has(name)}
     return {"model": model, "aicc": aicc if math.isfinite(aicc) else None}
 
@@ -179,8 +180,8 @@ def estimate(spec: EtsSpec, data: Data, options: FitOptions) -> Fit:
         period = len(spec.initial_seasonal or ()) or calendar_period(data.periods, options.limits.states - 2)
         spec = replace(spec, period=period) if period > 1 else spec
     _check_period(spec, options.limits)
-    if all(map(spec.has, _FORM)) and (layout := _parameterise(spec)).is_filled():
-        return unsearched(layout, data)
+    if all(map(spec.has, _FORM)) and (vector := _vector(spec)).is_filled():
+        return unsearched(vector, data)
     sample = Sample(data, options.burn)
     forms, recent = _forms(spec, sample), sample
     kept = max(_ROWS_TO_CHOOSE_ON, 10 * (spec.period or 1))
@@ -191,7 +192,7 @@ def estimate(spec: EtsSpec, data: Data, options: FitOptions) -> Fit:
     cut_short = options.out_of_time()
     problem, solution = ranked[0]
     if recent is not sample:
-        problem = _problems([cast(EtsSpec, problem.layout.spec)], sample, options)[0]
+        problem = _problems([cast(EtsSpec, problem.vector.spec)], sample, options)[0]
         solution = problem.solve(
             [dict(zip(problem.positions[problem.positions < k.LEVEL], solution.point, strict=False))]
         )
@@ -210,7 +211,7 @@ def build(spec: EtsSpec, series: Names, inputs: Names, limits: Limits) -> Model:
         if not spec.has(name):
             raise unfilled(("model", name))
     _check_period(spec, limits)
-    return _parameterise(spec).model(series)
+    return _vector(spec).model(series)
 
 
 FAMILY = Family(EtsSpec, estimate, build)

@@ -16,7 +16,7 @@ from core.errors import LimitError, ModelError
 from core.model import Family, Fit, Model
 from core.models.smoothing import kernels as k
 from core.models.smoothing.fitting import FINE, Problem, Sample, unsearched
-from core.models.smoothing.parameters import UNIT, Entry, Parameterisation, SmoothingSpec
+from core.models.smoothing.parameters import UNIT, Entry, ParameterVector, SmoothingSpec
 from core.models.smoothing.patterns import seasonal_patterns
 from core.options import FitOptions, Limits
 from core.slots import Slot, slot_list, unfilled
@@ -56,7 +56,7 @@ def _periods(spec: MultiseasonalSpec) -> list[int]:
     return periods
 
 
-def _parameterise(spec: MultiseasonalSpec) -> Parameterisation:
+def _vector(spec: MultiseasonalSpec) -> ParameterVector:
     periods, cycles = _periods(spec), spec.initial_seasonal
     gamma = slot_list(spec.gamma, len(periods), "period", ("model", "gamma"))
     if cycles is None:
@@ -78,7 +78,7 @@ def _parameterise(spec: MultiseasonalSpec) -> Parameterisation:
         columns[f"seasonal_{period}"] = k.SEASON_COLUMNS + i
     columns["remainder"] = k.CARRY_COLUMN
     form = np.array([k.HOLT, k.ADDITIVE, 0, *periods], dtype=np.int64)
-    return Parameterisation(
+    return ParameterVector(
         replace(spec, gamma=gamma), form, tuple(entries), columns, np.concatenate(cycles, dtype=float)
     )
 
@@ -91,18 +91,18 @@ def estimate(spec: MultiseasonalSpec, data: Data, options: FitOptions) -> Fit:
         patterns = seasonal_patterns(sample.y, data.first_row, periods)
         spec = replace(spec, initial_seasonal=tuple(tuple(pattern.tolist()) for pattern in patterns))
         chosen = min(math.lcm(*periods), sum(periods) - len(periods) + 1) - 1
-    elif (layout := _parameterise(spec)).is_filled():
-        return unsearched(layout, data)
+    elif (vector := _vector(spec)).is_filled():
+        return unsearched(vector, data)
     sample, guess = Sample(data, options.burn), np.zeros(k.SEASONS)
     rows = sample.rows[: min(periods)] + data.first_row
     effects = sum(np.array(cycle)[rows % len(cycle)] for cycle in spec.initial_seasonal or ())
     guess[k.LEVEL] = np.mean(sample.seen[: len(rows)] - effects)
-    problem = Problem(_parameterise(spec), sample, guess, options, chosen=chosen)
+    problem = Problem(_vector(spec), sample, guess, options, chosen=chosen)
     return problem.fit(problem.refine(problem.solve(_STARTS), FINE))
 
 
 def build(spec: MultiseasonalSpec, series: Names, inputs: Names, limits: Limits) -> Model:
-    return _parameterise(spec).model(series)
+    return _vector(spec).model(series)
 
 
 FAMILY = Family(MultiseasonalSpec, estimate, build)

@@ -15,7 +15,7 @@ from core.errors import ModelError
 from core.model import Family, Fit, Model
 from core.models.smoothing import kernels as k
 from core.models.smoothing.fitting import FINE, Problem, Sample, unsearched
-from core.models.smoothing.parameters import Entry, Parameterisation, SmoothingSpec, check_period
+from core.models.smoothing.parameters import Entry, ParameterVector, SmoothingSpec, check_period
 from core.models.smoothing.patterns import is_seasonal, seasonal_pattern
 from core.options import FitOptions, Limits
 from core.slots import Slot, unfilled
@@ -35,7 +35,7 @@ class ThetaSpec(SmoothingSpec):
     seasonal_indices: tuple[float, ...] | None = None
 
 
-def _parameterise(spec: ThetaSpec) -> Parameterisation:
+def _vector(spec: ThetaSpec) -> ParameterVector:
     entries = (
         Entry(spec.alpha, k.ALPHA, (1e-6, 1.0), (0.1, 0.99)),  # the bounds of the authors' R package, forecTheta
         Entry(spec.theta, k.BETA, (1.0, 1e12), (1.0, 1000.0), reciprocal=True),
@@ -43,10 +43,10 @@ def _parameterise(spec: ThetaSpec) -> Parameterisation:
     )
     columns = {"level": k.LEVEL_COLUMN, "slope": k.SLOPE_COLUMN}
     if spec.seasonal == "none":
-        return Parameterisation(spec, np.array([k.THETA, k.ADDITIVE, 0]), entries, columns)
+        return ParameterVector(spec, np.array([k.THETA, k.ADDITIVE, 0]), entries, columns)
     multiplied, indices = spec.seasonal == "multiplicative", np.array(spec.seasonal_indices, dtype=np.float64)
     form = np.array([k.THETA, k.INDEXED if multiplied else k.ADDITIVE, multiplied, len(indices)])
-    return Parameterisation(spec, form, entries, columns | {"seasonal": k.SEASON_COLUMNS}, indices)
+    return ParameterVector(spec, form, entries, columns | {"seasonal": k.SEASON_COLUMNS}, indices)
 
 
 def _checked(spec: ThetaSpec, limits: Limits) -> ThetaSpec:
@@ -89,22 +89,22 @@ def estimate(spec: ThetaSpec, data: Data, options: FitOptions) -> Fit:
     else:
         spec = _adjusted(spec, data, options.limits)
         chosen = len(spec.seasonal_indices or [0]) - 1
-    layout = _parameterise(spec)
-    if layout.is_filled() and not chosen:
-        return unsearched(layout, data)
+    vector = _vector(spec)
+    if vector.is_filled() and not chosen:
+        return unsearched(vector, data)
     sample, guess = Sample(data, options.burn), np.zeros(k.SEASONS)
     guess[k.LEVEL] = sample.seen[0]
-    if layout.seasons is not None:
-        effect = layout.seasons[(sample.rows[0] + data.first_row) % len(layout.seasons)]
-        guess[k.LEVEL] = sample.seen[0] / effect if layout.form[k.MULTIPLIED] else sample.seen[0] - effect
-    problem = Problem(layout, sample, guess, options, chosen=chosen)
+    if vector.seasons is not None:
+        effect = vector.seasons[(sample.rows[0] + data.first_row) % len(vector.seasons)]
+        guess[k.LEVEL] = sample.seen[0] / effect if vector.form[k.MULTIPLIED] else sample.seen[0] - effect
+    problem = Problem(vector, sample, guess, options, chosen=chosen)
     return problem.fit(problem.refine(problem.solve(_STARTS), FINE))
 
 
 def build(spec: ThetaSpec, series: Names, inputs: Names, limits: Limits) -> Model:
     if spec.seasonal is None and (spec.period or 1) == 1:
         spec = replace(spec, seasonal="none")
-    return _parameterise(_checked(spec, limits)).model(series)
+    return _vector(_checked(spec, limits)).model(series)
 
 
 FAMILY = Family(ThetaSpec, estimate, build)

@@ -39,7 +39,7 @@ def section(found: Section, time: object, levels: Sequence[float]) -> Reply:
 def without_closed(forecast: Reply, closed: Mask) -> Reply:
     """A closed step has no value, and so no parts. The states go on through it."""
 
-    def blanked(tree: Any) -> Any:
+    def blanked(tree: Reply | Array | None) -> object:
         if isinstance(tree, dict):
             return {key: blanked(item) for key, item in tree.items()}
         return None if tree is None else np.where(closed.reshape(-1, *[1] * (np.ndim(tree) - 1)), np.nan, tree)

@@ -18,12 +18,12 @@ from core.models.arima.profile import Profile
 from core.options import FitOptions, RunOptions
 from core.statistics.stationarity import STRONG_SEASON, differences_needed, seasonal_strength
 
-_WINDOW_ROWS, _WINDOW_SEASONS = 2000, 10
-_LONG_SEASON = 24
-_INTERPOLATED_SHARE = 0.05
-_MOST_CANDIDATES = 94
+_WINDOW_ROWS, _WINDOW_SEASONS = 2000, 10  # these bound the work; the chosen orders are fitted to all rows
+_LONG_SEASON = 24  # a judgement: past it, a second seasonal lag costs more states than it is worth
+_INTERPOLATED_SHARE = 0.05  # a judgement: filling so few gaps seldom changes which orders win
+_MOST_CANDIDATES = 94  # as in R's auto.arima, like the first orders and the largest ones
 _TOLERANCE, _LEADER_TOLERANCE, _ITERATIONS = 2e-3, 1e-5, 50
-_SHARE_OF_TIME = 0.7
+_SHARE_OF_TIME = 0.7  # the rest is for the final fit
 _FIRST_ORDERS = ((0, 0, 0, 0), (1, 0, 1, 0), (0, 1, 0, 1), (2, 2, 1, 1))  # p, q, P, Q
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 

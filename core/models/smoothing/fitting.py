@@ -15,7 +15,7 @@ from core.estimation.steps import WIDTH
 from core.model import Fit
 from core.models.smoothing import kernels as k
 from core.models.smoothing.gaps import longest_gap
-from core.models.smoothing.parameters import Entry, Parameterisation
+from core.models.smoothing.parameters import Entry, ParameterVector
 from core.options import FitOptions
 from core.results import Parameter
 
@@ -60,7 +60,7 @@ class Sample:
 
 
 class Problem:
-    """The free slots of a layout, as a box to search. `guess` has a start for each initial state, by position.
+    """The free slots of a model, as a box to search. `guess` has a start for each initial state, by position.
 
     `chosen` counts numbers that were taken from the data before the search. With `nested`, beta stays under alpha
     and gamma under 1 - alpha.
@@ -68,22 +68,22 @@ class Problem:
 
     def __init__(
         self,
-        layout: Parameterisation,
+        vector: ParameterVector,
         sample: Sample,
         guess: Array,
         options: FitOptions,
         nested: bool = False,
         chosen: int = 0,
     ) -> None:
-        self.layout, self.sample, self.guess, self.options = layout, sample, guess, options
+        self.vector, self.sample, self.guess, self.options = vector, sample, guess, options
         # An additive model is searched about its first value, which keeps the digits of data far from zero.
-        form = layout.form
+        form = vector.form
         shifts = form[k.ERROR] == k.ADDITIVE and not form[k.MULTIPLIED]
         self.origin = float(sample.seen[0]) if shifts else 0.0
-        self.y, self.template, self.ties = sample.y - self.origin, layout.template(), np.zeros(10)
-        self.free = [slot for slot in layout.entries if slot.free]
+        self.y, self.template, self.ties = sample.y - self.origin, vector.template(), np.zeros(10)
+        self.free = [slot for slot in vector.entries if slot.free]
         searched = self._settle_seasons()
-        self.count = chosen + len(self.free) - self.balanced + layout.variance.free
+        self.count = chosen + len(self.free) - self.balanced + vector.variance.free
         self.positions: Integers = np.array([slot.position for slot in searched], dtype=np.int64)
         self._searched, size = searched, sample.spread if shifts else sample.size
         widths = {k.LEVEL: size, k.SLOPE: size / math.sqrt(len(self.y))}
@@ -103,14 +103,14 @@ class Problem:
         self.box = box_between(lower - self._shift, upper - self._shift, width, sample.count)
         rounding = max(1e-10 * sample.spread, 1e-14 * sample.size)
         self.exact = (rounding / sample.size if form[k.ERROR] == k.RELATIVE else rounding) ** 2
-        self.ties[k.LEAST_VARIANCE :] = np.maximum(layout.variance.bounds, self.exact)
+        self.ties[k.LEAST_VARIANCE :] = np.maximum(vector.variance.bounds, self.exact)
         self.residuals, self.work = sample.count, 20.0 * len(self.y)
         buffers = np.zeros((1, sample.longest_gap + 1)), np.empty((3, len(self.y))), np.empty(sample.count)
         self._arguments = self.y, sample.data.first_row, sample.burn, self.ties, *buffers
 
     def drive(self, search: Search, evaluations: int) -> None:
         k.serve(
-            search, evaluations, self.template, self.positions, self.layout.form, self.template.copy(), *self._arguments
+            search, evaluations, self.template, self.positions, self.vector.form, self.template.copy(), *self._arguments
         )
 
     def _settle_seasons(self) -> list[Entry]:
@@ -122,7 +122,7 @@ class Problem:
         self.template[k.SEASONS :] = self.guess[k.SEASONS :]
         if len(cycle) > _LONGEST_SEARCHED_SEASON or len(cycle) * len(self.y) > LARGEST_JACOBIAN:
             return self.free[: -len(cycle)]
-        self.ties[k.SUM_TIED], self.ties[k.SUM] = 1.0, len(cycle) * self.layout.form[k.MULTIPLIED]
+        self.ties[k.SUM_TIED], self.ties[k.SUM] = 1.0, len(cycle) * self.vector.form[k.MULTIPLIED]
         return self.free[:-1]
 
     def _nest(self, ranges: dict[int, list[float]]) -> None:
@@ -177,12 +177,12 @@ class Problem:
     def fit(self, solution: Optimum) -> Fit:
         if not math.isfinite(solution.value):
             raise DataError("No parameters were found at which this model suits the data. Try another.", ("model",))
-        layout, x = self.layout, self._placed(solution.point)
-        least, most = layout.variance.bounds
-        variance = k.objective(layout.form, x.copy(), *self._arguments)[1]
+        vector, x = self.vector, self._placed(solution.point)
+        least, most = vector.variance.bounds
+        variance = k.objective(vector.form, x.copy(), *self._arguments)[1]
         x[k.LEVEL] += self.origin
         variance = variance if variance > self.exact else least
-        model = layout.model(self.sample.data.names, x, variance)
+        model = vector.model(self.sample.data.names, x, variance)
         wanted = variance > 0 and solution.information is not None
         errors = self._standard_errors(solution) if wanted else np.zeros(len(x))
         at_edge = set(self.positions[(solution.point == self.box[:2]).any(axis=0)].tolist())
@@ -193,7 +193,7 @@ class Problem:
             parameters[slot.key] = Parameter(
                 parameters[slot.key].value, error if error > 0 and not at_bound else None, False, at_bound
             )
-        if layout.variance.free:
+        if vector.variance.free:
             at_bound = variance in (least, most)
             error = variance * math.sqrt(2 / self.sample.count) if wanted and not at_bound else 0.0
             parameters["variance"] = Parameter(variance, error or None, False, at_bound)
@@ -208,7 +208,7 @@ class Problem:
         return solution.information.standard_errors((np.reshape(moved, (-1, len(here))) - here).T / shifts)
 
 
-def unsearched(layout: Parameterisation, data: Data) -> Fit:
-    """The fit of a layout that has no free slot."""
-    model = layout.model(data.names)
+def unsearched(vector: ParameterVector, data: Data) -> Fit:
+    """The fit of a model that has no free slot."""
+    model = vector.model(data.names)
     return Fit(model, model.parameters(None))

@@ -59,7 +59,7 @@ class SmoothingSpec(Spec):
 
 
 @dataclass(frozen=True)
-class Parameterisation:
+class ParameterVector:
     """A spec whose form is settled. `columns` names its states; `seasons` are seasonal states that are not slots."""
 
     spec: SmoothingSpec
