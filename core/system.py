@@ -63,6 +63,14 @@ class System(NamedTuple):
     varying: Array
 
 
+def dense_part(system: System, part: int, shape: tuple[int, int]) -> Array:
+    """A part's entries in `values`, as a matrix. Covariances have their upper triangle only."""
+    pattern = system.pattern
+    span, dense = slice(pattern.starts[part], pattern.starts[part + 1]), np.zeros(shape)
+    dense[pattern.rows[span], pattern.columns[span]] = system.values[span]
+    return dense
+
+
 _integers, _indices = np.empty(0, np.int64), np.empty(0, np.uint32)
 _pattern = Pattern(_integers, _indices, _indices, _indices, _indices, _indices, _indices, _integers, _integers, True)
 SYSTEM = numba.typeof(System(_pattern, np.empty(0), np.empty((0, 0))))

@@ -1,11 +1,15 @@
 """Matrix steps that the kernels share. Offsets are flat; widths are multiples of LANES."""
 
+import math
+
 from core.arrays import Array, step
 from core.kalman.lanes import LANES, add_scaled, clear, mix, multiply_tile, scale, symmetrise_block, transpose_block
 from core.system import OBSERVATION, ROW_NOISE, VARIANCE, Indices, Pattern, System
 
 # A covariance counts as converged when one step moves no entry by more than this, on the correlation scale.
 _SETTLED = 1e-14
+# On the correlation scale: a pivot below the first is zero, and what is left may then be as large as the second.
+_RANK, _LEFT_OVER = 1e-13, 1e-8
 
 
 @step
@@ -90,6 +94,48 @@ def add_symmetric(matrix: Array, pattern: Pattern, values: Array, start: int, st
         matrix[i, j] += values[e]
         if i != j:
             matrix[j, i] += values[e]
+
+
+@step
+def cholesky(matrix: Array, factor: Array, scales: Array) -> int:
+    """Pivoted Cholesky: the first rows of `factor` become L' with L L' = matrix, which is destroyed.
+
+    Returns the rank, or -1 if the matrix is not positive semidefinite.
+    """
+    size = len(matrix)
+    for i in range(size):
+        if not 0 <= matrix[i, i] < math.inf:
+            return -1
+        scales[i] = math.sqrt(matrix[i, i])
+    rank = 0
+    while rank < size:
+        pivot, largest = -1, _RANK
+        for i in range(size):
+            if scales[i] > 0 and matrix[i, i] / scales[i] ** 2 > largest:
+                pivot, largest = i, matrix[i, i] / scales[i] ** 2
+        if pivot < 0:
+            break
+        root = math.sqrt(matrix[pivot, pivot])
+        for i in range(size):
+            factor[rank, i] = matrix[pivot, i] / root
+        for i in range(size):
+            if factor[rank, i] != 0:
+                for j in range(size):
+                    matrix[i, j] -= factor[rank, i] * factor[rank, j]
+        rank += 1
+    for i in range(size):
+        for j in range(size):
+            if not abs(matrix[i, j]) <= _LEFT_OVER * scales[i] * scales[j]:
+                return -1
+    return rank
+
+
+@step
+def densify(matrix: Array, pattern: Pattern, values: Array, start: int, stop: int) -> None:
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            matrix[i, j] = 0.0
+    add_symmetric(matrix, pattern, values, start, stop)
 
 
 @step

@@ -1,35 +1,53 @@
-"""The forward pass: the augmented Kalman filter, one observation at a time (sections 5.7 and 6.4)."""
+"""The covariance filter: the augmented Kalman filter, one observation at a time (sections 5.7 and 6.4).
+
+It checks its own conditioning. Rounding disturbs P by about eps sqrt(P_ii P_jj) a step, and a disturbance d d' then
+moves on exactly as d would if it were an error in the mean. So one vector, the probe, takes such a d at every step and
+is filtered with no data. (z' probe)^2 / F is the factor by which rounding has been magnified in F.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import F1, F2, INT, Array, kernel, step
-from core.kalman.algebra import add_symmetric, combine_rows, is_scalar, load_row, sandwich, settled, sparse_times
-from core.kalman.diffuse import RANK_TOLERANCE, absorb, all_pivots_large, solve_loadings, well_determined
+from core.arrays import F1, F2, FLOAT, INT, Array, kernel, step
+from core.kalman.algebra import add_symmetric, combine_rows, is_scalar, load_row, sandwich, settled
+from core.kalman.diffuse import all_pivots_large, well_determined
 from core.kalman.lanes import LANES, add_scaled, clear, copy, scale
 from core.kalman.records import (
-    CONTRADICTING,
     COUNTED,
-    EXACT,
     FLAGGED,
     GATE,
-    IMPOSSIBLE,
+    ILL_CONDITIONED,
     LOG_VARIANCES,
     OBSERVED,
-    REDUNDANT,
-    RESOLVING,
     SKIPPED,
     SQUARES,
     STATE,
     TAPE,
     USED,
     Gate,
-    Moments,
     Observed,
     State,
     Tape,
+)
+from core.kalman.start import FLOOR
+from core.kalman.updating import (
+    OWN_VARIANCE,
+    VARIANCE_NOW,
+    Work,
+    aim_jump,
+    dither,
+    expected,
+    new_work,
+    next_phase,
+    observe,
+    predict_mean,
+    record,
+    restarts,
+    screen,
+    set_variance,
+    update_mean,
 )
 from core.system import (
     INTERCEPT,
@@ -43,175 +61,90 @@ from core.system import (
     System,
 )
 
-# With no noise of its own, a value is already known when its variance is this share of what it was summed from.
-_KNOWN = 1e-13
-# A known value may differ from its prediction by this share of their sizes.
-_AGREEMENT = 1e-8
 _ROUNDING = 1e-15
+# A filtered variance is about h, with an error of eps F. Below this share of F it would have under 8 digits.
+_FAINT_NOISE = 1e-8
+# The smoother's error is eps times the square of a value's variance over its natural one. This keeps 6 digits.
+_WIDEST_SMOOTHED = 1e5
+# Variances are multiplied while their product stays in range, since a logarithm costs as much as a small model's step.
+_LEAST_PRODUCT = 1e-200
 _CHECK_EVERY = 8
-# Two jumps in a row are a burst and its end. A third means that a slope or a season has changed, not the level.
-_JUMPS = 3
 
 
-class _Work(NamedTuple):
-    values: Array  # the system's entries at this row
-    next_mean: Array
-    vector: Array
+class _Covariances(NamedTuple):
+    vector: Array  # P z
     half: Array
     turned: Array
-    moved: Array  # T A
     predicted: Array  # the predicted covariance at the last check, which is every row's once steady
-    gains: Array  # K for each series
-    variances: Array  # F, log F, 1 / F, the variance before any of the row is seen, and the size of its terms
-    effects: Array  # V
-    row: Array
-    noise: Array
+    disturbance: Array  # what the probe takes at this row
 
 
 @step
-def _move_mean(mean: Array, moved: Array, pattern: Pattern, values: Array) -> None:
-    m = len(pattern.by_row) - 1
-    for i in range(m):
-        total = 0.0
-        for e in range(pattern.by_row[i], pattern.by_row[i + 1]):
-            total += values[e] * mean[pattern.columns[e]]
-        moved[i] = total
-    for e in range(pattern.starts[STATE_INTERCEPT], pattern.starts[PROCESS_NOISE]):
-        moved[pattern.rows[e]] += values[e]
-    copy(mean, 0, moved, 0, len(mean))
-
-
-@step
-def _expected(mean: Array, pattern: Pattern, values: Array, series: int) -> float:
-    total = values[pattern.starts[INTERCEPT] + series]
-    for e in range(pattern.by_series[series], pattern.by_series[series + 1]):
-        total += values[e] * mean[pattern.columns[e]]
-    return total
-
-
-@step
-def _signal_variance(state: State, pattern: Pattern, work: _Work, series: int) -> float:
-    """z'P z, leaving P z in the work vector."""
+def _signal_variance(state: State, pattern: Pattern, values: Array, vector: Array, series: int) -> float:
+    """z'P z, leaving P z in `vector`."""
     first, last = pattern.by_series[series], pattern.by_series[series + 1]
-    combine_rows(work.vector, 0, state.covariance, pattern.columns, work.values, first, last, len(state.mean))
-    total = 0.0
-    for e in range(first, last):
-        total += work.values[e] * work.vector[pattern.columns[e]]
+    combine_rows(vector, 0, state.covariance, pattern.columns, values, first, last, len(state.mean))
+    total = observe(vector, pattern, values, series)
     return 0.0 if total < 0 else total
 
 
 @step
-def _load_effects(state: State, pattern: Pattern, work: _Work, series: int, factor: float) -> None:
-    """V = z'A; and, times `factor`, a copy of V and the size of its terms."""
-    first, last = pattern.by_series[series], pattern.by_series[series + 1]
-    combine_rows(work.effects, 0, state.loadings, pattern.columns, work.values, first, last, len(work.effects))
-    for j in range(len(state.root)):
-        work.row[j], work.noise[j] = work.effects[j] * factor, 0.0
-    for e in range(first, last):
-        for j in range(len(state.root)):
-            work.noise[j] += abs(work.values[e] * state.loadings[pattern.columns[e], j]) * factor
-
-
-@step
-def _record(moments: Moments, at: int, state: State, covariance: Array) -> None:
-    m, width = moments.covariance.shape[1:]
-    k, u = len(state.root), state.loadings.shape[1]
-    copy(moments.mean, at * width, state.mean, 0, width)
-    copy(moments.covariance, at * m * width, covariance, 0, m * width)
-    copy(moments.loadings, at * m * u, state.loadings, 0, m * u)
-    for i in range(k):
-        for j in range(k + 1):
-            moments.root[at, i, j] = state.root[i, j]
-
-
-@step
-def _own_prediction(state: State, pattern: Pattern, work: _Work, series: int, tolerance: float) -> tuple[float, float]:
-    """A value's mean and variance given only the rows before."""
-    mean, variance = _expected(state.mean, pattern, work.values, series), work.variances[series, 3]
-    k = len(state.root)
-    if k:
-        _load_effects(state, pattern, work, series, 1.0)
-        for j in range(k):
-            work.noise[j] += math.sqrt(state.sizes[0, j] * variance)
-        if not solve_loadings(state.root, work.row, work.noise, tolerance):
-            return np.nan, np.nan
-        for j in range(k):
-            mean += work.row[j] * state.root[j, k]
-            variance += work.row[j] ** 2
-    return mean, variance
-
-
-@step
-def _widen(state: State, pattern: Pattern, work: _Work, gate: Gate, series: int, error: float) -> None:
-    """Add a shock the size of the error, along the level shift if the model has one, else along the gain."""
+def _widen(state: State, pattern: Pattern, values: Array, vector: Array, gate: Gate, series: int, error: float) -> None:
     width = len(state.mean)
-    signal = _signal_variance(state, pattern, work, series)
-    size = 1 / signal if signal > 0 else 0.0
+    size = aim_jump(vector, _signal_variance(state, pattern, values, vector, series), gate, series, error)
     for i in range(width):
-        if gate.shifts[series, i] != 0:
-            copy(work.vector, 0, gate.shifts, series * width, width)
-            size = 1.0
-            break
-    for i in range(width):
-        add_scaled(state.covariance, i * width, work.vector[i] * (error * size) ** 2, work.vector, 0, width)
-        if state.runs[series] // (gate.max_run + 1) % _JUMPS == 0:
+        add_scaled(state.covariance, i * width, vector[i] * size**2, vector, 0, width)
+        if restarts(state, gate, series):
             state.covariance[i, i] += gate.restarts[series, i] * error**2
 
 
 @step
-def _condition(state: State, work: _Work, series: int, variance: float, noiseless: bool, m: int) -> None:
-    """K = P z / F and P -= K z'P, with P z in the work vector."""
-    P, width = state.covariance, len(state.mean)
-    scale(work.gains, series * width, 1 / variance, work.vector, 0, width)
+def _disturb(state: State, probe: Array, disturbance: Array, m: int, phase: int) -> None:
+    """The state's probe becomes `probe` plus twice a rounding error of the covariance's present size."""
     for i in range(m):
-        add_scaled(P, i * width, -work.vector[i], work.gains, series * width, width)
+        disturbance[i] = error = dither(phase, i) * math.sqrt(abs(state.covariance[i, i]))
+        state.probe[i] = probe[i] + 2 * error
+
+
+@step
+def _probe_shown(state: State, disturbance: Array, pattern: Pattern, values: Array, series: int) -> float:
+    """z' probe, less the second rounding error. That is the update's own, so the update cannot take it out."""
+    total = 0.0
+    for e in range(pattern.by_series[series], pattern.by_series[series + 1]):
+        total += values[e] * (state.probe[pattern.columns[e]] - disturbance[pattern.columns[e]])
+    return total
+
+
+@step
+def _in_doubt(signal: float, noise: float, probe: float, floor: float, limit: float) -> bool:
+    return probe * probe > limit * (signal + noise) or (noise == 0 and signal <= floor)
+
+
+@step
+def _condition(state: State, work: Work, vector: Array, series: int, variance: float, noiseless: bool, m: int) -> None:
+    """K = P z / F and P -= K z'P, with P z in `vector`."""
+    P, width = state.covariance, len(state.mean)
+    scale(work.gains, series * width, 1 / variance, vector, 0, width)
+    for i in range(m):
+        add_scaled(P, i * width, -vector[i], work.gains, series * width, width)
     if noiseless:
         # A state that this value has pinned down keeps no rounding error as its variance.
         for i in range(m):
-            if work.vector[i] != 0 and P[i, i] <= _ROUNDING * work.vector[i] * work.gains[series, i]:
+            if vector[i] != 0 and abs(P[i, i]) <= _ROUNDING * vector[i] * work.gains[series, i]:
                 for j in range(m):
                     P[i, j] = P[j, i] = 0.0
-    work.variances[series, 0] = variance
-    work.variances[series, 1] = math.log(variance)
-    work.variances[series, 2] = 1 / variance
+    set_variance(work, series, variance)
 
 
 @step
-def _agrees(state: State, pattern: Pattern, values: Array, series: int, value: float, error: float) -> bool:
-    size = abs(value) + abs(values[pattern.starts[INTERCEPT] + series])
-    for e in range(pattern.by_series[series], pattern.by_series[series + 1]):
-        size += abs(values[e] * state.mean[pattern.columns[e]])
-    return abs(error) <= _AGREEMENT * size
-
-
-@step
-def _screen(y: Array, t: int, state: State, pattern: Pattern, work: _Work, gate: Gate, seen: Observed) -> bool:
-    """Record each value's own prediction and mark those past the gate. True if any is to be skipped or followed."""
-    acted = False
-    for i in range(y.shape[1]):
-        mean, variance = _own_prediction(state, pattern, work, i, RANK_TOLERANCE)
-        seen.mean[t, i], seen.variance[t, i] = mean, variance
-        if (y[t, i] - mean) ** 2 > gate.threshold**2 * variance and not (
-            variance == 0 and _agrees(state, pattern, work.values, i, y[t, i], y[t, i] - mean)
-        ):
-            state.runs[i] = state.runs[i] + 1 if gate.skip else 0
-            skipped = state.runs[i] % (gate.max_run + 1) != 0
-            seen.marks[t, i] = SKIPPED if skipped else FLAGGED
-            acted = acted or gate.skip
-        elif y[t, i] == y[t, i]:
-            state.runs[i] = 0
-    return acted
-
-
-@step
-def _glide(
+def _steady_scalar(
     y: Array,
     first: int,
     stop: int,
     start: int,
     state: State,
     pattern: Pattern,
-    work: _Work,
+    work: Work,
     tape: Tape,
     gate: Gate,
     seen: Observed,
@@ -223,7 +156,7 @@ def _glide(
     values, starts = work.values, pattern.starts
     T, z, d = values[0], values[starts[OBSERVATION]], values[starts[INTERCEPT]]
     c = values[starts[STATE_INTERCEPT]] if starts[PROCESS_NOISE] > starts[STATE_INTERCEPT] else 0.0
-    a, K, F = state.mean[0], work.gains[0, 0], work.variances[0, 0]
+    a, K, F = state.mean[0], work.gains[0, 0], work.variances[0, VARIANCE_NOW]
     t, squares, limit = first, 0.0, gate.threshold**2 * F
     while t < stop:
         predicted = T * a + c
@@ -245,132 +178,112 @@ def _glide(
     return t - first, squares / F
 
 
-@kernel(SYSTEM, F2, F1, STATE, INT, INT, TAPE, GATE, OBSERVED)
+@kernel(SYSTEM, F2, F1, STATE, INT, INT, TAPE, GATE, OBSERVED, FLOAT)
 def forward(
-    system: System, y: Array, floors: Array, state: State, start: int, stop: int, tape: Tape, gate: Gate, seen: Observed
+    system: System,
+    y: Array,
+    floors: Array,
+    state: State,
+    start: int,
+    stop: int,
+    tape: Tape,
+    gate: Gate,
+    seen: Observed,
+    limit: float,
 ) -> tuple[int, bool]:
     """Filter rows `start` to `stop` - 1 of y (rows, p), moving the filtered `state` on from `start` - 1.
 
-    For `start` 0 it comes in as the prior. `floors` (p,) are the variances below which a series counts as known.
-    Returns the next row, and whether it stopped there because the diffuse columns can be collapsed.
+    For `start` 0 it comes in as the prior. Returns the next row, and whether it stopped there because the diffuse
+    columns can be collapsed. It gives up, and tallies ILL_CONDITIONED, where rounding is magnified by more than
+    `limit`, or where a noiseless value's variance is within that series' `floors`.
     """
     pattern = system.pattern
-    m, p, width = len(pattern.by_row) - 1, y.shape[1], len(state.mean)
-    k, u = len(state.root), state.loadings.shape[1]
-    work = _Work(
-        system.values.copy(),
-        np.zeros(width),
-        np.zeros(width),
-        np.zeros((width, width)),
-        np.zeros((width, width)),
-        np.zeros((width, u)),
-        np.zeros((width, width)),
-        np.zeros((p, width)),
-        np.zeros((p, 5)),
-        np.zeros(u),
-        np.zeros(k + 1),
-        np.zeros(k),
-    )
+    m, p, width, k = len(pattern.by_row) - 1, y.shape[1], len(state.mean), len(state.root)
+    work, square = new_work(system, state), (width, width)
+    own = _Covariances(np.zeros(width), np.zeros(square), np.zeros(square), np.zeros(square), np.zeros(width))
     values, P, starts = work.values, state.covariance, pattern.starts
     taping, screening = len(tape.errors) > 0, len(seen.mean) > 0
-    logs, squares, used, signal = 0.0, 0.0, 0, 0.0
-    steady, was_whole, ready = False, False, False
+    faint = _FAINT_NOISE if screening and len(tape.filtered.mean) else 0.0
+    widest = _WIDEST_SMOOTHED / FLOOR if screening and taping else np.inf
+    logs, product, squares, used, signal, phase = 0.0, 1.0, 0.0, 0, 0.0, int(state.probe[width])
+    steady, was_whole, ready, doubted = False, False, False, False
     scalar = is_scalar(pattern) and k == 0 and len(tape.predicted.mean) == 0
     t = next_try = start
     if len(tape.filtered.mean):
-        _record(tape.filtered, 0, state, P)
-    while t < stop and not ready:
+        record(tape.filtered, 0, state, P)
+    while t < stop and not (ready or doubted):
         at = t - start
         load_row(values, system, t)
-        if t > 0:
-            _move_mean(state.mean, work.next_mean, pattern, values)
-            if k:
-                sparse_times(work.moved, state.loadings, pattern.by_row, pattern.columns, values, False)
-                copy(state.loadings, 0, work.moved, 0, m * u)
         converged = False
-        if not steady:
+        if steady:
+            predict_mean(state, pattern, work, False)
+        else:
             if t > 0:
-                sandwich(P, work.half, work.turned, pattern.by_row, pattern.columns, values)
+                predict_mean(state, pattern, work, True)
+                sandwich(P, own.half, own.turned, pattern.by_row, pattern.columns, values)
             add_symmetric(P, pattern, values, starts[PROCESS_NOISE if t > 0 else ROW_NOISE], starts[OBSERVATION])
+            phase = next_phase(phase, m)
+            _disturb(state, work.probe, own.disturbance, m, phase)
             if pattern.invariant and at % _CHECK_EVERY >= _CHECK_EVERY - 2:
-                converged = at % _CHECK_EVERY == _CHECK_EVERY - 1 and was_whole and settled(P, work.predicted, m)
-                copy(work.predicted, 0, P, 0, m * width)
-            for i in range(p):
-                terms = 0.0
-                if values[starts[VARIANCE] + i] == 0:
-                    for e in range(pattern.by_series[i], pattern.by_series[i + 1]):
-                        terms += values[e] ** 2 * P[pattern.columns[e], pattern.columns[e]]
-                work.variances[i, 4] = max(_KNOWN * terms, floors[i])
-                if screening:
-                    signal = _signal_variance(state, pattern, work, i)
-                    known = values[starts[VARIANCE] + i] == 0 and signal <= work.variances[i, 4]
-                    work.variances[i, 3] = 0.0 if known else signal + values[starts[VARIANCE] + i]
+                converged = at % _CHECK_EVERY == _CHECK_EVERY - 1 and was_whole and settled(P, own.predicted, m)
+                copy(own.predicted, 0, P, 0, m * width)
+            for i in range(p if screening else 0):
+                signal = _signal_variance(state, pattern, values, own.vector, i)
+                noise, shown = values[starts[VARIANCE] + i], _probe_shown(state, own.disturbance, pattern, values, i)
+                work.variances[i, OWN_VARIANCE] = signal + noise
+                doubted |= _in_doubt(signal, noise, shown, floors[i], limit)
         if len(tape.predicted.mean):
-            _record(tape.predicted, at, state, work.predicted if steady else P)
+            record(tape.predicted, at, state, own.predicted if steady else P)
 
-        gated = screening and _screen(y, t, state, pattern, work, gate, seen)
+        gated = screening and screen(y, t, state, pattern, work, gate, seen)
         whole = not gated
         for i in range(p):
             whole = whole and y[t, i] == y[t, i]
         if steady and not whole:
             steady = False
-            copy(P, 0, work.predicted, 0, m * width)
+            copy(P, 0, own.predicted, 0, m * width)
         if gated:
             for i in range(p):
                 if seen.marks[t, i] == FLAGGED:
-                    _widen(state, pattern, work, gate, i, y[t, i] - seen.mean[t, i])
+                    _widen(state, pattern, values, own.vector, gate, i, y[t, i] - seen.mean[t, i])
+                    _disturb(state, state.probe, own.disturbance, m, phase)
 
         for i in range(p):
             if taping:
                 tape.variances[at, i] = 0.0
             if y[t, i] != y[t, i] or (gated and seen.marks[t, i] == SKIPPED):
                 continue
-            error = y[t, i] - _expected(state.mean, pattern, values, i)
+            error = y[t, i] - expected(state.mean, pattern, values, i)
             if not steady:
-                if p > 1 or gated or not screening:  # otherwise the screening has left P z in the work vector
-                    signal = _signal_variance(state, pattern, work, i)
-                noise = values[starts[VARIANCE] + i]
-                if noise == 0 and signal <= work.variances[i, 4]:
-                    agrees = _agrees(state, pattern, values, i, y[t, i], error)
-                    state.tally[EXACT if agrees else IMPOSSIBLE] += 1
-                    if screening:
-                        seen.roles[t, i] = REDUNDANT if agrees else CONTRADICTING
-                    whole = False
-                    continue
-                _condition(state, work, i, signal + noise, noise == 0, m)
-            add_scaled(state.mean, 0, error, work.gains, i * width, width)
-            resolving, square = False, error * error * work.variances[i, 2]
-            if k:
-                factor = math.sqrt(work.variances[i, 2])
-                _load_effects(state, pattern, work, i, factor)
-                work.row[k] = error * factor
-                resolving, residual = absorb(state, work.row, work.noise, RANK_TOLERANCE * (1 + t * 1e-4))
-                square = residual * residual
-                for j in range(m):
-                    add_scaled(state.loadings, j * u, -work.gains[i, j], work.effects, 0, u)
-            logs += work.variances[i, 1]
-            squares += square
-            used += not resolving
-            if screening:
-                seen.roles[t, i] = RESOLVING if resolving else COUNTED
-            if taping:
-                tape.errors[at, i], tape.variances[at, i] = error, work.variances[i, 0]
-                copy(tape.gains, (at * p + i) * width, work.gains, i * width, width)
-                copy(tape.effects, (at * p + i) * u, work.effects, 0, u)
+                if p > 1 or gated or not screening:  # otherwise the screening has left P z in the vector
+                    signal = _signal_variance(state, pattern, values, own.vector, i)
+                noise, shown = values[starts[VARIANCE] + i], _probe_shown(state, own.disturbance, pattern, values, i)
+                doubted |= _in_doubt(signal, noise, shown, floors[i], limit)
+                doubted |= 0 < noise < faint * signal or signal > widest * floors[i]
+                _condition(state, work, own.vector, i, signal + noise, noise == 0, m)
+                add_scaled(state.probe, 0, -shown, work.gains, i * width, width)
+            resolving, score = update_mean(state, pattern, work, tape, seen, t, at, i, error)
+            squares, used, variance = squares + score, used + (not resolving), work.variances[i, VARIANCE_NOW]
+            if _LEAST_PRODUCT < product * variance < 1 / _LEAST_PRODUCT:
+                product *= variance
+            else:
+                logs, product = logs + math.log(product) + math.log(variance), 1.0
 
         if taping:
             tape.steady[at] = steady
         if len(tape.filtered.mean):
-            _record(tape.filtered, at + 1, state, P)
+            record(tape.filtered, at + 1, state, P)
         steady, was_whole = steady or (converged and whole), whole
         if k and t >= next_try and all_pivots_large(state):
             ready, next_try = well_determined(state, work.row), t + 1 + at // 8
         t += 1
-        if steady and scalar:
-            glided, its_squares = _glide(y, t, stop, start, state, pattern, work, tape, gate, seen)
-            t, used = t + glided, used + glided
-            logs, squares = logs + glided * work.variances[0, 1], squares + its_squares
-    state.tally[LOG_VARIANCES] += logs
+        if steady and scalar and not doubted:
+            taken, its_squares = _steady_scalar(y, t, stop, start, state, pattern, work, tape, gate, seen)
+            t, used = t + taken, used + taken
+            logs, squares = logs + taken * math.log(work.variances[0, VARIANCE_NOW]), squares + its_squares
+    state.probe[width] = phase
+    state.tally[LOG_VARIANCES] += logs + math.log(product)
     state.tally[SQUARES] += squares
     state.tally[USED] += used
+    state.tally[ILL_CONDITIONED] += doubted
     return t, ready

@@ -5,10 +5,11 @@ It takes the same steps as `Sweep`, whose dozen calls from Python would cost mor
 
 import numpy as np
 
-from core.arrays import BOOL, F1, F2, I1, Array, Integers, kernel
+from core.arrays import BOOL, F1, F2, FLOAT, I1, Array, Integers, kernel
 from core.kalman import diffuse, filter, smoother, start
 from core.kalman.linking import linked
 from core.kalman.records import (
+    ILL_CONDITIONED,
     SCORE,
     Adjoint,
     Gate,
@@ -29,7 +30,7 @@ _estimate, _collapse, _reopen, _whiten = map(
 _forward, _backward = linked(filter.forward), linked(smoother.backward)
 
 
-@kernel(SYSTEM, I1, F2, BOOL, SCORE, F2, F1, F1, links=True)
+@kernel(SYSTEM, I1, F2, BOOL, SCORE, F2, F1, F1, FLOAT, links=True)
 def likelihood(
     system: System,
     diffuse_states: Integers,
@@ -39,10 +40,11 @@ def likelihood(
     reach: Array,
     natural: Array,
     tally: Array,
+    limit: float,
 ) -> bool:
     """Fill `tally`, with the diffuse terms in it; `reach` and `natural`; and `score`, unless it has no rows.
 
-    False if the stationary states are not stable. No two diffuse states may be aliased.
+    False if the covariance filter cannot start, or gives up at `limit`. No two diffuse states may be aliased.
     """
     (n, p), m, k = y.shape, reach.shape[1], len(diffuse_states)
     size, scoring = len(system.pattern.stationary), len(score.fixed) > 0
@@ -56,17 +58,18 @@ def likelihood(
     gate, unseen = Gate(np.inf, False, 0, np.zeros((0, 0)), np.zeros((0, 0))), new_observed(0, 0)
     factor, delta, whitened = np.zeros((u, u)), np.zeros(u), np.zeros((width, u))
 
-    early, turn = new_tape(n if k else 0, m, k, p, scoring, False, scoring and maps), 0
+    early, turn = new_tape(n if k else 0, m, k, p, scoring, False, scoring and maps, width), 0
     if k:
-        turn, _ = _forward(system, y, floors, state, 0, n, early, gate, unseen)
+        turn, _ = _forward(system, y, floors, state, 0, n, early, gate, unseen, limit)
         _estimate(state.root, factor, delta)
         _collapse(state, factor, delta, whitened)
-    late = new_tape(n - turn, m, 0, p, scoring, False, scoring and maps)
-    _forward(system, y, floors, collapsed(state), turn, n, late, gate, unseen)
+    late = new_tape(n - turn, m, 0, p, scoring, False, scoring and maps, width)
+    if not state.tally[ILL_CONDITIONED]:
+        _forward(system, y, floors, collapsed(state), turn, n, late, gate, unseen, limit)
     for i in range(len(tally)):
         tally[i] = state.tally[i]
-    if not scoring:
-        return True
+    if not scoring or state.tally[ILL_CONDITIONED]:
+        return not state.tally[ILL_CONDITIONED]
 
     plain, no_weights = new_adjoint(width, 0), Weights(np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0, 0)))
     if turn < n:

@@ -4,55 +4,25 @@ import math
 
 import numpy as np
 
-from core.arrays import F2, F3, INT, Array, kernel, step
-from core.kalman.algebra import add_symmetric, load_row
+from core.arrays import F2, F3, INT, Array, kernel
+from core.kalman.algebra import cholesky, densify, load_row
 from core.system import INTERCEPT, OBSERVATION, PROCESS_NOISE, ROW_NOISE, STATE_INTERCEPT, SYSTEM, VARIANCE, System
-
-# On the correlation scale: a pivot below the first is zero, and what is left may then be as large as the second.
-_RANK, _LEFT_OVER = 1e-13, 1e-8
 
 
 @kernel(F2, F2)
 def factorise(matrix: Array, factor: Array) -> int:
-    """Pivoted Cholesky: the first rows of `factor` become L' with L L' = matrix, which is destroyed.
-
-    Returns the rank, or -1 if the matrix is not positive semidefinite.
-    """
-    size = len(matrix)
-    scales = np.zeros(size)
-    for i in range(size):
-        if not 0 <= matrix[i, i] < np.inf:
-            return -1
-        scales[i] = math.sqrt(matrix[i, i])
-    rank = 0
-    while rank < size:
-        pivot, largest = -1, _RANK
-        for i in range(size):
-            if scales[i] > 0 and matrix[i, i] / scales[i] ** 2 > largest:
-                pivot, largest = i, matrix[i, i] / scales[i] ** 2
-        if pivot < 0:
-            break
-        root = math.sqrt(matrix[pivot, pivot])
-        for i in range(size):
-            factor[rank, i] = matrix[pivot, i] / root
-        for i in range(size):
-            if factor[rank, i] != 0:
-                for j in range(size):
-                    matrix[i, j] -= factor[rank, i] * factor[rank, j]
-        rank += 1
-    for i in range(size):
-        for j in range(size):
-            if not abs(matrix[i, j]) <= _LEFT_OVER * scales[i] * scales[j]:
-                return -1
-    return rank
+    return cholesky(matrix, factor, np.zeros(len(matrix)))
 
 
-@step
-def _densify(matrix: Array, system: System, values: Array, start: int, stop: int) -> None:
-    for i in range(len(matrix)):
-        for j in range(len(matrix)):
-            matrix[i, j] = 0.0
-    add_symmetric(matrix, system.pattern, values, start, stop)
+def covariance_root(covariance: Array) -> Array:
+    """L' (rank, m) with L L' = a filter's covariance, which rounding may have left slightly indefinite."""
+    root = np.zeros(covariance.shape)
+    if (rank := factorise(covariance.copy(), root)) >= 0:
+        return root[:rank]
+    sds = np.sqrt(np.abs(np.diagonal(covariance)))
+    sds[sds == 0] = 1.0
+    eigenvalues, vectors = np.linalg.eigh(covariance / sds / sds[:, None])
+    return (vectors * np.sqrt(np.maximum(eigenvalues, 0.0))).T * sds
 
 
 @kernel(SYSTEM, INT)
@@ -79,7 +49,7 @@ def first_indefinite_row(system: System, part: int) -> int:
             if values[e] < 0 and pattern.rows[e] == pattern.columns[e]:
                 return t
         if not (diagonal or gap):
-            _densify(matrix, system, values, start, stop)
+            densify(matrix, pattern, values, start, stop)
             if factorise(matrix, factor) < 0:
                 return t
     return -1
@@ -99,7 +69,7 @@ def draw(system: System, start: int, current: Array, shocks: Array, series: Arra
         t = start + at
         load_row(values, system, t)
         if at < 2 or not pattern.invariant:
-            _densify(matrix, system, values, starts[PROCESS_NOISE if t > 0 else ROW_NOISE], starts[OBSERVATION])
+            densify(matrix, pattern, values, starts[PROCESS_NOISE if t > 0 else ROW_NOISE], starts[OBSERVATION])
             rank = factorise(matrix, factor)
         for path in range(paths):
             for i in range(m):

@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 from core.arrays import Array, Integers
 from core.kalman.lanes import padded
 
-# Places in `State.tally`.
-LOG_VARIANCES, SQUARES, USED, EXACT, IMPOSSIBLE = range(5)
+# Places in `State.tally`. ROUNDING is the largest squared rounding error of a standardised error, as the square-root
+# filter estimates it. ILL_CONDITIONED is 1 once the covariance filter has given up.
+LOG_VARIANCES, SQUARES, USED, EXACT, ROUNDING, ILL_CONDITIONED, IMPOSSIBLE = range(7)
+# Places in `Reflections.counts`.
+CARRIED, GROWN, COMPRESSED, FILTERED = range(4)
 # `Observed.roles`: what a value did.
 ABSENT, COUNTED, RESOLVING, REDUNDANT, CONTRADICTING = range(5)
 # `Observed.marks`: what the outlier gate did.
@@ -30,6 +33,8 @@ class State(NamedTuple):
     sizes   (2, k): each diffuse column's sum of squares so far, and its natural variance (0 until known)
     tally   running sums for the likelihood
     runs    (p,) outliers in a row
+    probe   (w + 1,) a made-up rounding error that is filtered beside the mean, then its place in the dither
+    factor  (m, columns): S with covariance = S S', which only the square-root filter keeps. Otherwise it has no rows
     """
 
     mean: Array
@@ -39,13 +44,18 @@ class State(NamedTuple):
     sizes: Array
     tally: Array
     runs: Integers
+    probe: Array
+    factor: Array
 
     def copy(self) -> "State":
         return State._make(map(np.ndarray.copy, self))
 
 
 class Moments(NamedTuple):
-    """States row by row: mean (rows, w), covariance (rows, m, w), loadings (rows, m, u), root (rows, k, k + 1)."""
+    """States row by row: mean (rows, w), covariance (rows, m, w), loadings (rows, m, u), root (rows, k, k + 1).
+
+    The square-root filter puts its factor (rows, m, columns) in the covariance's place.
+    """
 
     mean: Array
     covariance: Array
@@ -69,6 +79,20 @@ class Tape(NamedTuple):
     steady: NDArray[np.int8]
     predicted: Moments
     filtered: Moments
+
+
+class Reflections(NamedTuple):
+    """What the square-root filter did to its factor's columns, for its smoother to undo.
+
+    vectors (rows, m + p, columns), pivots (rows, m + p): the compression's reflections, then each value's. -1 is none
+    weights (rows, p, 2): what a value's error adds to the column that it showed, and the share of that column left
+    counts  (rows, 4): the columns in use as the row began, with its noise, after compression, and at its end
+    """
+
+    vectors: Array
+    pivots: Integers
+    weights: Array
+    counts: Integers
 
 
 class Observed(NamedTuple):
@@ -134,17 +158,19 @@ def new_state(states: int, diffuse: int, series: int) -> State:
         np.zeros((width, padded(diffuse))),
         np.zeros((diffuse, diffuse + 1)),
         np.zeros((2, diffuse)),
-        np.zeros(5),
+        np.zeros(IMPOSSIBLE + 1),
         np.zeros(series, np.int64),
+        np.zeros(width + 1),
+        np.empty((0, 0)),
     )
 
 
 @register_jitable
-def new_moments(rows: int, states: int, diffuse: int) -> Moments:
+def new_moments(rows: int, states: int, diffuse: int, columns: int) -> Moments:
     width = padded(states)
     return Moments(
         np.empty((rows, width)),
-        np.empty((rows, states, width)),
+        np.empty((rows, states, columns)),
         np.empty((rows, states, padded(diffuse))),
         np.empty((rows, diffuse, diffuse + 1)),
     )
@@ -157,7 +183,10 @@ def new_observed(rows: int, series: int) -> Observed:
 
 
 @register_jitable
-def new_tape(rows: int, states: int, diffuse: int, series: int, steps: bool, predicted: bool, filtered: bool) -> Tape:
+def new_tape(
+    rows: int, states: int, diffuse: int, series: int, steps: bool, predicted: bool, filtered: bool, columns: int
+) -> Tape:
+    """`columns` is the width of a covariance, or of a factor."""
     taped = rows if steps else 0
     return Tape(
         np.empty((taped, series)),
@@ -165,8 +194,17 @@ def new_tape(rows: int, states: int, diffuse: int, series: int, steps: bool, pre
         np.empty((taped, series, padded(states))),
         np.empty((taped, series, padded(diffuse))),
         np.empty(taped, np.int8),
-        new_moments(rows if predicted else 0, states, diffuse),
-        new_moments(rows + 1 if filtered else 0, states, diffuse),
+        new_moments(rows if predicted else 0, states, diffuse, columns),
+        new_moments(rows + 1 if filtered else 0, states, diffuse, columns),
+    )
+
+
+def new_reflections(rows: int, states: int, series: int, columns: int) -> Reflections:
+    return Reflections(
+        np.empty((rows, states + series, columns)),
+        np.empty((rows, states + series), np.int64),
+        np.empty((rows, series, 2)),
+        np.empty((rows, 4), np.int64),
     )
 
 
@@ -182,17 +220,20 @@ def new_adjoint(width: int, columns: int) -> Adjoint:
 @register_jitable
 def collapsed(state: State) -> State:
     """The same arrays without the diffuse columns."""
-    loadings = np.empty((len(state.mean), 0))
-    return State(state.mean, state.covariance, loadings, np.empty((0, 1)), np.empty((2, 0)), state.tally, state.runs)
+    loadings, root, sizes = np.empty((len(state.mean), 0)), np.empty((0, 1)), np.empty((2, 0))
+    return State(
+        state.mean, state.covariance, loadings, root, sizes, state.tally, state.runs, state.probe, state.factor
+    )
 
 
 _00, _000 = np.empty((0, 0)), np.empty((0, 0, 0))
-NO_TAPE = new_tape(0, 0, 0, 0, False, False, False)
+NO_TAPE = new_tape(0, 0, 0, 0, False, False, False, 0)
+NO_REFLECTIONS = new_reflections(0, 0, 0, 0)
 NOT_OBSERVED = new_observed(0, 0)
 NO_GATE = Gate(np.inf, False, 0, _00, _00)
 NO_WEIGHTS = Weights(_00, _000, _000)
 NO_SCORE = Score(_00, _000)
 
-STATE = numba.typeof(new_state(0, 0, 0))
+STATE, REFLECTIONS = numba.typeof(new_state(0, 0, 0)), numba.typeof(NO_REFLECTIONS)
 TAPE, OBSERVED, GATE = numba.typeof(NO_TAPE), numba.typeof(NOT_OBSERVED), numba.typeof(NO_GATE)
 ADJOINT, WEIGHTS, SCORE = numba.typeof(new_adjoint(0, 0)), numba.typeof(NO_WEIGHTS), numba.typeof(NO_SCORE)

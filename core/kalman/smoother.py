@@ -135,7 +135,7 @@ def _hand_over(score: Score, pattern: Pattern, t: int) -> None:
 
 
 @step
-def _glide(
+def _steady_scalar(
     stop: int,
     rs: Array,
     N: Array,
@@ -206,8 +206,8 @@ def backward(
     t = stop
     while t > start:
         if steady and scalar:
-            glided = _glide(t - start, r, N, pattern, work, tape, weights, score, maps)
-            t, repeats = t - glided, repeats + glided
+            taken = _steady_scalar(t - start, r, N, pattern, work, tape, weights, score, maps)
+            t, repeats = t - taken, repeats + taken
         load_row(values, system, t - 1)
         if t == stop or not pattern.invariant:
             for place, entry in enumerate(pattern.column_order):

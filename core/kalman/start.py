@@ -1,10 +1,13 @@
 """The state before the first row: known, stationary and diffuse parts, and their share of the score."""
 
+import math
+
 import numpy as np
 
 from core.arrays import BOOL, F1, F2, I1, Array, Integers, kernel, step
 from core.kalman.algebra import add_symmetric, load_row
 from core.kalman.records import ADJOINT, SCORE, STATE, Adjoint, Score, State
+from core.kalman.updating import PERIOD, dither
 from core.system import (
     INITIAL_COVARIANCE,
     INITIAL_MEAN,
@@ -19,18 +22,19 @@ from core.system import (
 )
 
 # A series with no noise of its own counts as known below this share of its natural variance.
-_FLOOR = 1e-12
+FLOOR = 1e-12
 # The cushion of a model with no uncertainty at all. Any size is exact; this one's rounding error shows in no unit.
 _NOISELESS = 1e-100
 # 2^44 steps: a root within about 1e-11 of the unit circle is not stationary.
-_DOUBLINGS = 44
+DOUBLINGS = 44
+_EPSILON = 2.0**-52
 
 
 @kernel(F2, F2, F2)
 def _sum_powers(transition: Array, covariance: Array, mean: Array) -> bool:
     """In place, by doubling: covariance = sum of T^j covariance T'^j, and mean (m, 1) = sum of T^j mean."""
     power = transition
-    for _ in range(_DOUBLINGS):
+    for _ in range(DOUBLINGS):
         added, shift = np.dot(np.dot(power, covariance), power.T), np.dot(power, mean)
         power = np.dot(power, power)
         size = 0.0
@@ -52,9 +56,20 @@ def _place_stationary(system: System, places: Array) -> None:
         places[system.pattern.stationary[i]] = i
 
 
+@step
+def _residual(covariance: Array, moved: Array, noise: Array, i: int) -> float:
+    """The sd at which rounding would leave row i as far as it is from P = T P T' + Q."""
+    worst = 0.0
+    for j in range(len(covariance)):
+        if covariance[j, j] != 0:
+            miss = abs(moved[i, j] + noise[i, j] - covariance[i, j])
+            worst = max(worst, miss * math.sqrt(abs(covariance[i, i] / covariance[j, j])))
+    return math.sqrt(worst / _EPSILON)
+
+
 @kernel(SYSTEM, I1, STATE, F2, F2)
 def begin(system: System, diffuse: Integers, state: State, transition: Array, covariance: Array) -> bool:
-    """Fill a new state with the prior, at the first row's values. False if the stationary states are not stable.
+    """Fill a new state with the prior, at the first row's values. False if the stationary sums do not converge.
 
     The zeros of `transition` and `covariance` get the stationary block's own.
     """
@@ -80,12 +95,16 @@ def begin(system: System, diffuse: Integers, state: State, transition: Array, co
             mean[i, 0] = values[e]
         else:
             covariance[i, j] = covariance[j, i] = values[e]
+    noise = covariance.copy()
     if not _sum_powers(transition, covariance, mean):
         return False
+    moved = np.dot(np.dot(transition, covariance), transition.T)
     for i in range(size):
         state.mean[pattern.stationary[i]] = mean[i, 0]
         for j in range(size):
             state.covariance[pattern.stationary[i], pattern.stationary[j]] = covariance[i, j]
+        # Doubling is unstable for clustered roots. The probe starts as the error that it has left.
+        state.probe[pattern.stationary[i]] = dither(PERIOD // 2, i) * _residual(covariance, moved, noise, i)
     return True
 
 
@@ -202,4 +221,4 @@ def cushion(reach: Array, natural: Array, state: State, fresh: bool, floors: Arr
                     for j in range(m):
                         state.covariance[i, j] += variance * state.loadings[i, column] * state.loadings[j, column]
     for series in range(p):
-        floors[series] = _FLOOR * max(_scale(reach, natural, state, series), 0.0 if natural[series] else _NOISELESS)
+        floors[series] = FLOOR * max(_scale(reach, natural, state, series), 0.0 if natural[series] else _NOISELESS)

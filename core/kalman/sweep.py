@@ -16,6 +16,7 @@ from core.kalman import diffuse, start
 from core.kalman.filter import forward
 from core.kalman.lanes import padded
 from core.kalman.records import (
+    ILL_CONDITIONED,
     LOG_VARIANCES,
     NO_GATE,
     NO_TAPE,
@@ -43,6 +44,13 @@ _LOG_2_PI = math.log(2 * math.pi)
 _NO_MATRIX = np.empty((0, 0))
 
 
+class IllConditioned(Exception):
+    """The covariance filter gave up, by this `row`."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
 def tallied(tally: list[float]) -> float:
     return -0.5 * (tally[LOG_VARIANCES] + tally[SQUARES] + tally[USED] * _LOG_2_PI)
 
@@ -52,11 +60,11 @@ def log_likelihood(state: State) -> float:
     value = tallied(state.tally.tolist())
     if len(state.root):
         pivots = np.diagonal(state.root)
-        value += aliasing_term(state) - float(np.log(np.abs(pivots[pivots != 0])).sum())
+        value += _aliasing_term(state) - float(np.log(np.abs(pivots[pivots != 0])).sum())
     return value
 
 
-def aliasing_term(state: State) -> float:
+def _aliasing_term(state: State) -> float:
     """The product of F_inf is that of R'R's non-zero eigenvalues. Where diffuse states cannot be told apart,
     it exceeds the product of the squared pivots; this is what that adds to the log-likelihood.
     """
@@ -80,14 +88,13 @@ class Prior(NamedTuple):
         start.score_start(system, adjoint, self.mean, self.transition, self.covariance, score)
 
 
-def prior(system: System, diffuse_states: Integers) -> Prior | None:
-    """None when states that should start stationary are not stable."""
+def prior(system: System, diffuse_states: Integers) -> Prior:
     pattern = system.pattern
     state = new_state(len(pattern.by_row) - 1, len(diffuse_states), len(pattern.by_series) - 1)
     size = len(pattern.stationary)
     transition, covariance = (np.zeros((size, size)), np.zeros((size, size))) if size else (_NO_MATRIX, _NO_MATRIX)
     if not start.begin(system, diffuse_states, state, transition, covariance):
-        return None
+        raise IllConditioned(0)  # or unstable, which only the prior's factor can tell
     return Prior(state, state.mean.copy(), transition, covariance)
 
 
@@ -123,27 +130,30 @@ class Tapes:
         self._rows, self._series = shape
         self._states, self._numbers = states, min(TAPE_NUMBERS, _CACHED_NUMBERS) if outputs else TAPE_NUMBERS
         self.steps, self._predicted, self._filtered = steps, predicted, filtered
-        self._made: dict[int, tuple[Tape, int]] = {}
+        self._made: dict[tuple[int, int], tuple[Tape, int]] = {}
 
     def hold_all_rows(self, k: int) -> bool:
-        return self._rows * self._per_row(k) <= TAPE_NUMBERS
+        return self._rows * self._per_row(k, 0) <= TAPE_NUMBERS
 
-    def for_columns(self, k: int) -> tuple[Tape, int]:
+    def for_state(self, state: State) -> tuple[Tape, int]:
         """A tape, and how many rows it holds."""
-        if k not in self._made:
-            self._made[k] = self._make(k)
-        return self._made[k]
+        shape = len(state.root), state.factor.shape[1]
+        if shape not in self._made:
+            self._made[shape] = self._make(*shape)
+        return self._made[shape]
 
-    def _per_row(self, k: int) -> int:
+    def _per_row(self, k: int, factor_columns: int) -> int:
         width, u = padded(self._states), padded(k)
-        moments = 1 + width + self._states * (width + u) + k * (k + 1)
-        return self.steps * self._series * (2 + width + u) + (self._predicted + self._filtered) * moments
+        moments = 1 + width + self._states * ((factor_columns or width) + u) + k * (k + 1)
+        steps = self._series * (2 + width + u) + (self._states + self._series) * factor_columns
+        return self.steps * steps + (self._predicted + self._filtered) * moments
 
-    def _make(self, k: int) -> tuple[Tape, int]:
-        if (per_row := self._per_row(k)) == 0:
+    def _make(self, k: int, factor_columns: int) -> tuple[Tape, int]:
+        if (per_row := self._per_row(k, factor_columns)) == 0:
             return NO_TAPE, self._rows
         rows = min(self._rows, max(self._numbers // per_row, math.isqrt(self._rows) if self.steps else 1))
-        return new_tape(rows, self._states, k, self._series, self.steps, self._predicted, self._filtered), rows
+        parts = self.steps, self._predicted, self._filtered
+        return new_tape(rows, self._states, k, self._series, *parts, factor_columns or padded(self._states)), rows
 
 
 @dataclass(slots=True)
@@ -155,10 +165,13 @@ class Stretch:
     tape: Tape
     began: State | None
     diffuse: bool
+    factored: bool
 
 
 class Sweep:
     """One pass over y (rows, p). It takes over `state`: the prior if `first` is 0, else filtered at `first` - 1.
+
+    It raises IllConditioned where rounding is magnified by more than `limit`.
 
     state      after the rows filtered so far
     augmented  the last state that had diffuse columns, or the first state if it had none
@@ -171,13 +184,14 @@ class Sweep:
         y: Array,
         state: State,
         tapes: Tapes,
+        limit: float,
         first: int = 0,
         gate: Gate = NO_GATE,
         seen: Observed = NOT_OBSERVED,
     ) -> None:
         self.system, self.y, self.tapes, self.gate, self.seen = system, y, tapes, gate, seen
         self.state = self.augmented = state
-        self.row = first
+        self.row, self._limit = first, limit
         self._floors = np.empty(y.shape[1])
         self.reach, self.natural = measure(system)
         start.cushion(self.reach, self.natural, state, first == 0, self._floors)
@@ -187,12 +201,11 @@ class Sweep:
     def forward(self, stop: int) -> Iterator[Stretch]:
         """Filter up to row `stop` - 1, yielding each stretch while its tape is current."""
         while self.row < stop:
-            k = len(self.state.root)
-            tape, capacity = self.tapes.for_columns(k)
+            tape, capacity = self.tapes.for_state(self.state)
             end = min(self.row + capacity, stop)
             began = self.state.copy() if self.tapes.steps and end < len(self.y) else None
             end, ready = self._filter(self.state, self.row, end, tape)
-            stretch = Stretch(self.row, end, tape, began, k > 0)
+            stretch = Stretch(self.row, end, tape, began, len(self.state.root) > 0, len(self.state.factor) > 0)
             self._stretches.append(stretch)
             self.row = end
             if ready:
@@ -208,17 +221,27 @@ class Sweep:
         and, where there are diffuse columns, what `whiten` needs.
         """
         adjoint = new_adjoint(len(self.state.mean), 0)
-        posterior = later = None
-        for stretch in reversed(self._stretches):
-            if later is not None and later.tape is stretch.tape and stretch.began is not None:
-                self._filter(stretch.began, stretch.start, stretch.stop, stretch.tape)
+        posterior = None
+        for stretch in self._replayed():
             if stretch.diffuse and posterior is None:
                 adjoint, posterior = self._reopen(adjoint)
             yield stretch, adjoint, posterior
+
+    def _replayed(self) -> Iterator[Stretch]:
+        later = None
+        for stretch in reversed(self._stretches):
+            if later is not None and later.tape is stretch.tape and stretch.began is not None:
+                self._filter(stretch.began, stretch.start, stretch.stop, stretch.tape)
+            yield stretch
             later = stretch
 
     def _filter(self, state: State, first: int, stop: int, tape: Tape) -> tuple[int, bool]:
-        return forward(self.system, self.y, self._floors, state, first, stop, tape, self.gate, self.seen)
+        row, ready = forward(
+            self.system, self.y, self._floors, state, first, stop, tape, self.gate, self.seen, self._limit
+        )
+        if state.tally[ILL_CONDITIONED]:
+            raise IllConditioned(row)
+        return row, ready
 
     def _collapse_columns(self) -> None:
         state = self.state

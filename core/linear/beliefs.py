@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Array
 from core.kalman.diffuse import resolve
 from core.kalman.moments import smooth_states
-from core.kalman.records import Moments, Weights
+from core.kalman.records import NO_WEIGHTS, Moments, Weights
 from core.linear.blueprint import Readout
 from core.linear.rows import Rows
 from core.symbolic import Value
@@ -49,10 +49,14 @@ def variances_of(spread: Array) -> Array:
 
 @dataclass(frozen=True)
 class Belief:
-    """The state over a stretch of rows, given the rows up to each: see `records.State`. `natural` is (k,)."""
+    """The state over a stretch of rows, given the rows up to each: see `records.State`. `natural` is (k,).
+
+    If `factored`, the moments hold the covariance's factor.
+    """
 
     moments: Moments
     natural: Array
+    factored: bool
 
     def of(self, table: Array | None, full: bool) -> tuple[Array, Array]:
         """The mean (rows, q) and the variance, or the `full` covariance, of a readout table; None means the states.
@@ -66,19 +70,28 @@ class Belief:
             spread = spread + _paired(added, added, full)
         return mean, spread
 
+    def factor_of(self, table: Array) -> Array:
+        """F (rows, q, any) with F F' = the covariance of a readout table, if `factored`."""
+        _, variances, factor = self._given_delta(table, False)
+        if not len(self.natural):
+            return factor
+        return np.dstack([factor, self._through_delta(table, self.moments.loadings, self.moments.root, variances)])
+
     def write_states(self, mean: Array, covariance: Array) -> bool:
         """Fill all the states' mean and covariance in place, if there is a quicker way to than `of`."""
         return False
 
     def _given_delta(self, table: Array | None, full: bool) -> tuple[Array, Array, Array]:
-        """The mean, the spread, and the covariance with the state (rows, q, m)."""
+        """The mean, the spread, and the covariance with the state (rows, q, m) or, if `factored`, a factor."""
         m = self.moments.covariance.shape[1]
-        mean, covariance = self.moments.mean[:, :m], self.moments.covariance[:, :, :m]
+        mean, cross = self.moments.mean[:, :m], self.moments.covariance[:, :, : None if self.factored else m]
+        if table is not None:
+            mean, cross = (table[:, :, :-1] @ mean[:, :, None])[:, :, 0] + table[:, :, -1], table[:, :, :-1] @ cross
+        if self.factored:
+            return mean, _paired(cross, cross, full), cross
         if table is None:
-            return mean, covariance if full else variances_of(covariance), covariance
-        weights = table[:, :, :-1]
-        cross = weights @ covariance
-        return (weights @ mean[:, :, None])[:, :, 0] + table[:, :, -1], _paired(cross, weights, full), cross
+            return mean, cross if full else variances_of(cross), cross
+        return mean, _paired(cross, table[:, :, :-1], full), cross
 
     def _through_delta(self, table: Array | None, loadings: Array, roots: Array, variances: Array) -> Array:
         loadings = loadings[:, :, : len(self.natural)]
@@ -96,30 +109,33 @@ class Belief:
 class SmoothedBelief(Belief):
     """The state given all rows, from whitened filtered moments and the backward pass's weights.
 
+    The square-root smoother has no weights: its moments are smoothed already.
     If some diffuse directions were never seen, `unseen` has the loadings before whitening and the last root.
     """
 
-    weights: Weights
-    delta_spread: Array
     unseen: tuple[Array, Array] | None
+    weights: Weights = NO_WEIGHTS
+    delta_spread: Array | None = None
 
     def write_states(self, mean: Array, covariance: Array) -> bool:
-        if len(self.natural) or mean.shape[1] != self.moments.covariance.shape[1]:
+        if self.factored or len(self.natural) or mean.shape[1] != self.moments.covariance.shape[1]:
             return False
         smooth_states(self.moments.mean, self.moments.covariance, self.weights.r, self.weights.N, mean, covariance)
         return True
 
     def of(self, table: Array | None, full: bool) -> tuple[Array, Array]:
-        mean, filtered, cross = self._given_delta(table, full)
-        rows, _, m = cross.shape
-        r, N, G = (part[:rows] for part in self.weights)
-        mean = mean + (cross @ r[:, :m, None])[:, :, 0]
-        spread = filtered - _paired(cross @ N[:, :, :m], cross, full)
-        if len(self.natural):
-            loadings = self.moments.loadings if table is None else table[:, :, :-1] @ self.moments.loadings
-            # Only the symmetric part counts, and the caller takes that.
-            spread += _paired(loadings @ self.delta_spread - 2 * (cross @ G), loadings, full)
+        mean, given, cross = self._given_delta(table, full)
+        spread = given
+        if not self.factored:
+            r, N, G = self.weights
+            m = cross.shape[2]
+            mean = mean + (cross @ r[:, :m, None])[:, :, 0]
+            spread = given - _paired(cross @ N[:, :, :m], cross, full)
+            if len(self.natural) and self.delta_spread is not None:
+                loadings = self.moments.loadings if table is None else table[:, :, :-1] @ self.moments.loadings
+                # Only the symmetric part counts, and the caller takes that.
+                spread += _paired(loadings @ self.delta_spread - 2 * (cross @ G), loadings, full)
         if self.unseen is not None:
-            blank = 0 * self._through_delta(table, *self.unseen, variances_of(filtered))[:, :, 0]
+            blank = 0 * self._through_delta(table, *self.unseen, variances_of(given))[:, :, 0]
             mean, spread = mean + blank, spread + (blank[:, :, None] + blank[:, None, :] if full else blank)
         return mean, spread

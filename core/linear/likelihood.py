@@ -2,6 +2,8 @@
 
 import math
 import operator
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +11,21 @@ import numpy as np
 from core import system as parts
 from core.arrays import Array
 from core.data import Data
+from core.errors import NumericalError
 from core.estimation.coordinates import Diverged
 from core.estimation.iteration import Search, advance
 from core.kalman import fused
 from core.kalman import sweep as sweeps
 from core.kalman.diffuse import whiten
+from core.kalman.factored_start import factored_prior
 from core.kalman.noise import first_indefinite_row
-from core.kalman.records import EXACT, IMPOSSIBLE, NO_SCORE, NO_WEIGHTS, SQUARES, USED, Score
+from core.kalman.precision import ANSWER_LIMIT, SEARCH_LIMIT, escalate, span_past
+from core.kalman.records import EXACT, IMPOSSIBLE, NO_SCORE, NO_WEIGHTS, ROUNDING, SQUARES, USED, Score
 from core.kalman.smoother import backward
+from core.kalman.square_root_sweep import SquareRootSweep
 from core.kalman.sweep import Sweep, Tapes
 from core.linear.blueprint import Blueprint
+from core.linear.differences import Differences
 from core.linear.layout import Layout
 from core.linear.rows import Rows
 from core.symbolic.graph import is_free, is_zero
@@ -47,6 +54,7 @@ class _Outcome(NamedTuple):
     tally: list[float]
     reach: Array
     natural: Array
+    span: int = 0  # the rows that the square-root filter took
 
 
 def _centred(blueprint: Blueprint, y: Array) -> Array:
@@ -89,10 +97,10 @@ class Likelihood:
     def anchor(self, point: Array) -> float:
         """The value at a start, raising what is wrong with the system there."""
         system = self.rows.system(self.layout, point)
-        self._varying, self._best = system.varying, math.inf
+        self._varying, self._best, self._differences = system.varying, math.inf, Differences(point)
         if (outcome := self._survey(system)) is None:
             return math.inf
-        self._best, tally, reach, natural = outcome
+        self._best, tally, reach, natural, _ = outcome
         self.used, self.squares, self.exact = int(tally[USED]), tally[SQUARES], int(tally[EXACT])
         self._vanished = [
             min(least, _FADED * size) if size else -1.0
@@ -130,7 +138,7 @@ class Likelihood:
         if system is None:
             return math.inf
         score = None if slopes is None else self._new_score(system)
-        outcome = self._fuse(system, score) if self.fused else self._in_stretches(system, score)
+        outcome = self._outcome(system, score)
         if outcome is None:
             return math.inf
         if outcome.value < self._best or outcome.tally[EXACT] > self.exact:
@@ -138,11 +146,12 @@ class Likelihood:
         if outcome.tally[USED] != self.used:
             return math.inf
         self._best = min(self._best, outcome.value)
-        if score is not None:
+        if slopes is not None and (outcome.span or (self._aliased and self._maps)):
+            # The backward pass needs covariances, and holds aliased diffuse states at zero.
+            slopes[:] = self._differences.slopes(lambda place: self._terms(place, outcome.span), point)
+        elif score is not None:
             channels = self.layout.program.pull_back(*score, self._columns if self._varying_is_free else NO_COLUMNS)
             np.dot(channels, _TO_SLOPES, out=slopes)
-            if slopes is not None and self._aliased and self._maps:
-                slopes[:, 0] -= self._aliasing_gradient(point)
         return outcome.value
 
     def _system(self, point: Array) -> System | None:
@@ -158,46 +167,63 @@ class Likelihood:
         rows = len(self._y) * self._varying_is_free
         return Score(np.zeros((len(system.values), 2)), np.zeros((rows, system.varying.shape[1], 2)))
 
-    def _fuse(self, system: System, score: Score | None) -> _Outcome | None:
-        series = self._y.shape[1]
-        reach, natural, sums = np.zeros((series, self.layout.size)), np.empty(series), np.empty(IMPOSSIBLE + 1)
-        stable = fused.likelihood(
-            system, self.layout.diffuse, self._y, self._maps, score or NO_SCORE, reach, natural, sums
-        )
-        value = -sweeps.tallied(tally := sums.tolist())
-        return (
-            _Outcome(value, tally, reach, natural)
-            if stable and abs(value) < math.inf and not tally[IMPOSSIBLE]
-            else None
-        )
-
-    def _in_stretches(self, system: System, score: Score | None) -> _Outcome | None:
-        swept = self._sweep(system, self._y, score)
-        if swept and score and self._burn:
+    def _outcome(self, system: System, score: Score | None, span: int = 0) -> _Outcome | None:
+        """`score` is of use only if the outcome has no span."""
+        if self.fused and not span:
+            if outcome := self._fuse(system, score):
+                return outcome
+            span = span_past(0, len(self._y), self.layout.size)
+        swept = self._sweep(system, self._y, score, span)
+        if swept and score and self._burn and not swept[0].span:
             self._sweep(system, self._y[: self._burn], burnt := self._new_score(system))
             for whole, part in zip(score, burnt, strict=True):
                 whole -= part
         return swept and swept[0]
 
-    def _sweep(self, system: System, y: Array, score: Score | None) -> tuple[_Outcome, Sweep] | None:
+    def _terms(self, point: Array, span: int) -> Array:
+        """The value, and the log determinant in it, less a constant."""
+        system = self._system(point)
+        outcome = system and self._outcome(system, None, span)
+        if not outcome or outcome.tally[USED] != self.used:
+            return np.full(2, math.inf)
+        return np.array([outcome.value, 2 * outcome.value - outcome.tally[SQUARES]])
+
+    def _fuse(self, system: System, score: Score | None) -> _Outcome | None:
+        series = self._y.shape[1]
+        reach, natural, sums = np.zeros((series, self.layout.size)), np.empty(series), np.empty(IMPOSSIBLE + 1)
+        held = fused.likelihood(
+            system, self.layout.diffuse, self._y, self._maps, score or NO_SCORE, reach, natural, sums, SEARCH_LIMIT
+        )
+        value = -sweeps.tallied(tally := sums.tolist()) if held else math.inf
+        return _Outcome(value, tally, reach, natural) if abs(value) < math.inf else None
+
+    def _sweep(self, system: System, y: Array, score: Score | None, span: int = 0) -> tuple[_Outcome, Sweep] | None:
         """The outcome covers the rows after the burn, and `score` all of them."""
-        prior = sweeps.prior(system, self.layout.diffuse)
-        if prior is None:
+        with np.errstate(all="ignore"), suppress(NumericalError):
+            return escalate(partial(self._attempt, system, y, score), len(y), self.layout.size, span)
+        return None
+
+    def _attempt(self, system: System, y: Array, score: Score | None, span: int) -> tuple[_Outcome, Sweep] | None:
+        if not span:
+            prior = sweeps.prior(system, self.layout.diffuse)
+            sweep = Sweep(system, y, prior.state, self._no_tapes if score is None else self._tapes, SEARCH_LIMIT)
+        elif state := factored_prior(system, self.layout.diffuse, quick=True):
+            sweep = SquareRootSweep(span, system, y, state, self._no_tapes, ANSWER_LIMIT)
+        else:
             return None
-        sweep = Sweep(system, y, prior.state, self._no_tapes if score is None else self._tapes)
         sweep.advance(self._burn)
         burnt, before = sweeps.log_likelihood(sweep.state) if self._burn else 0.0, sweep.state.tally.copy()
         sweep.advance(len(y))
         value = burnt - sweeps.log_likelihood(sweep.state)
-        if not abs(value) < math.inf or sweep.state.tally[IMPOSSIBLE]:
+        if not abs(value) + sweep.state.tally[ROUNDING] < math.inf or sweep.state.tally[IMPOSSIBLE]:
             return None
-        if score is not None:
+        if score is not None and not span:
             for stretch, adjoint, posterior in sweep.backward():
                 if posterior is not None:
                     whiten(stretch.tape, stretch.stop - stretch.start, *posterior)
                 backward(system, stretch.tape, stretch.start, stretch.stop, adjoint, NO_WEIGHTS, score, self._maps)
             prior.score(system, adjoint, score)
-        return _Outcome(value, (sweep.state.tally - before).tolist(), sweep.reach, sweep.natural), sweep
+        return _Outcome(value, (sweep.state.tally - before).tolist(), sweep.reach, sweep.natural, span), sweep
 
     def _watch_for_poles(self, point: Array, system: System, outcome: _Outcome) -> None:
         if any(map(operator.le, outcome.natural.tolist(), self._vanished)):
@@ -213,17 +239,6 @@ class Likelihood:
             shown = outcome.reach[:, self.layout.diffuse].max(axis=0)
             if ((shown > 0) & (shown < self._faint)).any():
                 raise Diverged(f"a diffuse state's effect on the series shrinks to nothing. {SCALE_ADVICE}")
-
-    def _aliasing_gradient(self, point: Array) -> Array:
-        """The backward pass holds aliased diffuse states at zero. This differences the term that it leaves out."""
-
-        def term(place: Array) -> float:
-            system = self._system(place)
-            swept = system and self._sweep(system, self._y, None)
-            return sweeps.aliasing_term(swept[1].state) if swept else math.nan
-
-        here, shifts = term(point), 1e-7 * np.where(point == 0, 1.0, np.abs(point))
-        return np.nan_to_num([term(point + shift) - here for shift in np.diag(shifts)]) / shifts
 
 
 # From the score's two channels to an objective's gradient and trace.

@@ -1,6 +1,7 @@
 """A filled linear Gaussian model."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from core.distributions import Distribution, Normal, StudentT
 from core.errors import DataError, Notice, NumericalError, listed
 from core.kalman import records
 from core.kalman import sweep as sweeps
-from core.kalman.noise import draw
+from core.kalman.noise import covariance_root, draw
+from core.kalman.precision import is_too_wide
 from core.kalman.records import Moments, State
 from core.kalman.sums import sum_weights
 from core.linear import state as states
@@ -28,6 +30,7 @@ from core.options import Limits, RunOptions
 from core.results import Outlier, Parameter, Paths, Run, Section
 from core.symbolic import Expr
 from core.symbolic.graph import TIME_STEP
+from core.system import System
 
 _NO_POINT = np.empty(0)
 _SHOCKS_AT_ONCE = 1_000_000
@@ -40,6 +43,9 @@ _COMPONENT_OUTPUTS = _OUTPUTS | {f"{section}.components" for section in (*SECTIO
 
 EXACT_FIT = Notice(
     "exact_fit", "The model fits the data exactly, so the likelihood is unbounded and the intervals have no width."
+)
+_AT_ROUNDING = Notice(
+    EXACT_FIT.code, "The model's noise is no more than the rounding of the values, so there is no likelihood to give."
 )
 _REDUNDANT = Notice("redundant_values", "Some values follow exactly from others, and add nothing to the likelihood.")
 
@@ -66,8 +72,8 @@ class LinearModel(Model):
         warnings = self._warnings(done, burn)
         last_inputs = {name: float(data.inputs[name][-1]) if name in data.inputs else np.nan for name in self.inputs}
         return Run(
-            LinearState(done.sweep.state, last_inputs),
-            None if EXACT_FIT in warnings else done.log_likelihood,
+            LinearState(done.state, last_inputs),
+            None if EXACT_FIT in warnings or done.at_rounding else done.log_likelihood,
             counted,
             int(np.count_nonzero(roles[burn:] == records.RESOLVING)),
             errors,
@@ -90,11 +96,11 @@ class LinearModel(Model):
         for place, (start, stop) in enumerate(spans):
             for i in series:
                 noise[place, i] = sum_weights(system, i, start + 1, stop + 1, weights[place, i])
-        now = state.filtered
-        moments = Moments(now.mean[None], now.covariance[None, :size], now.loadings[None, :size], now.root[None])
-        variance = noise + Belief(moments, now.sizes[1]).of(weights.reshape(1, -1, size + 1), False)[1].reshape(
-            noise.shape
-        )
+        now, factored = state.filtered, len(state.filtered.factor) > 0
+        spread = now.factor if factored else now.covariance[:size]
+        moments = Moments(now.mean[None], spread[None], now.loadings[None, :size], now.root[None])
+        of_state = Belief(moments, now.sizes[1], factored).of(weights.reshape(1, -1, size + 1), False)[1]
+        variance = noise + of_state.reshape(noise.shape)
         means = self._pass(future, RunOptions(), state, every_row=True).seen.mean
         mean = np.array([means[start:stop].sum(axis=0) for start, stop in spans])
         return distributions(self.series_names, mean, np.where(np.isnan(mean), np.nan, variance), self.distribution)
@@ -112,7 +118,7 @@ class LinearModel(Model):
             if self.freedom is None or state is None
             else np.sqrt(self.freedom / rng.chisquare(self.freedom, paths))
         )
-        current = _draw_state(prior_of(self.layout, system) if state is None else state.filtered, size, rng, scales)
+        current = _draw_state(self._prior(system) if state is None else state.filtered, size, rng, scales)
         series, drawn = np.empty((paths, len(rows), p)), np.empty((paths * latent, len(rows), size))
         noisy = min(
             size, len({i for i, j in self.blueprint.process_covariance if i == j}) + size - len(self.state_names)
@@ -152,9 +158,13 @@ class LinearModel(Model):
     def _pass(self, data: Data, options: RunOptions, state: LinearState | None, every_row: bool) -> Pass:
         rows = Rows(data, state.inputs if state else None)
         system = rows.system(self.layout, _NO_POINT, every_row=every_row)
-        start = prior_of(self.layout, system) if state is None else state.filtered.copy()
-        start.tally[:] = 0.0
-        return Pass(self.blueprint, self.layout, system, rows, start, options)
+        return Pass(self.blueprint, self.layout, system, rows, state.filtered if state else None, options)
+
+    def _prior(self, system: System) -> State:
+        with suppress(sweeps.IllConditioned):
+            if not is_too_wide(state := prior_of(self.layout, system, factored=False), *sweeps.measure(system)):
+                return state
+        return prior_of(self.layout, system)
 
     def _section(self, done: Pass, name: str, options: RunOptions) -> Section:
         section = done.builders[name].section(self.distribution)
@@ -165,12 +175,14 @@ class LinearModel(Model):
         )
 
     def _warnings(self, done: Pass, burn: int) -> tuple[Notice, ...]:
-        state, warnings = done.sweep.state, []
+        state, warnings = done.state, []
         if (
             state.tally[records.EXACT]
             and (redundant := (done.seen.roles[burn:] == records.REDUNDANT).any(axis=0)).any()
         ):
             warnings.append(EXACT_FIT if (done.sweep.natural[redundant] == 0).any() else _REDUNDANT)
+        if done.at_rounding and EXACT_FIT not in warnings:
+            warnings.append(_AT_ROUNDING)
         if len(state.root) and not np.diagonal(state.root).all():
             unseen = [self.state_names[i] for i in self.layout.diffuse[np.diagonal(state.root) == 0]]
             message = (
@@ -197,7 +209,8 @@ class LinearModel(Model):
 
 def _draw_state(state: State, size: int, rng: np.random.Generator, scales: Array) -> Array:
     """(paths, size). Diffuse directions that no data have shown stay at the mean."""
-    mean, root = state.mean[:size], states.covariance_root(state.covariance[:size, :size])
+    mean = state.mean[:size]
+    root = state.factor.T if len(state.factor) else covariance_root(state.covariance[:size, :size])
     if state.root.any():
         factor, delta = sweeps.estimate_delta(state)
         mean, root = mean + state.loadings[:size] @ delta, np.vstack([root, (state.loadings[:size] @ factor).T])

@@ -9,26 +9,20 @@ from core.kalman import records
 from core.kalman import sweep as sweeps
 from core.kalman.diffuse import whiten
 from core.kalman.lanes import padded
+from core.kalman.precision import ANSWER_LIMIT, escalate, fits_to_rounding, is_far_from_zero, is_too_wide, span_past
 from core.kalman.records import NO_GATE, NO_SCORE, Gate, Moments, State, Weights
 from core.kalman.smoother import backward
-from core.kalman.sweep import Stretch, Sweep, Tapes
+from core.kalman.square_root_sweep import SquareRootSweep, with_square_factor
+from core.kalman.sweep import IllConditioned, Stretch, Sweep, Tapes
 from core.linear.beliefs import Belief, SmoothedBelief
 from core.linear.blueprint import Blueprint
 from core.linear.layout import Layout
-from core.linear.rows import Rows
+from core.linear.rows import Rows, prior_of
 from core.linear.sections import GainBuilder, SectionBuilder
 from core.options import Outliers, RunOptions
-from core.system import System
+from core.system import System, dense_part
 
 SECTIONS = ("predicted", "filtered", "smoothed")
-
-
-def _fixed_part(system: System, part: int, shape: tuple[int, int]) -> Array:
-    """T or Z without the entries that vary."""
-    pattern = system.pattern
-    span, dense = slice(pattern.starts[part], pattern.starts[part + 1]), np.zeros(shape)
-    dense[pattern.rows[span], pattern.columns[span]] = system.values[span]
-    return dense
 
 
 def _level_shifts(layout: Layout, system: System, series: int) -> Array:
@@ -38,7 +32,7 @@ def _level_shifts(layout: Layout, system: System, series: int) -> Array:
     """
     m, pattern = layout.size, system.pattern
     equations = np.vstack(
-        [_fixed_part(system, parts.TRANSITION, (m, m)) - np.eye(m), _fixed_part(system, parts.OBSERVATION, (series, m))]
+        [dense_part(system, parts.TRANSITION, (m, m)) - np.eye(m), dense_part(system, parts.OBSERVATION, (series, m))]
     )
     in_maps = [e for e in pattern.targets.tolist() if layout.part_of(e) in (parts.TRANSITION, parts.OBSERVATION)]
     equations[:, pattern.columns[in_maps]] = 0.0
@@ -67,16 +61,18 @@ def _between(moments: Moments, start: int, stop: int) -> Moments:
 
 
 class Pass:
-    """Runs when made, and takes over `state`.
+    """Runs when made, from `state` or from the model's start.
 
+    state           after the last row
     seen            each value's prediction and fate, for the data's rows
     log_likelihood  of the rows after the burn
+    at_rounding     the model's noise is the values' rounding, so the likelihood has no digits
     """
 
     def __init__(
-        self, blueprint: Blueprint, layout: Layout, system: System, rows: Rows, state: State, options: RunOptions
+        self, blueprint: Blueprint, layout: Layout, system: System, rows: Rows, state: State | None, options: RunOptions
     ) -> None:
-        self._rows, self._size = rows, layout.size
+        self._layout, self._system, self._rows, self._start, self._burn = layout, system, rows, state, options.burn
         self.builders = {
             name: SectionBuilder(blueprint, layout.size, rows, asked, noisy=name == "predicted")
             for name in SECTIONS
@@ -84,7 +80,7 @@ class Pass:
         }
         self._predicted, self._filtered, smoothed = (self.builders.get(name) for name in SECTIONS)
         self.gains = GainBuilder(blueprint, layout.size, rows) if "gain" in options.include else None
-        tapes = Tapes(
+        self._tapes = Tapes(
             rows.y.shape,
             layout.size,
             steps=bool(smoothed),
@@ -92,18 +88,35 @@ class Pass:
             filtered=bool(self._filtered or smoothed),
             outputs=True,
         )
-        self._seen = records.new_observed(*rows.y.shape)
-        gate = _gate(options.outliers, layout, system, rows.y.shape[1])
-        self.sweep = Sweep(system, rows.y, state, tapes, rows.first, gate, self._seen)
-        self.seen = records.Observed._make(part[rows.first :] for part in self._seen)
+        self._gate = _gate(options.outliers, layout, system, rows.y.shape[1])
+        shape = len(rows.y), layout.size
         with np.errstate(all="ignore"):
-            self._filter(min(rows.first + options.burn, len(rows.y)))
-            burnt = sweeps.log_likelihood(self.sweep.state)
-            self._filter(len(rows.y))
-            self.log_likelihood = sweeps.log_likelihood(self.sweep.state) - burnt
+            escalate(self._attempt, *shape, span_past(0, *shape) if state and len(state.factor) else 0)
             self._check()
             if smoothed:
                 self._smooth(smoothed)
+
+    def _attempt(self, factored_rows: int) -> None:
+        rows, tapes = self._rows, self._tapes
+        state = prior_of(self._layout, self._system, factored_rows > 0) if self._start is None else self._start.copy()
+        state.tally[:] = 0.0
+        self._seen = records.new_observed(*rows.y.shape)
+        self.seen = records.Observed._make(part[rows.first :] for part in self._seen)
+        arguments = self._system, rows.y, state, tapes, ANSWER_LIMIT, rows.first, self._gate, self._seen
+        self.sweep = sweep = SquareRootSweep(factored_rows, *arguments) if factored_rows else Sweep(*arguments)
+        self._filter(min(rows.first + self._burn, len(rows.y)))
+        burnt = sweeps.log_likelihood(sweep.state)
+        self._filter(len(rows.y))
+        self.log_likelihood, self.state = sweeps.log_likelihood(sweep.state) - burnt, sweep.state
+        self._far_from_zero = is_far_from_zero(sweep.state.mean, sweep.reach, rows.y, self._seen.variance)
+        if len(sweep.state.factor):
+            self.state = with_square_factor(sweep.state)
+        elif self._far_from_zero or (not self._forecasting and is_too_wide(sweep.state, sweep.reach, sweep.natural)):
+            raise IllConditioned(len(rows.y))
+
+    @property
+    def _forecasting(self) -> bool:
+        return self._rows.data.path == ("future",)
 
     def _natural(self, stretch: Stretch) -> Array:
         return self.sweep.augmented.sizes[1] if stretch.diffuse else np.empty(0)
@@ -112,22 +125,20 @@ class Pass:
         for stretch in self.sweep.forward(stop):
             start, end, tape = stretch.start, stretch.stop, stretch.tape
             if self._predicted or self.gains:
-                predicted = Belief(_between(tape.predicted, 0, end - start), self._natural(stretch))
+                predicted = Belief(_between(tape.predicted, 0, end - start), self._natural(stretch), stretch.factored)
                 if self._predicted:
                     self._predicted.add(predicted, start, end)
                 if self.gains:
                     self.gains.add(predicted, start, end, self._seen.roles[start:end] != records.ABSENT)
             if self._filtered:
-                self._filtered.add(
-                    Belief(_between(tape.filtered, 1, end - start + 1), self._natural(stretch)), start, end
-                )
+                moments = _between(tape.filtered, 1, end - start + 1)
+                self._filtered.add(Belief(moments, self._natural(stretch), stretch.factored), start, end)
 
     def _check(self) -> None:
-        state, data = self.sweep.state, self._rows.data
+        state, data, forecasting = self.state, self._rows.data, self._forecasting
         if not (
             np.isfinite(state.mean).all() and np.isfinite(state.covariance).all() and abs(self.log_likelihood) < np.inf
         ):
-            forecasting = data.path == ("future",)
             raise NumericalError(
                 "The state overflows: the model is explosive, or the values are too large. "
                 + (
@@ -137,6 +148,7 @@ class Pass:
                 ),
                 ("horizon",) if forecasting else ("model",),
             )
+        self.at_rounding = fits_to_rounding(state.tally, self._far_from_zero)
         if state.tally[records.IMPOSSIBLE]:
             row = data.first_row + int(np.argmax((self.seen.roles == records.CONTRADICTING).any(axis=1)))
             raise DataError(
@@ -147,15 +159,20 @@ class Pass:
             )
 
     def _smooth(self, builder: SectionBuilder) -> None:
-        sweep, m = self.sweep, self._size
+        sweep, m = self.sweep, self._layout.size
         last_root = sweep.state.root
-        for stretch, adjoint, posterior in sweep.backward():
-            count, (width, u) = stretch.stop - stretch.start, adjoint.G.shape
+        for stretch, adjoint, delta in sweep.backward():
+            count, natural = stretch.stop - stretch.start, self._natural(stretch)
             moments = _between(stretch.tape.filtered, 1, count + 1)
             unseen = (moments.loadings.copy(), last_root[None]) if not np.diagonal(last_root).all() else None
-            if posterior is not None:
-                whiten(stretch.tape, count, *posterior)
-            weights = Weights(np.empty((count, width)), np.empty((count, m, width)), np.empty((count, m, u)))
-            backward(sweep.system, stretch.tape, stretch.start, stretch.stop, adjoint, weights, NO_SCORE, False)
-            belief = SmoothedBelief(moments, self._natural(stretch), weights, adjoint.spread, unseen)
+            if delta is not None:
+                whiten(stretch.tape, count, *delta)
+            if isinstance(sweep, SquareRootSweep):
+                sweep.smooth(stretch)
+                belief = SmoothedBelief(moments, natural, True, unseen)
+            else:
+                width, u = adjoint.G.shape
+                weights = Weights(np.empty((count, width)), np.empty((count, m, width)), np.empty((count, m, u)))
+                backward(sweep.system, stretch.tape, stretch.start, stretch.stop, adjoint, weights, NO_SCORE, False)
+                belief = SmoothedBelief(moments, natural, False, unseen, weights, adjoint.spread)
             builder.add(belief, stretch.start, stretch.stop)

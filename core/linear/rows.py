@@ -8,6 +8,7 @@ from core import system as parts
 from core.arrays import Array, Mask
 from core.data import Data
 from core.errors import DataError, LimitError, ModelError, Path, quoted
+from core.kalman.factored_start import factored_prior
 from core.kalman.records import State
 from core.kalman.sweep import prior
 from core.linear.layout import FIELDS, Layout
@@ -110,14 +111,15 @@ class Rows:
             raise ModelError(f"An entry has no finite value at row {row}.", _field(layout, layout.part_of(entry)), row)
 
 
-def prior_of(layout: Layout, system: System) -> State:
-    found = prior(system, layout.diffuse)
+def prior_of(layout: Layout, system: System, factored: bool = True) -> State:
+    """The state before the first row. Unless `factored`, this may raise IllConditioned."""
+    found = factored_prior(system, layout.diffuse) if factored else prior(system, layout.diffuse).state
     if found is None:
         raise ModelError(
             "A stationary start needs stable dynamics, and these have a root on or outside the unit circle.",
             _field(layout, parts.INITIAL_MEAN),
         )
-    return found.state
+    return found
 
 
 def _field(layout: Layout, part: int) -> Path:

@@ -105,15 +105,43 @@ class GainBuilder:
         self.gain = np.empty((len(rows.data), m, len(blueprint.series)))
 
     def add(self, predicted: Belief, start: int, stop: int, used: Mask) -> None:
+        table, noise = self._table.between(start, stop), self._noise.between(start, stop)
+        solve = self._from_factor if predicted.factored else self._from_covariance
+        self.gain[start - self._first : stop - self._first] = solve(predicted, table, noise, used)
+
+    def _from_covariance(self, predicted: Belief, table: Array, noise: Array, used: Mask) -> Array:
         m = self.gain.shape[1]
-        joint = predicted.of(self._table.between(start, stop), True)[1]
-        errors = np.where(used[:, :, None] & used[:, None, :], joint[:, m:, m:] + self._noise.between(start, stop), 0.0)
+        joint = predicted.of(table, True)[1]
+        errors = np.where(used[:, :, None] & used[:, None, :], joint[:, m:, m:] + noise, 0.0)
         infinite = ~np.isfinite(errors).all(axis=(1, 2))
         errors[infinite] = 0.0
-        sds = np.sqrt(np.maximum(variances_of(errors), 0.0))
-        scales = 1 / np.where(sds > 0, sds, np.inf)
+        scales = _inverse_sds(variances_of(errors))
         scales = scales[:, :, None] * scales[:, None, :]
         inverse = scales if used.shape[1] == 1 else np.linalg.pinv(errors * scales, 1e-12, hermitian=True) * scales
         gain = np.where(used[:, None, :], joint[:, :m, m:], 0.0) @ inverse
         gain[infinite] = np.nan
-        self.gain[start - self._first : stop - self._first] = gain
+        return gain
+
+    def _from_factor(self, predicted: Belief, table: Array, noise: Array, used: Mask) -> Array:
+        """The least squares regression of the states' factor on the errors', which never forms F."""
+        m, joint = self.gain.shape[1], predicted.factor_of(table)
+        noise = np.where(np.isfinite(noise), noise, 0.0)
+        scales = _inverse_sds(variances_of(noise))
+        eigenvalues, vectors = np.linalg.eigh(noise * scales[:, :, None] * scales[:, None, :])
+        root = vectors * np.sqrt(
+            np.where(eigenvalues > 1e-13, eigenvalues, 0.0)[:, None, :] * variances_of(noise)[:, :, None]
+        )
+        errors = np.where(
+            used[:, :, None], np.dstack([joint[:, m:], np.broadcast_to(root, (len(joint), *root.shape[1:]))]), 0.0
+        )
+        infinite = ~np.isfinite(errors).all(axis=(1, 2))
+        errors[infinite] = 0.0
+        scales = _inverse_sds(np.einsum("tij,tij->ti", errors, errors))
+        inverse = np.linalg.pinv(errors * scales[:, :, None], 1e-12)[:, : joint.shape[2]] * scales[:, None, :]
+        gain = np.where(used[:, None, :], joint[:, :m] @ inverse, 0.0)
+        gain[infinite] = np.nan
+        return gain
+
+
+def _inverse_sds(variances: Array) -> Array:
+    return 1 / np.sqrt(np.where(variances > 0, variances, np.inf))

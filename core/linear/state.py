@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Array
-from core.kalman.noise import factorise
+from core.kalman.noise import covariance_root, factorise
 from core.kalman.records import State, new_state
+from core.kalman.updating import PERIOD
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,10 @@ def save(state: LinearState, size: int) -> dict[str, Any]:
         "covariance": covariance.tolist(),
         "inputs": {name: None if math.isnan(value) else value for name, value in state.inputs.items()},
         "outliers_in_a_row": filtered.runs.tolist(),
+        "rounding_probe": [*filtered.probe[:size].tolist(), float(filtered.probe[-1])],
     }
+    if len(filtered.factor):
+        saved["covariance_factor"] = filtered.factor.tolist()
     if k:
         saved["diffuse"] = {
             "loadings": filtered.loadings[:size, :k].tolist(),
@@ -50,6 +54,16 @@ def load(saved: Mapping[str, Any], size: int, diffuse_states: int, series: int) 
     state.mean[:size] = _numbers(saved, "mean", (size,))
     state.covariance[:size, :size] = _covariance(_numbers(saved, "covariance", (size, size)))
     state.runs[:] = np.clip(_numbers(saved, "outliers_in_a_row", (series,), least=0), 0, 2**53)
+    if "rounding_probe" in saved:  # version 1 has none
+        probe = _numbers(saved, "rounding_probe", (size + 1,))
+        state.probe[:size], state.probe[-1] = probe[:size], int(probe[-1]) % PERIOD
+    if "covariance_factor" in saved:
+        state = state._replace(factor=_numbers(saved, "covariance_factor", (size, size)))
+        with np.errstate(all="ignore"):
+            product = state.factor @ state.factor.T
+            sds = np.sqrt(np.diagonal(product))
+            if not (np.abs(product - state.covariance[:size, :size]) <= 1e-6 * np.outer(sds, sds)).all():
+                raise ValueError("covariance_factor does not match covariance")
     if diffuse is not None:
         state.loadings[:size, :k] = _numbers(diffuse, "loadings", (size, k))
         state.root[:] = _numbers(diffuse, "information_root", (k, k + 1))
@@ -57,15 +71,6 @@ def load(saved: Mapping[str, Any], size: int, diffuse_states: int, series: int) 
         state.sizes[1] = _numbers(diffuse, "natural_variances", (k,), least=0)
     inputs = {name: math.nan if value is None else float(value) for name, value in dict(saved["inputs"]).items()}
     return LinearState(state, inputs)
-
-
-def covariance_root(covariance: Array) -> Array:
-    """L' (rank, m) with L L' = a filter's covariance, which rounding may have left slightly indefinite."""
-    root = np.zeros(covariance.shape)
-    if (rank := factorise(covariance.copy(), root)) >= 0:
-        return root[:rank]
-    eigenvalues, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.sqrt(np.maximum(eigenvalues, 0.0))).T
 
 
 def _numbers(saved: Mapping[str, Any], key: str, shape: tuple[int, ...], least: float = -math.inf) -> Array:

@@ -16,7 +16,7 @@ from service.operations import rendering
 from service.operations.base import Reply
 from service.operations.fitting import gate_of
 from service.operations.selection import Selection
-from service.schemas.checkpoint import version_of
+from service.schemas.checkpoint import VERSION
 from service.schemas.requests import OutputRequest
 from service.series import Prepared
 
@@ -68,7 +68,7 @@ def answer(
         if position.open_step and run:
             position.open_step.state_before = _state_before_last_row(model, data, options, start)
         reply["checkpoint"] = {
-            "version": version_of(position),
+            "version": VERSION,
             "model": model.spec,
             "inputs": list(prepared.data.inputs) if inputs is None else inputs,
             "position": position,

@@ -1,6 +1,6 @@
 """The document that carries a model and its state from one request to the next."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from pydantic import model_validator
 
@@ -11,16 +11,11 @@ from service.schemas.series import Position
 VERSION = 2
 
 
-def version_of(position: Position) -> int:
-    """The oldest format that holds it, so that the most releases open the checkpoint."""
-    return 2 if position.open_step or position.holidays or position.events or position.closed else 1
-
-
 class Checkpoint(Schema):
     """Keep it as it came, and post it to /v1/update with the next readings. Later releases open it too."""
 
     version: Literal[1, 2]
-    """The format's version: 2 for a series that is resampled or has holidays, events or closed steps, and else 1."""
+    """The format's version."""
     model: ModelSpec
     """The filled model."""
     inputs: list[Name] = []
@@ -41,9 +36,3 @@ class Checkpoint(Schema):
                 "Upgrade the service, or fit again to get a new checkpoint"
             )
         return value
-
-    @model_validator(mode="after")
-    def _suits_its_version(self) -> Self:
-        if self.version != version_of(self.position):
-            raise ValueError(f"The checkpoint is damaged: it does not hold what format version {self.version} does")
-        return self

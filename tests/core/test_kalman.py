@@ -7,11 +7,19 @@ from numpy.testing import assert_allclose
 from core import models
 from core.data import Data
 from core.kalman import sweep
+from core.linear import passes
 from core.options import RunOptions
 from tests.dense import Dense, random_case
 
 PARTS = ["series", "states", "state_covariance", "series_covariance"]
 EVERYTHING = frozenset({"gain", *(f"{s}.{part}" for s in ("predicted", "filtered", "smoothed") for part in PARTS)})
+
+
+@pytest.fixture(autouse=True, params=["covariance", "square_root"])
+def form(request, monkeypatch):
+    """Every test holds both filters, since no limit is met when it is negative."""
+    if request.param == "square_root":
+        monkeypatch.setattr(passes, "ANSWER_LIMIT", -1.0)
 
 
 def prepared(case):

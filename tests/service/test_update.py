@@ -112,7 +112,6 @@ def test_a_damaged_state_is_refused(family):
     ("change", "pointer", "words"),
     [
         ({"version": 3, "novelty": 1}, "/checkpoint", "version 3"),
-        ({"version": 2}, "/checkpoint", "damaged"),
         ({"model": local_level(1)}, "/checkpoint/model/components/1/variance", "free"),
         (
             {"state": {"mean": [0], "covariance": [[-1]], "inputs": {}, "outliers_in_a_row": [0]}},
