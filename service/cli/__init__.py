@@ -16,7 +16,7 @@ __all__ = ["main"]
 
 _SUBCOMMANDS = {
     "serve": "run the HTTP service",
-    "forecast": "forecast the columns of a file",
+    "forecast": "forecast the series in a file",
     "compile": "compile the numerical kernels ahead of the first start",
 }
 

@@ -1,4 +1,4 @@
-"""Forecast the columns of a CSV, TSV, text table or xlsx file. It needs no running service."""
+"""Forecast the series in a file: a CSV or text table, a workbook or Parquet, zipped or not. It needs no service."""
 
 import argparse
 import json
@@ -6,6 +6,9 @@ import os
 import sys
 from pathlib import Path
 from typing import Any
+
+_METHODS = ["sum", "mean", "min", "max", "last", "count"]
+_SWITCH = argparse.BooleanOptionalAction
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,21 +21,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="FILE", type=Path, help="write to this .csv or .json file")
     add("--format", choices=["table", "csv", "json"], help="default: by the name of --output, or else a table")
     add("--url", help="use the service at this address, with the key in STATECAST_API_KEY if it needs one")
+    add("--workers", metavar="N", type=_positive, help="processes, without --url (default: one for each usable CPU)")
 
-    add = parser.add_argument_group("columns").add_argument
+    columns = parser.add_argument_group("columns")
+    add = columns.add_argument
     add("--time", metavar="COL", action="append", help="the time column; repeat it for date and time (default: found)")
     add("--values", metavar="COL", action="append", help="a column to forecast; repeatable (default: all numeric ones)")
     add("--inputs", metavar="COL", action="append", help="a regressor, known in the last rows, which have no values")
-    add("--id", metavar="COL", help="in a long table, the column that names each row's series")
+    add = columns.add_mutually_exclusive_group().add_argument
+    add("--id", metavar="COL", action="append", help="a long table's series id; repeatable (default: found)")
+    add("--no-id", action="store_true", help="take all rows as one series, even if a column looks like an id")
+
+    add = parser.add_argument_group("time").add_argument
+    add("--frequency", type=_frequency, help="the step, such as P1D, P1W, P1M or PT30M")
+    add("--resample", choices=_METHODS, help="for a log of sales or readings: how to merge the rows of each step")
+    add("--duplicates", choices=["mean", "sum", "last"], help="how to merge rows that share a time")
+    add("--timezone", help="the zone of local times, such as Europe/Copenhagen")
+    add("--trim", action=_SWITCH, default=True, help="leave out empty last rows and partial steps (default: yes)")
 
     add = parser.add_argument_group("when the file does not show it").add_argument
-    add("--sheet", help="a workbook's sheet, by name or number")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 03/04/2024 is in April")
+    add("--sheet", help="a workbook's sheet or a zip archive's file, by name or number")
+    add("--table", metavar="N", type=_positive, help="which of several tables in the file, from 1")
+    add("--layout", choices=["columns", "rows", "grid"], help="a series a column, a row, or one as years by months")
+    add("--missing", metavar="CODE", action="append", help="a code for no value; repeatable; none keeps every number")
+    add("--dayfirst", action=_SWITCH, help="whether 03/04/2024 is in April")
     add("--decimal", choices=["point", "comma"], help="the decimal mark")
     add("--encoding", help="the encoding of a text file, such as cp1251")
-    add("--frequency", type=_frequency, help="the step between rows, such as P1D or PT30M")
-    add("--timezone", help="the zone of local times, such as Europe/Copenhagen")
-    add("--duplicates", choices=["mean", "sum", "last"], help="how to merge rows that share a time")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -59,6 +73,12 @@ def _model(text: str) -> Any:
     if not isinstance(spec, dict):
         raise argparse.ArgumentTypeError('a model is a JSON object, such as {"type": "ets"}')
     return spec
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError("give a whole number from 1")
+    return int(text)
 
 
 def _frequency(text: str) -> str | float:

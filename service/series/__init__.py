@@ -97,7 +97,7 @@ def prepare(
     planned = _inputs(future.inputs if future else None, horizon, "future", f"the horizon is {horizon:,}")
     if timed and timed.trim:
         data, planned, trimmed = trim(data, axis, planned, horizon, bool(after))
-        warnings += trimmed
+        warnings += () if any(warning.code == "partial_step" for warning in warnings) else trimmed  # Said already
     elif horizon:
         warnings += trailing_gap(data, axis)
     data, dated = occasions.dated(data, axis, horizon)

@@ -36,7 +36,7 @@ def trim(
         if len(rest) < horizon:
             raise DataError(
                 f"The series must end with {counted(horizon, 'row')} of inputs and no values, one for each step to "
-                f"forecast, and has {len(rest):,}. Add rows, or shorten the `horizon`.",
+                f"forecast, and has {len(rest):,}. Add rows, shorten the `horizon`, or leave out `inputs`.",
                 ("series", "inputs"),
             )
         return past, dict(rest.rows(0, horizon).inputs), ()

@@ -97,7 +97,7 @@ def parse(texts: Sequence[str]) -> Parsed:
             raise StampError(
                 shape.rows[0],
                 "is not an ISO 8601 time. Write it like 2024, 2024-03, 2024-Q1, 2024-03-31 or "
-                "2024-03-31T14:30:00+02:00, or send the file to /v1/read, which knows other spellings",
+                "2024-03-31T14:30:00+02:00. A file sent to /v1/read may have other spellings",
             )
         style = _style(match)
         merged = merged or style

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -23,7 +24,7 @@ LONG = "month,shop,sales\n2024-01,a,1\n2024-01,b,10\n2024-02,a,3\n2024-02,b,30\n
 def forecast(request, tmp_path, capsys, monkeypatch):
     """`forecast(text, *flags)` gives (status, output, messages) for the file data.csv."""
     monkeypatch.chdir(tmp_path)
-    where = ["--url", request.getfixturevalue("server").url] if request.param == "service" else []
+    where = ["--url", request.getfixturevalue("server").url] if request.param == "service" else ["--workers", "1"]
 
     def run(text, *flags):
         (tmp_path / "data.csv").write_text(text)
@@ -73,7 +74,46 @@ def test_inputs_take_their_future_from_the_last_rows(forecast):
     text = "y,x\n3,1\n5,2\n11,5\n7,3\n9,4\n,10\n"
     flags = "--inputs", "x", "--model", '{"type": "regression", "degree": 0, "inputs": ["x"]}'
     assert float(rows_of(forecast(text, *flags, "--format", "csv")[1])[0]["mean"]) == pytest.approx(21)
-    assert "must end with 2 rows" in forecast(text, *flags, "--horizon", "2")[2]
+    assert "must end with 2 rows of inputs" in forecast(text, *flags, "--horizon", "2")[2]
+
+
+def forecasts(output):
+    return [(row.get("id"), row["time"], float(row["mean"])) for row in rows_of(output)]
+
+
+def test_a_long_table_is_split_unasked_unless_its_rows_are_to_be_merged(forecast):
+    text = LONG + "2024-03,a,4\n2024-03,b,40\n"
+    _, output, messages = forecast(text, "--format", "csv")
+    assert (forecasts(output), "'shop'" in messages) == ([("a", "2024-04", 4), ("b", "2024-04", 40)], True)
+    for flags in (["--duplicates", "sum"], ["--no-id", "--resample", "sum", "--frequency", "P1M"]):
+        assert forecasts(forecast(text, *flags, "--format", "csv")[1]) == [(None, "2024-04", 44)]
+
+
+def test_the_advice_for_a_log_works_and_its_step_alone_is_enough(forecast):
+    sales = [
+        f"2024-03-{day:02} {hour:02}:{day * hour % 60:02},{hour % 7}" for day in range(1, 11) for hour in (8, 13, 19)
+    ]
+    text = "\n".join(["time,amount", *sales, "2024-03-11 08:05,1"])
+    status, _, messages = forecast(text)
+    assert (status, "spacing" in messages) == (1, False)
+    advice = [word for flag in ("resample", "frequency") for word in re.search(rf"--{flag} \w+", messages)[0].split()]
+    assert advice == ["--resample", "sum", "--frequency", "P1D"]
+    for flags in (advice, advice[2:]):  # The last day has only begun, and is forecast.
+        assert forecasts(forecast(text, *flags, "--format", "csv")[1]) == [(None, "2024-03-11T00:00", 12)]
+    assert forecasts(forecast(text, *advice, "--no-trim", "--format", "csv")[1]) == [(None, "2024-03-12T00:00", 1)]
+
+
+def test_each_column_is_forecast_from_its_last_value(forecast):
+    text = WIDE + "2024-04,5,\n2024-05,,\n"
+    assert forecasts(forecast(text, "--format", "csv")[1]) == [(None, "2024-05", 5), (None, "2024-04", 20)]
+    _, output, messages = forecast(text, "--no-trim", "--format", "csv")
+    assert ({time for _, time, _ in forecasts(output)}, "--trim forecasts" in messages) == ({"2024-06"}, True)
+
+
+def test_the_options_of_the_reader_reach_it(forecast):
+    assert forecasts(forecast("y\n4\n7\n0\n", "--missing", "0", "--format", "csv")[1]) == [(None, "2", 7)]
+    rows = forecast("name,2021,2022\na,1,2\nb,3,4\n", "--layout", "rows", "--table", "1", "--format", "csv")[1]
+    assert [each[1:] for each in forecasts(rows)] == [("2023", 2), ("2023", 4)]
 
 
 def test_names_neither_run_in_a_spreadsheet_nor_drive_the_terminal(forecast):
@@ -86,7 +126,8 @@ def test_names_neither_run_in_a_spreadsheet_nor_drive_the_terminal(forecast):
 def test_one_failure_loses_no_other_series(forecast):
     status, output, messages = forecast(LONG + "2024-02,b,31\n", "--id", "shop", "--format", "csv")
     assert (status, [row["id"] for row in rows_of(output)]) == (1, ["a"])
-    assert "1 of 2 series failed. The first is b" in messages
+    assert "1 of 2 series failed. The first is b: Row 6: " in messages
+    assert "the same step as row 5 " in messages
 
 
 def test_a_warning_comes_once_for_all_series(forecast):
@@ -106,7 +147,10 @@ def test_a_warning_comes_once_for_all_series(forecast):
         (WIDE, ["--output", "data.csv"], "the file to be read"),
         (WIDE, ["--output", "absent/out.csv"], "folder that exists"),
         (WIDE, ["--output", "out.xlsx"], ".csv or .json"),
-        (LONG, [], "--id"),
+        (LONG, ["--no-id"], "--duplicates"),
+        (WIDE, ["--resample", "sum"], "Give --frequency"),
+        ("title\n\nt,y\n0,1\n1,2\n2,3\n3.14,4\n4,5\n", [], "Row 7: The time 3.14 fits no"),
+        ("y\n1\n-2\n3\n", ["--model", '{"type": "theta", "transform": "log"}'], "row 3 has"),
         ("day,y\n01/02/2024,1\n01/03/2024,2\n", [], "--dayfirst or --no-dayfirst"),
         ("", [], "empty"),
     ],
@@ -115,6 +159,7 @@ def test_an_error_is_one_line(forecast, text, flags, message):
     status, output, messages = forecast(text, *flags)
     assert (status, output, messages.count("\n")) == (1, "", 1)
     assert message in messages
+    assert "`" not in messages
 
 
 def test_a_service_that_is_down_or_wants_a_key(tmp_path, monkeypatch, capsys):
@@ -152,6 +197,7 @@ def test_a_terminal_gets_a_progress_bar(forecast, monkeypatch):
 
 
 def test_a_fit_that_lost_time_to_compiling_is_done_again(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("STATECAST_WORKERS", "1")
     execute, kernel, calls = operations.execute, numba.njit(lambda value: value), []
 
     def compiling_at_first(*arguments):
@@ -163,6 +209,32 @@ def test_a_fit_that_lost_time_to_compiling_is_done_again(tmp_path, monkeypatch, 
     assert main(["forecast", str(tmp_path / "a.csv"), "--horizon", "1", "--model", WALK]) == 0
     assert len(calls) == 3  # the first of the two series runs twice
     assert capsys.readouterr().err.count("compiling") == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a fork inherits the watch")
+@pytest.mark.parametrize("dies", [False, True])
+def test_series_are_shared_among_processes_and_a_lost_one_loses_no_earlier_result(tmp_path, dies):
+    script = f"""
+import os, sys, time
+from service import cli, operations
+execute = operations.execute
+
+def watched(name, request, settings):
+    time.sleep(0.1)
+    if {dies} and "s5" in request["series"]["values"]:
+        os._exit(1)
+    return execute(name, request, settings) | {{"process": os.getpid()}}
+
+operations.execute = watched
+sys.exit(cli.main(sys.argv[1:]))"""
+    flags = ["forecast", "-", "--horizon", "1", "--model", WALK, "--workers", "2", "--format", "json"]
+    text = "s0,s1,s2,s3,s4,s5\n9,9,9,9,9,9\n0,1,2,3,4,5\n"
+    done = subprocess.run([sys.executable, "-c", script, *flags], input=text, capture_output=True, text=True)
+    results = [entry["result"] for entry in json.loads(done.stdout)["results"] if "result" in entry]
+    means = [result["forecast"]["series"][f"s{place}"]["mean"][0] for place, result in enumerate(results)]
+    assert (done.returncode, len({result["process"] for result in results})) == (dies, 2)
+    assert means == pytest.approx(list(range(len(results) if dies else 6)))
+    assert ("worker process died" in done.stderr) == dies
 
 
 def test_standard_input_and_the_automatic_model():

@@ -152,7 +152,7 @@ def test_partial_steps_of_regular_rows(time, step, warnings):
 def test_trim_leaves_out_partial_steps_and_forecasts_the_last():
     result = prepared(days("2024-01-03", 22), 1, values=[1] * 22, frequency="P1W", resample="sum", trim=True)
     assert_array_equal(column(result), [np.nan, 7, 7])
-    assert result.future_times() == ["2024-01-22"]
+    assert (result.future_times(), codes(result)) == (["2024-01-22"], ["partial_first_step", "partial_step"])
 
 
 def test_a_trailing_gap_is_reported_or_trimmed_in_any_order_of_rows():

@@ -2,19 +2,23 @@
 
 import argparse
 import sys
+from collections import Counter
 from operator import itemgetter
 from pathlib import Path
 
 from tqdm import tqdm
 
+from core.errors import listed
 from service.cli.forecasting import Json
-from service.cli.forecasting.engines import InProcess, Remote
-from service.cli.forecasting.items import items_of
-from service.cli.forecasting.messages import CommandError, explained, say, say_warnings
+from service.cli.forecasting.engines import Local, Remote
+from service.cli.forecasting.items import Item, items_of
+from service.cli.forecasting.messages import CommandError, advised, explained, say, say_warnings
 from service.cli.forecasting.writing import write
 from statecast.encoding import encode
 
-_READ_OPTIONS = ("time", "values", "inputs", "id", "sheet", "dayfirst", "decimal", "encoding")
+_COLUMN_OPTIONS = "time", "values", "inputs", "id"
+_FILE_OPTIONS = "sheet", "table", "layout", "missing", "dayfirst", "decimal", "encoding"
+_AXIS_OPTIONS = "frequency", "timezone", "duplicates", "resample"
 
 
 def forecast_file(arguments: argparse.Namespace) -> int:
@@ -27,25 +31,57 @@ def forecast_file(arguments: argparse.Namespace) -> int:
 
 
 def _forecast(arguments: argparse.Namespace) -> None:
-    def given(*names: str) -> Json:
-        return {name: value for name in names if (value := getattr(arguments, name)) is not None}
-
     form, body = _form(arguments), _contents(arguments.file)
-    engine = Remote(arguments.url) if arguments.url else InProcess()
-    table, request = engine.read(body, given(*_READ_OPTIONS)), _checked(given("horizon", "model", "levels"))
+    engine = Remote(arguments.url) if arguments.url else Local(arguments.workers)
+    request = _checked(_given(arguments, "horizon", "model", "levels"))
     if arguments.skip_outliers:
         request["outliers"] = {}
-    groups, items = zip(*items_of(table, request, given("frequency", "timezone", "duplicates")), strict=True)
-    # With disable=None the bar shows only on a terminal.
-    hidden = None if len(items) > 1 else True
-    bar = tqdm(engine.forecast(list(items), request), total=len(items), unit=" series", leave=False, disable=hidden)
-    results = sorted(bar, key=itemgetter("index"))
+    table = _read(engine, body, arguments)
+    items, warnings = list(items_of(table, arguments.model)), table["warnings"]
+    axis = _given(arguments, *_AXIS_OPTIONS) | {"trim": arguments.trim or bool(arguments.inputs)}
+    results = _run(engine, items, axis, request)
+    if method := _method_for_log(results, axis):
+        results = _run(engine, items, axis | {"resample": method}, request)
+        warnings.append({"message": f"The rows look like a log, so `resample={method}` was assumed."})
     failed = [entry for entry in results if "error" in entry]
     if len(failed) < len(results):
-        _deliver(write(results, form, groups), arguments.output)
-        say_warnings(table["warnings"], [entry for entry in results if "result" in entry])
+        _deliver(write(results, form, [item.group for item in items]), arguments.output)
+        say_warnings(warnings, [entry for entry in results if "result" in entry])
     if failed:
-        raise CommandError(_failure(failed, len(results), table["warnings"]))
+        raise CommandError(_failure(failed, items, warnings))
+
+
+def _given(arguments: argparse.Namespace, *names: str) -> Json:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _read(engine: Local | Remote, body: bytes, arguments: argparse.Namespace) -> Json:
+    """A long table is split by the columns that seem to be its id, unless the flags ask to merge its rows."""
+    options = _given(arguments, *_COLUMN_OPTIONS, *_FILE_OPTIONS) | {"lines": True}
+    table = engine.read(body, options)
+    if arguments.no_id:
+        table["warnings"] = [warning for warning in table["warnings"] if warning["code"] != "possible_id"]
+    elif (columns := table.get("possible_id")) and not arguments.duplicates:
+        table = engine.read(body, options | {"id": columns})
+        message = f"Made a series for each {listed(columns)}. With --no-id, the rows are one series."
+        table["warnings"].insert(0, {"code": "id_assumed", "message": message})
+    return table
+
+
+def _run(engine: Local | Remote, items: list[Item], axis: Json, request: Json) -> list[Json]:
+    batch = [{"id": item.id, "series": item.series | axis} for item in items]
+    # With disable=None the bar shows only on a terminal. Its monitor would be a thread, and rule out a fork.
+    tqdm.monitor_interval, hidden = 0, None if len(items) > 1 else True
+    bar = tqdm(engine.forecast(batch, request), total=len(items), unit=" series", leave=False, disable=hidden)
+    return sorted(bar, key=itemgetter("index"))
+
+
+def _method_for_log(results: list[Json], axis: Json) -> str | None:
+    """Given a step and nothing more, an evident log is resampled as the refusals of most of its series suggest."""
+    if "frequency" not in axis or "resample" in axis or "duplicates" in axis:
+        return None
+    methods = Counter(advised(entry["error"]["errors"], "resample") if "error" in entry else None for entry in results)
+    return methods.most_common(1)[0][0]
 
 
 def _form(arguments: argparse.Namespace) -> str:
@@ -86,10 +122,10 @@ def _deliver(text: str, output: Path | None) -> None:
         raise CommandError(f"Cannot write {output}: {error.strerror}.") from None
 
 
-def _failure(failed: list[Json], total: int, warnings: list[dict[str, str]]) -> str:
-    reasons = [explained(entry["error"]["errors"]) for entry in failed]
-    if len(failed) == total and any(warning["code"] == "times_repeat" for warning in warnings):
+def _failure(failed: list[Json], items: list[Item], warnings: list[dict[str, str]]) -> str:
+    reasons = [explained(entry["error"]["errors"], items[entry["index"]].lines) for entry in failed]
+    if len(failed) < len(items) or len(set(reasons)) > 1:
+        return f"{len(failed):,} of {len(items):,} series failed. The first is {failed[0]['id']}: {reasons[0]}"
+    if "--resample" in reasons[0] and any(warning.get("code") == "times_repeat" for warning in warnings):
         return f"{reasons[0]} If a column says which series a row belongs to, give it as --id."
-    if len(failed) == total and len(set(reasons)) == 1:
-        return reasons[0]
-    return f"{len(failed):,} of {total:,} series failed. The first is {failed[0]['id']}: {reasons[0]}"
+    return reasons[0]

@@ -1,9 +1,8 @@
-"""Where the work runs: in this process, or on a service. Both give a batch's results, and raise CommandError."""
+"""Where the work runs: on this machine, or on a service. Both give a batch's results, and raise CommandError."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 
 import httpx
 import orjson
@@ -43,16 +42,16 @@ class Remote:
             raise CommandError(f"No answer from {self._url}: {error or type(error).__name__}") from None
 
 
-class InProcess:
+class Local:
     """It imports the service's schemas and kernels only when they are needed: a Remote does without."""
 
-    def __init__(self) -> None:
+    def __init__(self, workers: int | None) -> None:
         from pydantic import ValidationError
 
         from service.settings import Settings
 
         try:
-            self._settings = Settings()
+            self._settings = Settings(workers=workers) if workers else Settings()
         except ValidationError as invalid:
             error = invalid.errors()[0]
             reason = error["msg"].removeprefix("Value error, ")
@@ -71,17 +70,8 @@ class InProcess:
             raise CommandError(explained(problem.errors)) from None
 
     def forecast(self, items: list[Json], defaults: Json) -> Iterator[Json]:
-        from service.cli.forecasting.compiling import watching_compilation
+        from service.cli.forecasting.local import outcomes
 
-        with watching_compilation() as watch:
-            for index, item in enumerate(items):
-                request = defaults | {key: value for key, value in item.items() if key != "id"}
-                yield {"index": index, "id": item["id"], **watch.undisturbed(partial(self._outcome, request))}
-
-    def _outcome(self, request: Json) -> Json:
-        from service.operations import execute
-
-        try:
-            return {"status": 200, "result": execute("forecast", request, self._settings)}
-        except Problem as problem:
-            return {"status": problem.status, "error": problem.document()}
+        requests = [defaults | {"series": item["series"]} for item in items]
+        for index, outcome in enumerate(outcomes(requests, self._settings)):
+            yield {"index": index, "id": items[index]["id"], **outcome}
