@@ -76,8 +76,10 @@ def test_a_member_of_a_blend_is_smoothed_on_the_scale_of_the_blend(visit):
 
 def test_inputs_take_their_future_from_the_last_rows(visit):
     user = visit().settle().choose("Or try an example", "Daily orders with promotions")
-    request = json.loads(user.download("Request (JSON)"))
-    assert request["future"]["inputs"]["Promotion"] == [int(row % 23 >= 20) for row in range(175, 203)]
+    means = json.loads(user.download("Response (JSON)"))["forecast"]["series"]["Orders"]["mean"]
+    assert len(means) == 28
+    lifts = [later - earlier > 10 for earlier, later in zip(means, means[7:], strict=False)]  # on the week before
+    assert lifts == [row % 23 >= 20 for row in range(182, 203)]
     user.page.fill("#horizon", "29")
     user.page.keyboard.press("Enter")
     expect(user.page.get_by_role("alert")).to_contain_text("inputs for 28 steps")

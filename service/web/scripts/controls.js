@@ -2,12 +2,13 @@
 
 import { Problem } from "./api.js";
 import { byId, checkbox, checkedValues, fill, setOptions } from "./dom.js";
-import { compact } from "./format.js";
+import { compact, withDurations } from "./format.js";
 import { PRESETS } from "./presets.js";
 
 const CUSTOM = "custom";
-const READ_OPTIONS = ["time", "values", "id", "dayfirst", "decimal", "sheet", "encoding"];
-const COLUMN_CONTROLS = "#group, #column, #companions, #inputs";
+const OTHER_STEP = "other";
+const READ_OPTIONS = ["time", "values", "layout", "table", "dayfirst", "decimal", "sheet", "encoding"];
+const SERIES_CONTROLS = "#group, #column, #companions, #inputs, #steps, #timing";
 const PAUSE_MS = 250; // Arrow keys change a field at every press.
 
 const numericColumns = () => [...byId("column").options].map(({ value }) => value);
@@ -25,8 +26,10 @@ export function watchControls(onChange) {
   byId("controls").addEventListener("change", ({ target }) => {
     if (target.id === "spec") return;
     if (target.id === "preset" && target.value === CUSTOM) return editSpec();
+    byId("own-step").hidden = byId("frequency").value !== OTHER_STEP;
+    if (target.id === "frequency" && target.value === OTHER_STEP) return byId("own-step").focus();
     if (target.id === "column") showOtherColumns(checkedValues(byId("companions")), checkedValues(byId("inputs")));
-    request(target.closest("#reading") ? "read" : target.closest(COLUMN_CONTROLS) ? "select" : "forecast", PAUSE_MS);
+    request(target.closest("#reading") ? "read" : target.closest(SERIES_CONTROLS) ? "select" : "forecast", PAUSE_MS);
   });
   byId("controls").addEventListener("submit", (event) => {
     event.preventDefault();
@@ -50,6 +53,8 @@ function editSpec() {
 
 export function resetControls({ preset = "auto", outliers = "flag" }) {
   byId("controls").reset();
+  byId("own-step").hidden = true;
+  showFound({});
   showTable({ columns: [], series: { values: {} } }, {});
   choosePreset(preset);
   byId("outliers").value = outliers;
@@ -61,7 +66,7 @@ export function showTable(table, { companions = [], inputs = [] }) {
   const names = table.columns.map(({ name }) => name);
   const ofKind = (wanted) => table.columns.filter(({ kind }) => kind === wanted).map(({ name }) => name);
   const found = ofKind("time").join(", ") || "none";
-  setOptions(byId("column"), named(names.filter((name) => Object.hasOwn(values, name))), byId("column").value);
+  setOptions(byId("column"), named(inFileOrder(Object.keys(values), names)), byId("column").value);
   setOptions(
     byId("group"),
     (table.groups ?? []).map(({ id }, place) => [place, id]),
@@ -71,11 +76,34 @@ export function showTable(table, { companions = [], inputs = [] }) {
     [["", byId("read-time").value ? "Find out" : `Found: ${found}`], ...named(names)],
     byId("read-time").value,
   );
-  setOptions(byId("read-id"), [["", "Nothing"], ...named(names)], ofKind("id")[0]);
+  const [id, foundId] = [byId("read-id"), ofKind("id").join(", ") || "nothing"];
+  const ids = names.map((name) => [JSON.stringify([name]), name]);
+  setOptions(id, [["", id.value ? "Find out" : `Found: ${foundId}`], ["[]", "Nothing"], ...ids], id.value);
+  byId("read-table").placeholder = table.tables > 1 ? `1 to ${table.tables}` : "Find out";
   byId("group-field").hidden = !table.groups;
   byId("more-columns").hidden = numericColumns().length < 2;
   byId("more-columns").open = companions.length + inputs.length > 0;
   showOtherColumns(companions, inputs);
+}
+
+/** JavaScript puts keys such as "2024" first. A series from rows or a grid has no column of its own. */
+function inFileOrder(series, columns) {
+  const places = new Map(columns.map((name, place) => [name, place]));
+  return series.sort((a, b) => (places.get(a) ?? 0) - (places.get(b) ?? 0));
+}
+
+/** Where the user left a choice open, shows the one that was made. */
+export function showFound(found) {
+  for (const id of ["frequency", "resample"]) {
+    const { options, value } = byId(id);
+    const label = [...options].find((option) => option.value === found[id])?.text ?? found[id];
+    options[0].text = label && !value ? `${withDurations(String(label))} (found)` : "Find out";
+  }
+}
+
+export function showChoice({ group, names }) {
+  [byId("group").value, byId("column").value] = [group, names[0]];
+  showOtherColumns(checkedValues(byId("companions")), checkedValues(byId("inputs")));
 }
 
 function showOtherColumns(companions, inputs) {
@@ -103,8 +131,27 @@ export function suggest(values) {
   }
 }
 
-export const readOptions = () =>
-  Object.fromEntries(READ_OPTIONS.map((name) => [name, byId(`read-${name}`).value]).filter(([, value]) => value));
+const withoutEmpty = (entries) => Object.fromEntries(entries.filter(([, value]) => value));
+
+export function readOptions() {
+  const [id, missing] = [byId("read-id").value, byId("read-missing").value.split(";")];
+  return withoutEmpty([
+    ...READ_OPTIONS.map((name) => [name, byId(`read-${name}`).value]),
+    ["id", id && JSON.parse(id)],
+    ["missing", missing.map((code) => code.trim()).filter(Boolean)],
+  ]);
+}
+
+/** The fields of `series` that say how its rows become steps. */
+export function chosenAxis() {
+  const step = byId(byId("frequency").value === OTHER_STEP ? "own-step" : "frequency").value.trim();
+  return withoutEmpty([
+    ["frequency", Number(step) || step],
+    ["resample", byId("resample").value],
+    ["timezone", byId("timezone").value.trim()],
+    ["trim", byId("trim").checked],
+  ]);
+}
 
 export function chosenColumns() {
   const names = [byId("column").value, ...checkedValues(byId("companions"))];

@@ -1,6 +1,5 @@
 // Saving results as files.
 
-import { onGrid } from "./data/timeline.js";
 import { element } from "./dom.js";
 
 /** A spreadsheet runs text that begins like a formula, unless an apostrophe comes first. */
@@ -22,23 +21,35 @@ const saveCsv = (name, rows) =>
 
 export const saveJson = (name, value) => save(name, "application/json", JSON.stringify(value));
 
-export function saveForecast({ reply: { forecast, series_names: names } }) {
-  const levels = Object.keys(forecast.series[names[0]].intervals);
-  const rows = names.flatMap((name) => {
-    const { mean, median = mean, sd, intervals } = forecast.series[name];
-    const columns = [mean, median, sd, ...levels.flatMap((level) => [intervals[level].lower, intervals[level].upper])];
-    return forecast.time.map((time, step) => [name, time, ...columns.map((values) => values[step])]);
-  });
+/** One table of forecasts, each {id, forecast}. The column `id` is there for a long table. */
+function saveTable(name, parts) {
+  const levels = Object.keys(Object.values(parts[0].forecast.series)[0].intervals);
+  const rows = parts.flatMap(({ id, forecast }) =>
+    Object.entries(forecast.series).flatMap(([series, { mean, median = mean, sd, intervals }]) => {
+      const ends = levels.flatMap((level) => [intervals[level].lower, intervals[level].upper]);
+      const columns = [mean, median, sd, ...ends];
+      return forecast.time.map((time, step) => [id, series, time, ...columns.map((values) => values[step])]);
+    }),
+  );
   const bounds = levels.flatMap((level) => [`lower_${level}`, `upper_${level}`]);
-  saveCsv("forecast.csv", [["series", "time", "mean", "median", "sd", ...bounds], ...rows]);
+  const table = [["id", "series", "time", "mean", "median", "sd", ...bounds], ...rows];
+  saveCsv(name, parts[0].id === undefined ? table.map((row) => row.slice(1)) : table);
 }
 
-export function saveFit({ request, reply, timeline, fitted }) {
+export const saveForecast = ({ reply: { forecast } }) => saveTable("forecast.csv", [{ forecast }]);
+
+export const saveForecasts = (entries) =>
+  saveTable(
+    "forecasts.csv",
+    entries.filter(({ outcome }) => outcome?.forecast).map(({ id, outcome: { forecast } }) => ({ id, forecast })),
+  );
+
+export function saveFit({ reply, timeline, fitted }) {
   const rows = reply.series_names.flatMap((name) => {
     const { mean, median = mean } = reply[fitted].series[name];
     const outliers = new Set(reply.outliers?.filter(({ series }) => series === name).map(({ index }) => index));
     const scores = reply.residuals[name].standardized;
-    return onGrid(timeline, request.series, name).map((value, row) => [
+    return reply.observed.values[name].map((value, row) => [
       name,
       timeline.stamps[row],
       value,

@@ -1,61 +1,96 @@
 // The requests behind a forecast, and the repairs that spare the user a choice.
 
 import { Problem, post } from "./api.js";
-import { ownTimes, timelineOf } from "./data/timeline.js";
-import { withDurations } from "./format.js";
+import { select } from "./data/table.js";
+import { timelineOf } from "./data/timeline.js";
+import { advised } from "./wording.js";
 
 const OUTLIER_SCORE = 5;
 // Past this a browser takes longer to parse a reply than anyone will wait.
 export const MOST_NUMBERS = 8_000_000;
-const NUMBERS_PER_VALUE = 9;
+const NUMBERS_PER_VALUE = 11;
 // These separate signal from noise. The others pass through the data, so their fit is the one-step prediction.
 const HAS_SIGNAL = ["structural", "state_space", "dhr", "regression", "local_trend"];
 
+// For a refusal of the times, each gives the fields to add and a note, or nothing if it does not apply.
 const TIME_REPAIRS = [
-  {
-    applies: ({ time, duplicates }) => time && !duplicates && new Set(time).size < time.length,
-    repair: (series) => ({ ...series, duplicates: "mean" }),
-    note: "Some times occur more than once, so their values are averaged.",
+  (series, problem) => {
+    const [resample, frequency] = [advised(problem, "resample"), series.frequency ?? advised(problem, "frequency")];
+    const note = `The rows look like a log, so \`frequency=${frequency}\` and \`resample=${resample}\` were assumed.`;
+    return resample && frequency && !series.resample && [{ resample, frequency, duplicates: undefined }, note];
   },
-  {
-    applies: ({ time }) => time,
-    repair: ({ time, duplicates, ...rest }) => rest,
-    note: "The times fit no regular step, so the rows are taken as evenly spaced, in the file's order.",
-  },
+  ({ time, duplicates, resample }) =>
+    !duplicates &&
+    !resample &&
+    new Set(time).size < time.length && [
+      { duplicates: "mean" },
+      "Some times occur more than once, so their values are averaged. To add them up, give `resample=sum`.",
+    ],
+  ({ frequency, resample, timezone }) =>
+    !(frequency || resample || timezone) && [
+      { time: undefined, duplicates: undefined },
+      "The times fit no regular step, so the rows are taken as evenly spaced, in the file's order. " +
+        "To gather them into steps, give `frequency` and `resample`.",
+    ],
 ];
 
-/** The selection with a time axis that the service accepts, its `notes`, and the `period` of its strongest season. */
-export async function examine(selection, signal, notes = []) {
-  const { series } = selection;
+/**
+ * The chosen columns on a time axis that the service accepts: {series, lines, axis, notes, rows, futureRows, period}.
+ * `period` is that of the strongest season.
+ */
+export async function examine(table, choice, axis, signal, notes = []) {
+  const { series, lines } = select(table, choice, axis);
+  const analyze = async (sent, include) => {
+    const reply = await post("analyze", { series: sent, include }, signal);
+    const { observations, missing, periods } = reply.series[choice.names[0]];
+    return { rows: observations + missing, period: periods?.[0], step: reply.frequency };
+  };
   try {
-    const reply = await post("analyze", { series, include: ["periods"] }, signal);
-    const period = reply.series[Object.keys(series.values)[0]].periods?.[0];
-    return { ...selection, notes, period: period ? Number(period.toFixed(2)) : null };
+    if (series.resample && !series.frequency) {
+      const frequency = await stepFor({ ...series, resample: undefined }, analyze);
+      if (frequency) return await examine(table, choice, { ...axis, frequency }, signal, notes);
+    }
+    const { rows, period } = await analyze(series, ["periods"]);
+    const futureRows = series.inputs && (await analyze({ ...series, trim: false }, [])).rows - rows;
+    return { series, lines, axis, notes, rows, futureRows, period: period ? Number(period.toFixed(2)) : null };
   } catch (error) {
-    const aboutTime =
-      error instanceof Problem && (error.pointsAt("/series/time") || error.pointsAt("/series/frequency"));
-    const remedy = aboutTime && TIME_REPAIRS.find(({ applies }) => applies(series));
-    if (!remedy) throw error;
-    return examine({ ...selection, series: remedy.repair(series) }, signal, [remedy.note]);
+    const aboutTime = series.time && (error.pointsAt?.("/series/time/") || error.pointsAt?.("/series/frequency"));
+    const [fields, note] = (aboutTime && TIME_REPAIRS.map((repair) => repair(series, error)).find(Boolean)) || [];
+    if (!fields) throw withLines(error, lines);
+    return examine(table, choice, { ...axis, ...fields }, signal, [note]);
   }
 }
 
+/** The step that the times show, or else the one that their refusal suggests. */
+const stepFor = (series, analyze) =>
+  analyze({ ...series, duplicates: "mean" }, []).then(
+    ({ step }) => step,
+    (error) => error.errors && advised(error, "frequency"),
+  );
+
+const withLines = (error, lines) => (error instanceof Problem ? Object.assign(error, { lines }) : error);
+
 export function suggestedHorizon({ rows, period, futureRows }) {
   const wanted = period ? Math.round(period) * (period <= 24 ? 2 : 1) : Math.min(Math.ceil(rows / 8), 50);
-  return futureRows ?? Math.max(3, Math.min(wanted, Math.floor(rows / 3)));
+  return futureRows || Math.max(3, Math.min(wanted, Math.floor(rows / 3)));
 }
 
 /** A run: {request, reply, settings, timeline, fitted, notes}. `request` is the bare one, to paste elsewhere. */
 export async function forecast(selection, settings, signal) {
-  const request = requestOf(selection, settings);
+  const { series, lines, futureRows } = selection;
+  if (futureRows && settings.horizon > futureRows) {
+    throw new Problem({ detail: `The file has inputs for ${futureRows} steps ahead. Ask for no more, or add rows.` });
+  }
+  const request = { ...requestOf(settings), series };
   const fitted = HAS_SIGNAL.includes(request.model?.type) ? "smoothed" : "predicted";
-  const brief = ["forecast.series", "diagnostics", ...(request.model?.type === "dhr" ? ["spectrum"] : [])];
-  const ask = (include) => post("forecast", { ...request, include }, signal);
+  const brief = ["observed", "forecast.series", "diagnostics", ...(request.model?.type === "dhr" ? ["spectrum"] : [])];
+  const ask = (include) =>
+    post("forecast", { ...request, include }, signal).catch((error) => Promise.reject(withLines(error, lines)));
   const size = selection.rows * settings.context.names.length * NUMBERS_PER_VALUE;
   const full = size <= MOST_NUMBERS && (await ask([...brief, `${fitted}.series`, "residuals"]).catch(unlessTooLarge));
   const reply = full || (await ask(brief));
-  const timeline = timelineOf(reply[fitted]?.time ?? ownTimes(request.series), reply.forecast.time);
-  const notes = [...selection.notes, ...reply.warnings.map(({ message }) => withDurations(message))];
+  const timeline = timelineOf(reply.observed.time, reply.forecast.time);
+  const notes = [...selection.notes, ...reply.warnings.map(({ message }) => message)];
   if (!full) notes.push("The series is too long to send back its fit and residuals. The forecast uses every row.");
   return { request, reply, settings, timeline, fitted, notes };
 }
@@ -64,15 +99,9 @@ function unlessTooLarge(error) {
   if (error.code !== "limit_exceeded" || !error.pointsAt("/include")) throw error;
 }
 
-function requestOf({ series, future, futureRows }, { model, horizon, outliers }) {
-  if (horizon > futureRows) {
-    throw new Problem({ detail: `The file has inputs for ${futureRows} steps ahead. Ask for no more, or add rows.` });
-  }
-  return {
-    model,
-    horizon,
-    ...(outliers && { outliers: { threshold: OUTLIER_SCORE, action: outliers } }),
-    series,
-    ...(future && { future: future(horizon) }),
-  };
-}
+/** The fields of a request that all of a file's series share. */
+export const requestOf = ({ model, horizon, outliers }) => ({
+  model,
+  horizon,
+  ...(outliers && { outliers: { threshold: OUTLIER_SCORE, action: outliers } }),
+});

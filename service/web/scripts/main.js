@@ -1,23 +1,27 @@
 // The page's flow: read a source, select a series, forecast it, show the views.
 
+import { seriesOf } from "./batch.js";
 import { redrawCharts } from "./chart/chart.js";
 import * as controls from "./controls.js";
 import { watchSources } from "./data/sources.js";
-import { readTable, select } from "./data/table.js";
+import { readTable } from "./data/table.js";
 import { byId, setOptions } from "./dom.js";
 import { examine, forecast, suggestedHorizon } from "./forecasting.js";
 import { count, frequency, stamp } from "./format.js";
 import { Task } from "./progress.js";
 import { clearViews, returnToFirstTab, setUpTabs, showViews } from "./tabs.js";
 import { followTheme } from "./theme.js";
-import { withControls } from "./wording.js";
+import { discardList } from "./views/all.js";
 
 const task = new Task(byId("status"), byId("problem"));
 // Each stage's result is kept until a change makes it stale.
-let [source, table, selection, run, isNew] = [null, null, null, null, true];
+let [source, table, selection, run] = [null, null, null, null];
+// A series picked from the list of all keeps that list's steps and settings, and so its forecast.
+let picked = null;
 
 function open(opened) {
-  [source, table, selection, isNew] = [opened, null, null, true];
+  [source, table, selection, picked] = [opened, null, null, null];
+  discardList();
   controls.resetControls(source.settings);
   clearViews();
   returnToFirstTab();
@@ -27,6 +31,7 @@ function open(opened) {
 
 /** Until a refresh succeeds, the last forecast stays in sight but is marked as out of date. */
 function invalidate(stage) {
+  picked = null;
   if (stage === "read") table = null;
   if (stage !== "forecast") selection = null;
   task.cancel();
@@ -42,7 +47,10 @@ function refresh() {
     say("Fitting the model");
     run = await forecast(selection, controls.chosenSettings(), signal);
     run.group = table.groups?.[run.settings.context.group].id;
-    run.notes.unshift(...table.warnings.map(({ message }) => withControls(message)));
+    run.notes.unshift(...table.warnings.map(({ message }) => message));
+    run.file = fileOf(run.settings, selection);
+    const { duplicates, resample = duplicates } = selection.axis;
+    controls.showFound({ resample, frequency: run.reply.frequency });
     const names = run.reply.series_names;
     setOptions(
       byId("shown"),
@@ -56,9 +64,8 @@ function refresh() {
 
 async function readSource(signal) {
   try {
-    const found = await readTable(source.body, controls.readOptions(), isNew, signal);
+    const found = await readTable(source.body, controls.readOptions(), signal);
     controls.showTable(found, source.settings);
-    isNew = false;
     return found;
   } catch (error) {
     if (error.code) controls.showReadOptions();
@@ -67,10 +74,27 @@ async function readSource(signal) {
 }
 
 async function selectSeries(signal) {
-  const examined = await examine(select(table, controls.chosenColumns()), signal);
+  const axis = picked?.axis ?? controls.chosenAxis();
+  const examined = await examine(table, controls.chosenColumns(), axis, signal, picked?.notes);
   const { horizon = suggestedHorizon(examined), period = examined.period } = source.settings;
-  controls.suggest({ horizon: examined.futureRows ?? horizon, period });
+  if (!picked) controls.suggest({ horizon: examined.futureRows || horizon, period });
   return examined;
+}
+
+/** What the list of all series needs. Its forecasts hold for as long as `table` and `key` do. */
+function fileOf(settings, { axis, notes }) {
+  const { model, horizon, outliers, context } = settings;
+  const together = context.names.length > 1 && context.names;
+  const key = JSON.stringify([model, horizon, outliers, context.inputs, together, controls.chosenAxis()]);
+  const pick = (choice) => {
+    invalidate("select");
+    picked = { axis, notes };
+    controls.showChoice(choice);
+    returnToFirstTab();
+    byId("results").focus();
+    refresh();
+  };
+  return { table, key, axis, settings, pick, entries: seriesOf(table, context) };
 }
 
 function show() {

@@ -2,7 +2,7 @@
 
 import { Problem } from "./api.js";
 import { button, element, fill } from "./dom.js";
-import { withControls } from "./wording.js";
+import { explained } from "./wording.js";
 
 /** One piece of work at a time: starting another cancels the one before. */
 export class Task {
@@ -44,7 +44,12 @@ function failure(error, retry) {
   if (!(error instanceof Problem)) reportError(error);
   const errors = error.errors ?? [{ message: `The page failed, which is a bug: ${error.message}` }];
   // Only the model is written by the user, so only there does a pointer help.
-  const line = ({ pointer, message }) =>
-    element("p", {}, pointer?.startsWith("/model/") && [element("code", {}, pointer), " "], withControls(message));
+  const line = (each) =>
+    element(
+      "p",
+      {},
+      each.pointer?.startsWith("/model/") && [element("code", {}, each.pointer), " "],
+      explained(each, error.lines),
+    );
   return element("div.problem", { role: "alert" }, errors.slice(0, 5).map(line), button("Try again", retry));
 }

@@ -19,7 +19,7 @@ const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 export function shortRequest({ request, reply: { frequency }, timeline }) {
   const { time, ...rest } = request.series;
   const onGrid = time?.length === timeline.rows && time.every((stamp, row) => stamp === timeline.stamps[row]);
-  return onGrid && followsFromStart(time, frequency)
+  return onGrid && !rest.resample && followsFromStart(time, frequency)
     ? { ...request, series: { start: time[0], frequency, ...rest } }
     : request;
 }

@@ -2,7 +2,9 @@
 
 import { discardDetachedCharts } from "./chart/chart.js";
 import { byId, element, fill } from "./dom.js";
+import { number } from "./format.js";
 import { Task } from "./progress.js";
+import { allView } from "./views/all.js";
 import { backtestView } from "./views/backtest.js";
 import { componentsView } from "./views/components.js";
 import { exportView } from "./views/export.js";
@@ -11,9 +13,11 @@ import { modelView } from "./views/model.js";
 import { residualsView } from "./views/residuals.js";
 import { spectrumView } from "./views/spectrum.js";
 
+const ALL = "All";
 // A view is `(run, seriesName, newTask) => elements`. `newTask(element)` gives a Task that ends with the run.
 const VIEWS = {
   Forecast: forecastView,
+  [ALL]: allView,
   Components: componentsView,
   Residuals: residualsView,
   Spectrum: spectrumView,
@@ -30,11 +34,12 @@ export function setUpTabs() {
   const tab = (name) =>
     element("button", { id: `tab-${name}`, role: "tab", "aria-controls": "panel", onclick: () => open(name) }, name);
   fill(byId("tabs"), names.map(tab)).addEventListener("keydown", (event) => {
-    const place = names.indexOf(current);
-    const next = { ArrowRight: (place + 1) % names.length, ArrowLeft: place - 1, Home: 0, End: -1 }[event.key];
+    const visible = names.filter((name) => !byId(`tab-${name}`).hidden);
+    const place = visible.indexOf(current);
+    const next = { ArrowRight: (place + 1) % visible.length, ArrowLeft: place - 1, Home: 0, End: -1 }[event.key];
     if (next === undefined) return;
     event.preventDefault();
-    open(names.at(next));
+    open(visible.at(next));
     byId(`tab-${current}`).focus();
   });
 }
@@ -43,7 +48,9 @@ export function showViews(run, seriesName) {
   clearViews();
   shown = [run, seriesName];
   byId("views").hidden = false;
-  open(current);
+  const { length } = run.file.entries;
+  Object.assign(byId(`tab-${ALL}`), { hidden: length < 2, textContent: `All ${number(length, 9)} series` });
+  open(current === ALL && length < 2 ? names[0] : current);
 }
 
 export function clearViews() {

@@ -32,13 +32,15 @@ export function tiles(...entries) {
   );
 }
 
-/** The first cell of a row is its heading. `cellsOf` is called only for the rows that are shown. */
+/** The first cell is the row's heading. */
+export function tableRow([first, ...rest]) {
+  const cells = rest.map((cell) => (cell instanceof HTMLTableCellElement ? cell : element("td", {}, cell)));
+  return element("tr", {}, element("th", { scope: "row" }, first), cells);
+}
+
+/** `cellsOf` is called only for the rows that are shown. */
 export function table(label, headings, rows, cellsOf = (row) => row) {
-  const line = (row) => {
-    const [first, ...rest] = cellsOf(row);
-    const cells = rest.map((cell) => (cell instanceof HTMLTableCellElement ? cell : element("td", {}, cell)));
-    return element("tr", {}, element("th", { scope: "row" }, first), cells);
-  };
+  const line = (row) => tableRow(cellsOf(row));
   const head = element(
     "thead",
     {},

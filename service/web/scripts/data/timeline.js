@@ -1,4 +1,4 @@
-// Times as positions on a chart, and the data on the service's grid.
+// Times as positions on a chart.
 
 const DAY = 86_400;
 const OFFSET = /T.*(Z|([+-])(\d\d):?(\d\d)?)$/;
@@ -20,45 +20,22 @@ function offsetOf(stamp) {
   return sign ? Number(`${sign}1`) * (3600 * hours + 60 * minutes) : 0;
 }
 
-/** The rows, then the forecast steps: {stamps, x, dated, rows, rowOf}. Dates are seconds on the last stamp's clock. */
+/** The rows, then the forecast steps: {stamps, x, dated, rows}. Dates are seconds on the last stamp's clock. */
 export function timelineOf(past, future) {
   const stamps = past.concat(future);
   const dated = !isNumeric(stamps[0]);
   const offset = dated ? offsetOf(stamps.at(-1)) : 0;
   const place = dated ? (stamp) => secondsOf(stamp) + offset : Number;
   const x = stamps.map(place);
-  return { stamps, x, dated, rows: past.length, rowOf: (stamp) => nearest(x, place(stamp), past.length) };
+  return { stamps, x, dated, rows: past.length };
 }
 
-/** The rows' own times in order, for when the reply has no grid. */
-export function ownTimes(series) {
-  if (!series.time) return [...Object.values(series.values)[0].keys()];
-  const place = isNumeric(series.time[0]) ? Number : secondsOf;
-  return [...new Set(series.time)]
-    .map((stamp) => [place(stamp), stamp])
-    .sort((a, b) => a[0] - b[0])
-    .map((pair) => pair[1]);
-}
-
-export function nearest(sorted, value, length = sorted.length) {
-  let [low, high] = [0, length - 1];
+export function nearest(sorted, value) {
+  let [low, high] = [0, sorted.length - 1];
   while (high - low > 1) {
     const middle = (low + high) >> 1;
     if (sorted[middle] <= value) low = middle;
     else high = middle;
   }
   return value - sorted[low] <= sorted[high] - value ? low : high;
-}
-
-/** One value a row. The service sorts, snaps, averages and fills gaps, so each value goes to the nearest row. */
-export function onGrid(timeline, series, name) {
-  if (!series.time) return series.values[name];
-  const [sums, counts] = [new Array(timeline.rows).fill(0), new Uint32Array(timeline.rows)];
-  series.values[name].forEach((value, index) => {
-    if (value === null) return;
-    const row = timeline.rowOf(series.time[index]);
-    sums[row] += value;
-    counts[row] += 1;
-  });
-  return sums.map((sum, row) => (counts[row] ? sum / counts[row] : null));
 }

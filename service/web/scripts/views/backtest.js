@@ -7,6 +7,7 @@ import { checkbox, checkedValues, element, fill } from "../dom.js";
 import { count, number, numbersWithin, percent, stamp } from "../format.js";
 import { PRESETS } from "../presets.js";
 import { hint, table } from "../widgets.js";
+import { explained } from "../wording.js";
 
 const RIVALS = ["auto", "ets", "theta", "naive"];
 const COLOURS = ["accent", "fit", "good", "bad", "data", "muted"];
@@ -74,7 +75,7 @@ function comparison({ results, best, origins }) {
   );
   const format = numbersWithin(results[best]?.mae);
   const cellsOf = ([label, { error, mae, rmse, mape, mase, coverage }]) => {
-    if (error) return [label, element("td.words.caution", { colspan: 6 }, error.errors[0].message)];
+    if (error) return [label, element("td.words.caution", { colspan: 6 }, explained(error.errors[0]))];
     const name = [label, label === best && element("span.badge", {}, "Best")];
     return [
       name,

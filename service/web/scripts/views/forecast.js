@@ -2,12 +2,12 @@
 
 import { chart } from "../chart/chart.js";
 import { band, line, rings } from "../chart/layers.js";
-import { onGrid } from "../data/timeline.js";
 import { button } from "../dom.js";
 import { saveForecast } from "../downloads.js";
 import { count, number, numbersWithin, stamp } from "../format.js";
 import { describe } from "../presets.js";
 import { block, notes, table, tiles } from "../widgets.js";
+import { withControls } from "../wording.js";
 import { centre, informative, modelOf, overTime } from "./shared.js";
 
 export function forecastView(run, name) {
@@ -18,7 +18,7 @@ export function forecastView(run, name) {
   return [
     summary(run, name, estimate, outliers, format),
     forecastChart(run, name, outliers ?? [], format),
-    notes(run.notes),
+    notes(run.notes.map((note) => withControls(note))),
     block(
       "Forecast values",
       button("Download CSV", () => saveForecast(run)),
@@ -55,10 +55,10 @@ function summary({ reply, request, settings }, name, estimate, outliers, format)
 
 function forecastChart({ request, reply, timeline, fitted }, name, outliers, format) {
   const { rows, x } = timeline;
-  const [data, estimate] = [onGrid(timeline, request.series, name), reply.forecast.series[name]];
+  const [data, estimate] = [reply.observed.values[name], reply.forecast.series[name]];
   const fit = reply[fitted]?.series[name];
   const marked = new Array(rows).fill(null);
-  for (const { time, value } of outliers) marked[timeline.rowOf(time)] = value;
+  for (const { index, value } of outliers) marked[index] = value;
   // An unlabelled stroke joins the forecast to the last row.
   const join = [fitted === "smoothed" && fit ? centre(fit).at(-1) : data.at(-1), centre(estimate)[0]];
   return chart({
