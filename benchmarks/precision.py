@@ -1,4 +1,4 @@
-"""The worst errors on hard systems, against mpmath: python -m benchmarks.precision [DRAWS] [FAMILY ...]
+"""The worst errors on hard systems, against mpmath or known shocks: python -m benchmarks.precision [DRAWS] [FAMILY ...]
 
 It runs in the tests' environment. gmpy2, if installed, makes it several times quicker.
 """
@@ -10,14 +10,14 @@ from collections import defaultdict
 import numpy as np
 
 from core.errors import NumericalError
-from tests.hard_systems import FAMILIES, errors
+from tests.hard import CASES
 
 
 def report(family: str, seeds: range) -> None:
     found, refused = defaultdict(dict), []
     for seed in seeds:
         try:
-            for output, error in errors(family, seed).items():
+            for output, error in CASES[family](np.random.default_rng(seed)).items():
                 found[output][seed] = np.nan_to_num(error, nan=np.inf)
         except NumericalError:
             refused.append(seed)
@@ -30,8 +30,8 @@ def report(family: str, seeds: range) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("draws", type=int, nargs="?", default=600, help="for each family")
-    parser.add_argument("families", nargs="*", default=list(FAMILIES))
+    parser.add_argument("draws", type=int, nargs="?", default=400, help="for each family")
+    parser.add_argument("families", nargs="*", default=list(CASES))
     arguments = parser.parse_args()
     for name in arguments.families:
         report(name, range(arguments.draws))

@@ -3,7 +3,17 @@
 import math
 
 from core.arrays import Array, step
-from core.kalman.lanes import LANES, add_scaled, clear, mix, multiply_tile, scale, symmetrise_block, transpose_block
+from core.kalman.lanes import (
+    LANES,
+    add_mix,
+    add_scaled,
+    clear,
+    mix,
+    multiply_tile,
+    scale,
+    symmetrise_block,
+    transpose_block,
+)
 from core.system import OBSERVATION, ROW_NOISE, VARIANCE, Indices, Pattern, System
 
 # A covariance counts as converged when one step moves no entry by more than this, on the correlation scale.
@@ -20,8 +30,10 @@ def combine_rows(
     width = matrix.shape[1]
     if stop - at > 1:
         mix(target, to, matrix, weights[at], sources[at] * width, weights[at + 1], sources[at + 1] * width, count)
-        for e in range(at + 2, stop):
-            add_scaled(target, to, weights[e], matrix, sources[e] * width, count)
+        for e in range(at + 2, stop - 1, 2):
+            add_mix(target, to, matrix, weights[e], sources[e] * width, weights[e + 1], sources[e + 1] * width, count)
+        if (stop - at) & 1:
+            add_scaled(target, to, weights[stop - 1], matrix, sources[stop - 1] * width, count)
     elif stop > at:
         scale(target, to, weights[at], matrix, sources[at] * width, count)
     else:

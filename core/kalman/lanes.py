@@ -134,18 +134,24 @@ def add_scaled(_: Any, target: Any, to: Any, a: Any, source: Any, at: Any, count
     return types.none(target, _INT, _FLOAT, source, _INT, _INT), _code(write)
 
 
-@intrinsic
-def mix(_: Any, target: Any, to: Any, source: Any, a: Any, first: Any, b: Any, second: Any, count: Any) -> Any:
-    """target = a * one row of source + b * another."""
+def _mixer(adding: bool) -> Any:
+    @intrinsic
+    def mix(_: Any, target: Any, to: Any, source: Any, a: Any, first: Any, b: Any, second: Any, count: Any) -> Any:
+        def write(
+            emit: _Emitter, target: Any, to: Any, source: Any, a: Any, first: Any, b: Any, second: Any, count: Any
+        ) -> None:
+            with emit.loop(count) as i:
+                one = emit.builder.fmul(emit.spread(a), emit.load(source, first, i))
+                both = emit.times_plus(emit.spread(b), emit.load(source, second, i), one)
+                emit.store(emit.builder.fadd(both, emit.load(target, to, i)) if adding else both, target, to, i)
 
-    def write(
-        emit: _Emitter, target: Any, to: Any, source: Any, a: Any, first: Any, b: Any, second: Any, count: Any
-    ) -> None:
-        with emit.loop(count) as i:
-            one = emit.builder.fmul(emit.spread(a), emit.load(source, first, i))
-            emit.store(emit.times_plus(emit.spread(b), emit.load(source, second, i), one), target, to, i)
+        return types.none(target, _INT, source, _FLOAT, _INT, _FLOAT, _INT, _INT), _code(write)
 
-    return types.none(target, _INT, source, _FLOAT, _INT, _FLOAT, _INT, _INT), _code(write)
+    return mix
+
+
+# target = a * one row of source + b * another, and target += that.
+mix, add_mix = _mixer(False), _mixer(True)
 
 
 @intrinsic

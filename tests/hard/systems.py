@@ -1,4 +1,4 @@
-"""Seeded hard models of each family that the Kalman filter runs, and their errors against `tests.precise`.
+"""Seeded hard models of each family that the Kalman filter runs, and their errors against `tests.hard.reference`.
 
 Each reference system is written here from the family's equations. `python -m benchmarks.precision` runs thousands.
 """
@@ -11,7 +11,7 @@ from scipy import linalg
 from core import models
 from core.data import Data
 from core.options import RunOptions
-from tests.precise import Precise, exact, mp
+from tests.hard.reference import Precise, exact, mp
 
 AHEAD = 3
 
@@ -202,10 +202,9 @@ def _moment_errors(estimates, rows, expected, least_sd):
     return np.max([np.abs(mean - expected[0]) / unit, np.abs(sd - right_sd) / unit])
 
 
-def errors(family, seed):
+def errors(family, rng):
     """How far one draw's outputs are from the reference's, by name. The log-likelihood's error is absolute."""
-    rng = np.random.default_rng(seed)
-    draw = FAMILIES[family](rng)
+    draw = family(rng)
     y, rows = _simulated(draw, rng), draw.rows
     names = tuple(draw.spec.get("series", ["y"]))
     data = Data(y[:rows], names, {name: column[:rows] for name, column in draw.inputs.items()})
