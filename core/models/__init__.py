@@ -25,6 +25,8 @@ FAMILIES = {
     "ets": "core.models.ets:FAMILY",
     "theta": "core.models.theta:FAMILY",
     "multiseasonal": "core.models.multiseasonal:FAMILY",
+    "croston": "core.models.sparse:CROSTON",
+    "tsb": "core.models.sparse:TSB",
     "ensemble": "core.models.ensemble:FAMILY",
     "auto": "core.models.auto:FAMILY",
     "arima": "core.models.arima:FAMILY",

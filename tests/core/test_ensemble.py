@@ -10,8 +10,8 @@ from core import models
 from core.data import Data
 from core.errors import DataError, ModelError, NumericalError
 from core.models.ensemble.blend import pool
-from core.models.ensemble.shapes import CensoredNormal, NegativeBinomial, SplitT
 from core.options import Outliers, RunOptions
+from core.shapes import CensoredNormal, NegativeBinomial, SplitT
 from tests.smoothing import SERIES, column, forecast, seasonal_walk
 
 CALIBRATION = {"steps": [1, 5], "factors": [1.0, 2.0], "disagreement": 1.5, "skew": 0.5}

@@ -95,11 +95,12 @@ def test_intervals_hold_on_seasonal_random_walks():
 
 def test_a_falling_positive_series_stays_at_or_above_zero():
     reply = ask(100 - 2.4 * np.arange(40) + np.random.default_rng(0).normal(size=40), 12, totals=[[1, 12]])
-    assert part(reply, "lower").min() == part(reply, "median").min() == 0
+    assert part(reply, "lower").min() == 0 < part(reply, "upper").min()
+    assert part(reply, "mean")[-1] < 0.2
     assert reply["totals"][0]["series"]["y"]["intervals"]["95"]["lower"] >= 0
 
 
-@pytest.mark.parametrize(("size", "distribution"), [(1, "negative_binomial"), (2.5, "censored_normal")])
+@pytest.mark.parametrize(("size", "distribution"), [(1, "hurdle_counts"), (2.5, "hurdle")])
 def test_intermittent_demand_keeps_its_rate(size, distribution):
     reply = ask(size * np.random.default_rng(0).poisson(0.3, 400), 5)
     assert reply["model"]["distribution"] == distribution

@@ -58,7 +58,7 @@ def test_growth_that_would_overflow_gives_way_to_additive_members():
     near, far = ask(y, 12)[0], ask(y, 100_000)[0]
     assert_allclose(medians(near)[-1], y[-1] * np.exp(0.08 * 12), rtol=0.15)
     assert all("transform" not in each["model"] for each in far["model"]["members"])
-    assert len(far["model"]["members"]) > 1 and y[-1] < medians(far)[-1] < 1e6 * y[-1]
+    assert len(far["model"]["members"]) > 1 and y[-1] < far["forecast"]["series"]["y"]["mean"][-1] < 1e6 * y[-1]
 
 
 def test_a_backtest_checks_members_up_to_its_horizon(monkeypatch):

@@ -19,7 +19,8 @@ def request(family, values, u, **fields):
 
 
 def test_every_family_has_an_example():
-    assert {example.spec["type"] for example in EXAMPLES.values()} | {"ensemble"} == set(FAMILIES)
+    """The models of sparse demand suit none of these data, and keep their promises in test_sparse.py."""
+    assert {example.spec["type"] for example in EXAMPLES.values()} | {"ensemble", "croston", "tsb"} == set(FAMILIES)
 
 
 @every_family

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import special
 
 from core.models.auto import calibration
+from core.models.auto.candidates import Fitted
 from core.models.auto.holdout import FREEDOM
+from core.models.auto.means import with_means
 from core.models.auto.selection import Selection
 from core.models.auto.task import Task
 from core.models.auto.traits import FEWEST_FOR_ALL
@@ -36,6 +38,8 @@ def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleS
             replace(_PLAIN, distribution="censored_normal") if selection.guessed and task.traits.nonnegative else _PLAIN
         )
     fits, holdout = [member.fitted for member in selection.members], selection.holdout
+    if all(each.fit.model.spec["type"] == "tsb" for each in fits):
+        return _sparse(fits)
     settings, level = calibration.plain(fits), float(np.nanmean(task.window.values))
     spec = replace(_PLAIN, distribution="student_t", degrees_of_freedom=FREEDOM)
     counts = task.traits.counts and np.nanmean(fits[0].run.errors ** 2) >= _LEAST_DISPERSION * level
@@ -53,7 +57,15 @@ def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleS
         settings = replace(settings, steps=steps, factors=factors)
     if transformed and spec.degrees_of_freedom:
         return replace(_PLAIN, calibration=_as_normal(settings, spec.degrees_of_freedom))
-    return replace(spec, calibration=settings)
+    spec = replace(spec, calibration=settings)
+    return replace(spec, calibration=with_means(task, selection, spec)) if task.traits.nonnegative else spec
+
+
+def _sparse(members: list[Fitted]) -> EnsembleSpec:
+    """The members' own distributions need no calibration, only a common shape."""
+    specs = [each.fit.model.spec for each in members]
+    settings = Calibration(size_variation=round(float(np.mean([each["size_variation"] for each in specs])), 4))
+    return replace(_PLAIN, distribution="hurdle_counts" if specs[0]["whole"] else "hurdle", calibration=settings)
 
 
 def _as_normal(settings: Calibration, freedom: float) -> Calibration:

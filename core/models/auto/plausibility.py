@@ -25,7 +25,10 @@ def absurdity(member: Fitted, task: Task) -> str | None:
     """Why a member cannot be trusted over all the rows and up to the horizon, if it cannot."""
     model, values = member.fit.model, task.traits.y[~np.isnan(task.traits.y)]
     rows = usable(model, task.data if task.shortened else task.window)
-    limit, future = _ABSURD * (np.ptp(values) or np.abs(values).max() or 1.0), _future(task, rows)
+    limit, future = (
+        _ABSURD * (np.ptp(values) or np.abs(values).max() or 1.0),
+        future_rows(task, rows, max(task.options.horizon, _LEAST_HORIZON)),
+    )
     try:
         run = model.run(rows, WITH_PREDICTIONS) if task.shortened else member.run
         centre, width = centre_and_width(model.forecast_series(run.state, future)[0])
@@ -47,10 +50,10 @@ def _room_to_grow(values: Array, lengths: Array) -> Array:
     return (1 + lengths) * max(growth, 1.0) ** np.minimum(lengths, _GROWTH_LENGTHS)
 
 
-def _future(task: Task, rows: Data) -> Data:
+def future_rows(task: Task, rows: Data, horizon: int) -> Data:
     """From the end of these rows to the horizon, at the usual spacing, and with each input at its last value."""
     trailing = task.data.first_row + len(task.data) - rows.first_row - len(rows)
-    count = trailing + max(task.options.horizon, _LEAST_HORIZON)
+    count = trailing + horizon
     columns = {name: task.data.inputs[name] for name in task.traits.inputs}
     future = rows.following(count, {name: np.full(count, each[~np.isnan(each)][-1]) for name, each in columns.items()})
     if rows.elapsed is None or len(rows) == 1:

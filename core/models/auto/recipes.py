@@ -38,6 +38,9 @@ _STEADY_TREND = {"alpha": {"lower": 0.2}, "beta": {"lower": 0.02, "upper": 0.2},
 _SLOW_TREND = {"alpha": _MOVING_LEVEL, "beta": {"upper": 0.1}, "phi": 0.95}
 # Budgets for a Kalman filter, in rows times states squared: over the rows fitted, and over all rows.
 _FIT_WORK, _RUN_WORK = 2e6, 1e8
+# The least gain of each member for sparse demand, times the number of values. Chosen inside the training parts of
+# monthly sales of spare parts, where equal weights beat weights by likelihood.
+_SPARSE_SPEEDS, _QUICKEST_SPARSE_GAIN = {"slow": 0.7, "steady": 3.5, "quick": 8.0}, 0.3
 _MOST_HARMONICS, _STATES_TO_COMPETE = 12, 18
 
 
@@ -52,7 +55,9 @@ def reasons(task: Task) -> list[str]:
     if task.data.elapsed is not None:
         found.append("Rows are unevenly spaced, so the level moves in continuous time.")
     elif traits.intermittent and not traits.periods:
-        found.append(f"{traits.zero_share:.0%} of values are zero, so their mean is smoothed with no trend.")
+        found.append(
+            f"{traits.zero_share:.0%} of values are zero, so the chance of a sale and its size are smoothed apart."
+        )
     elif traits.count >= FEWEST_FOR_ALL and traits.log_ratio < _SOME_LOGS:
         share = "all" if traits.log_ratio < _ALL_LOGS else "some"
         found.append(f"Changes grow with the level, so {share} members work on logs.")
@@ -66,7 +71,7 @@ def without_inputs(task: Task) -> Recipe:
     if window.elapsed is not None:
         return _in_continuous_time(traits, window.elapsed)
     if traits.intermittent and not traits.periods:
-        return _intermittent()
+        return _intermittent(traits.count)
     if traits.count < FEWEST_FOR_ALL:
         return {"simple smoothing": SIMPLE | {"alpha": _MOVING_LEVEL}, "theta": {"type": "theta", "seasonal": "none"}}
     members = _usual(traits, window)
@@ -81,7 +86,7 @@ def without_inputs(task: Task) -> Recipe:
     elif traits.periods and traits.count >= FEWEST_FOR_HOLDOUT:
         members[_SLOW_LEVEL] = _long_seasons(traits)[_SLOW_LEVEL]
     if traits.intermittent:
-        members["slow smoothing"] = _intermittent()["slow smoothing"]
+        members["slow smoothing"] = SIMPLE | {"alpha": {"lower": 0.02, "upper": 0.1}}
     if (components := _structural(task)) is not None:
         members["structural"] = components
     return members
@@ -107,13 +112,14 @@ def _scaled(spec: SpecDict, logs: bool) -> SpecDict:
     return {**spec, "transform": "log"} if logs else spec
 
 
-def _intermittent() -> Recipe:
-    """Smoothing every row, zeros too, is unbiased for the mean demand and notices when demand stops."""
-    return {
-        "slow smoothing": SIMPLE | {"alpha": {"lower": 0.02, "upper": 0.1}},
-        "quick smoothing": SIMPLE | {"alpha": {"lower": 0.1, "upper": 0.9}},
-        "fitted smoothing": SIMPLE,
-    }
+def _intermittent(count: int) -> Recipe:
+    """Unlike Croston's method, TSB is unbiased for the mean demand and notices when demand dies out."""
+    members: Recipe = {}
+    for name, speed in _SPARSE_SPEEDS.items():
+        least = min(speed / count, _QUICKEST_SPARSE_GAIN)
+        gain = {"lower": least, "upper": _QUICKEST_SPARSE_GAIN}
+        members[f"{name} tsb"] = {"type": "tsb", "alpha": gain, "beta": gain}
+    return members
 
 
 def _usual(traits: Traits, window: Data) -> Recipe:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Array
+from core.changes.zeros import trace
 from core.data import Data
 from core.errors import DataError, ModelError, Notice, listed, quoted
 from core.models.multiseasonal import MOST_SEASONAL_STATES
@@ -44,7 +45,7 @@ class Traits:
     periods     the seasons present, shortest first
     suggested   a short season of the calendar's that the data did not confirm; members may test it themselves
     log_ratio   the size of the steps on the log scale over their size as they are; inf where logs do not apply
-    zero_share  of the recent values
+    zero_share  of the recent values, with any trace that stands for none
     """
 
     y: Array
@@ -91,8 +92,10 @@ def describe(spec: AutoSpec, data: Data, burn: int) -> Traits:
     y, seen = values[rows[0] : rows[-1] + 1], values[rows]
     # The signs of a series that is already transformed say nothing of the data's.
     least = -np.inf if spec.transform else np.nanmin(values)
-    traits = Traits(y, len(rows), bool(least >= 0), bool(least > 0))
+    none = trace(seen)
+    traits = Traits(y, len(rows), bool(least >= 0), bool(least > none))
     if traits.nonnegative:
+        seen = np.where(seen > none, seen, 0.0)
         recent = seen[(seen > 0).argmax() :][-_RECENT_VALUES:]
         traits = replace(traits, zero_share=float(np.mean(recent == 0)))
         small = traits.often_zero or (np.median(recent) <= _SMALL_COUNT and len(recent) >= _VALUES_TO_TELL_COUNTS)

@@ -7,22 +7,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Array
+from core.checks import check_count
 from core.distributions import Distribution, Normal
 from core.errors import ModelError
-from core.models.ensemble.shapes import CensoredNormal, NegativeBinomial, Shape, SplitT
 from core.models.ensemble.spec import Calibration, EnsembleSpec
+from core.shapes import CensoredNormal, Hurdle, NegativeBinomial, Shape, SplitT
 
 # The chance that a normal variable falls more than one standard deviation under its mean.
 ONE_SD_BELOW = 0.15865525393145707
 # With a reference level, this share of the variance stays when the forecast is zero.
 _VARIANCE_AT_ZERO = 0.1
+# With its spread past this multiple of its mean, a distribution piles up at zero and its intervals shrink again.
+_MOST_VARIATION = 4.0
 # A member this many times wider than the median one knows next to nothing of that row.
 _UNINFORMED = 100.0
 
 
 def centre_and_width(member: Distribution) -> Array:
-    """(2, rows): the median, and half the central 68% interval, which every distribution has."""
-    if isinstance(member, Normal):
+    """(2, rows): the median, and half the central 68% interval, which every distribution has.
+
+    Those of sparse demand are often both zero, so it gives its mean and standard deviation.
+    """
+    if isinstance(member, Normal | Hurdle):
         return np.array([member.mean, member.sd])
     return np.array([member.quantile(0.5), (member.quantile(1 - ONE_SD_BELOW) - member.quantile(ONE_SD_BELOW)) / 2])
 
@@ -81,6 +87,8 @@ class Blend:
         self.calibration = spec.calibration or Calibration()
         if len(self.calibration.steps) != len(self.calibration.factors) or (np.diff(self.calibration.steps) <= 0).any():
             raise ModelError("steps must rise, and factors must have one entry for each.", ("model", "calibration"))
+        if (ratios := self.calibration.mean_ratios) is not None:
+            check_count(ratios, len(self.calibration.steps), "step", ("model", "calibration", "mean_ratios"))
 
     def pool(self, estimates: Sequence[Array] | Array) -> Pool:
         """From each member's (2, rows) centres and widths."""
@@ -98,18 +106,26 @@ class Blend:
     def shape(self, pooled: Pool, steps: Array, floored: bool) -> Shape:
         """The distribution `steps` rows after the last value."""
         spread = np.hypot(*self.spreads(pooled, steps))
-        centre = np.maximum(pooled.centre, 0.0) if floored else pooled.centre
+        centre = np.maximum(pooled.centre, self.calibration.least_centre or 0.0) if floored else pooled.centre
+        if floored and (self.calibration.least_centre or self.calibration.mean_ratios):
+            spread = np.minimum(spread, _MOST_VARIATION * centre)
         if floored and self.distribution == "negative_binomial":
             return NegativeBinomial(centre, spread)
         if floored and self.distribution == "censored_normal":
             return CensoredNormal(centre, spread)
-        if not (floored and self.calibration.skew):
+        if floored and self.distribution in ("hurdle", "hurdle_counts"):
+            variation = self.calibration.size_variation or 0.0
+            return Hurdle.matching(centre, spread, variation, whole=self.distribution == "hurdle_counts")
+        if not floored:
             return SplitT(centre, spread, spread, self.freedom, floored)
         lean = np.exp(
             self.calibration.skew * np.divide(spread, centre + spread, out=np.zeros(len(spread)), where=spread > 0)
         )
-        return SplitT(centre, spread / lean, spread * lean, self.freedom, floored)
+        leaning = SplitT(centre, spread / lean, spread * lean, self.freedom, floored)
+        if (ratios := self.calibration.mean_ratios) is None:
+            return leaning
+        return leaning.scaled_to(centre * np.interp(steps, self.calibration.steps, ratios))
 
     @property
     def floored(self) -> bool:
-        return self.nonnegative or self.distribution in ("negative_binomial", "censored_normal")
+        return self.nonnegative or self.distribution not in ("normal", "student_t")

@@ -14,6 +14,7 @@ from core.models.ensemble.blend import ONE_SD_BELOW, Blend, centre_and_width, po
 from core.models.ensemble.spec import EnsembleSpec
 from core.options import RunOptions
 from core.results import ModelState, Outlier, Parameter, Paths, Run, SavedState, Section
+from core.shapes import Hurdle
 from core.spec import Spec, filled
 from core.transforms.scales import scale_of
 
@@ -131,7 +132,7 @@ class Ensemble(Model):
             return Paths((np.maximum(drawn, 0.0) if self.blend.floored else drawn)[:, :, None])
         forecasts, steps = self._forecasts(state, rows), _steps(state, rows)
         for i, forecast in enumerate(forecasts):
-            drawn[chosen == i] = _scores(drawn[chosen == i], forecast)
+            drawn[chosen == i] = _scores(drawn[chosen == i], forecast, rng)
         pooled = self.blend.pool([centre_and_width(forecast) for forecast in forecasts])
         own, disagreement = self.blend.spreads(pooled, steps)
         # Which member is right does not change along a path, so the disagreement takes one draw a path.
@@ -139,12 +140,6 @@ class Ensemble(Model):
         scores = np.cos(angle) * drawn + np.sin(angle) * rng.standard_normal((paths, 1))
         shape = self.blend.shape(pooled, steps, self.blend.floored and not state.negative)
         return Paths(shape.draws(scores, rng)[:, :, None])
-
-    def totals(self, state: State, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
-        totals = super().totals(state, future, spans)
-        means = self.forecast_series(state, future)[0].mean
-        totals[self.series_names[0]].mean = np.array([means[start:stop].sum() for start, stop in spans])
-        return totals
 
     def parameters(self, state: State) -> dict[str, Parameter]:
         return by_member([member.parameters(part) for member, part in zip(self.members, state.members, strict=True)])
@@ -218,8 +213,10 @@ def _until_overflow(member: Model, state: ModelState, future: Data) -> Array:
     return estimates
 
 
-def _scores(draws: Array, forecast: Distribution) -> Array:
+def _scores(draws: Array, forecast: Distribution, rng: np.random.Generator) -> Array:
     """Draws as standard normal scores, exactly so if the forecast is normal or a shifted lognormal."""
+    if isinstance(forecast, Hurdle):  # its steps are all but independent, and its zeros have no score
+        return rng.standard_normal(draws.shape)
     low, middle, high = (forecast.quantile(p) for p in (ONE_SD_BELOW, 0.5, 1 - ONE_SD_BELOW))
     with np.errstate(divide="ignore", invalid="ignore"):
         bend = np.log((high - middle) / (middle - low))

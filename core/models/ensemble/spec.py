@@ -9,6 +9,7 @@ from core.errors import Path, relocated
 from core.spec import Names, Spec, SpecDict
 
 Combination = Literal["mean", "median", "trimmed_mean"]
+ShapeName = Literal["normal", "student_t", "negative_binomial", "censored_normal", "hurdle", "hurdle_counts"]
 
 
 def _nested(written: SpecDict, path: Path) -> Spec:
@@ -30,6 +31,9 @@ class Calibration:
     disagreement: float = 1.0
     skew: float = 0.0
     reference_level: float | None = None
+    mean_ratios: tuple[float, ...] | None = None
+    least_centre: float | None = None
+    size_variation: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +42,7 @@ class EnsembleSpec(Spec):
     members: tuple[Member, ...] | None = None
     combination: Combination | None = None
     nonnegative: bool | None = None
-    distribution: Literal["normal", "student_t", "negative_binomial", "censored_normal"] | None = None
+    distribution: ShapeName | None = None
     degrees_of_freedom: float | None = None
     calibration: Calibration | None = None
     by_series: Mapping[str, Annotated[Spec, _nested]] | None = None

@@ -44,6 +44,12 @@ class EnsembleCalibration(Schema):
     """For a non-negative series, how far intervals lean upwards as the spread nears the size of the forecast."""
     reference_level: Annotated[Number, Field(gt=0)] | None = None
     """If given, variance grows with the forecast, as it does for counts, and equals the members' at this level."""
+    mean_ratios: list[Annotated[Number, Field(gt=0, le=1e6)]] | None = Field(None, min_length=1, max_length=1000)
+    """If given, a non-negative forecast's mean is its centre times these at `steps`, however wide it is."""
+    least_centre: Annotated[Number, Field(ge=0)] | None = None
+    """For a non-negative series, the centre is never below this, so that the forecast keeps a spread. Default: 0."""
+    size_variation: Moderate | None = None
+    """For the hurdle distributions, the standard deviation of a sale's size over its mean. Default: 0."""
 
 
 class SeriesEnsemble(UnivariateSpec):
@@ -55,8 +61,10 @@ class SeriesEnsemble(UnivariateSpec):
     """The models to combine."""
     combination: Literal["mean", "median", "trimmed_mean"] | None = None
     """How the members' medians and spreads are combined. Default: mean. A trimmed mean drops the least and greatest."""
-    distribution: Literal["normal", "student_t", "negative_binomial", "censored_normal"] | None = None
-    """The forecast's shape. Default: normal. The last two are for counts and intermittent demand."""
+    distribution: (
+        Literal["normal", "student_t", "negative_binomial", "censored_normal", "hurdle", "hurdle_counts"] | None
+    ) = None
+    """The forecast's shape. Default: normal. The last four are for counts and intermittent demand."""
     degrees_of_freedom: Annotated[Number, Field(gt=2, le=1e6)] | None = None
     """Those of the student_t distribution."""
     nonnegative: bool | None = None

@@ -5,6 +5,7 @@ from service.schemas.models.dhr import DhrSpec
 from service.schemas.models.ets import EtsSpec
 from service.schemas.models.multiseasonal import MultiseasonalSpec
 from service.schemas.models.regression import LocalTrendSpec, RegressionSpec
+from service.schemas.models.sparse import CrostonSpec, TsbSpec
 from service.schemas.models.state_space import StateSpaceSpec
 from service.schemas.models.structural import StructuralSpec
 from service.schemas.models.theta import ThetaSpec
@@ -19,4 +20,6 @@ SingleModelSpec = (
     | EtsSpec
     | ThetaSpec
     | MultiseasonalSpec
+    | CrostonSpec
+    | TsbSpec
 )

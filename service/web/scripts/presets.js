@@ -57,6 +57,16 @@ export const PRESETS = {
     hint: "Smoothing with half the long-run slope. Hard to beat on short series.",
     spec: ({ period }) => ({ type: "theta", ...wholePeriod(period) }),
   },
+  tsb: {
+    label: "Sparse demand (TSB)",
+    hint: "The chance of a sale and its size, smoothed apart. It notices when demand dies out.",
+    spec: () => ({ type: "tsb" }),
+  },
+  croston: {
+    label: "Sparse demand (Croston)",
+    hint: "The time between sales and their size, smoothed at each sale.",
+    spec: () => ({ type: "croston" }),
+  },
   dhr: {
     label: "Harmonic regression",
     hint: "A trend and waves of changing size, fitted to the spectrum.",

@@ -1,4 +1,4 @@
-"""The distributions of an ensemble's forecasts. Each can turn standard normal scores into its own draws."""
+"""Forecast distributions other than the normal. Each can turn standard normal scores into its own draws."""
 
 import math
 from abc import abstractmethod
@@ -11,6 +11,7 @@ from core.arrays import Array
 from core.distributions import Distribution, Normal
 
 _COUNTS_LISTED = 12
+_LEAST_VARIATION = 1e-3
 
 
 class Shape(Distribution):
@@ -59,6 +60,11 @@ class SplitT(Shape):
         density[at_floor] = np.log(special.stdtr(self.freedom, scores[at_floor]))
         return density
 
+    def scaled_to(self, mean: Array) -> "SplitT":
+        """The same shape, stretched about zero until it has this mean."""
+        factor = np.divide(mean, self.mean, out=np.ones(len(mean)), where=self.mean > 0)
+        return SplitT(factor * self.centre, factor * self.below, factor * self.above, self.freedom, self.floor == 0)
+
     def plainest(self) -> Distribution:
         return Normal(self.centre, self.above) if self.median is None and self.freedom == math.inf else self
 
@@ -89,12 +95,12 @@ class NegativeBinomial(Shape):
         self.median = self.quantile(0.5)
 
     def quantile(self, probability: float) -> Array:
-        return self._least_count(np.full(len(self.mean), probability), 1)
+        return self.least_count(np.full(len(self.mean), probability), 1)
 
     def draws(self, scores: Array, rng: np.random.Generator) -> Array:
-        return self._least_count(special.ndtr(np.minimum(scores, 7.0)), _COUNTS_LISTED)
+        return self.least_count(special.ndtr(np.minimum(scores, 7.0)), _COUNTS_LISTED)
 
-    def _least_count(self, chance: Array, listed: int) -> Array:
+    def least_count(self, chance: Array, listed: int) -> Array:
         """The least count whose cumulative chance reaches `chance`.
 
         The first `listed` counts are tried in turn, once for all paths. The rest is bisection under Cantelli's bound.
@@ -155,3 +161,57 @@ def _censoring_table() -> tuple[Array, Array, Array]:
     means = offsets * chance + height
     spreads = np.sqrt(chance + offsets * means - means**2)
     return np.log(means / spreads), offsets, spreads
+
+
+class Hurdle(Shape):
+    """Zero, or with this `chance` an amount whose mean is `size` and whose `variation` is its sd over that.
+
+    Amounts follow a gamma distribution, or if they are `whole` are one more than a negative binomial.
+    """
+
+    def __init__(self, chance: Array, size: Array, variation: float, whole: bool) -> None:
+        self.chance, self.size, self.whole = chance, np.maximum(size, 1.0) if whole else size, whole
+        self.shape = max(variation, _LEAST_VARIATION) ** -2
+        spread = self._extra_units(self.size).sd if whole else self.size / math.sqrt(self.shape)
+        self.mean = chance * self.size
+        self.sd = np.sqrt(chance * (spread**2 + (1 - chance) * self.size**2))
+        self.median = self.quantile(0.5)
+
+    @staticmethod
+    def matching(mean: Array, sd: Array, variation: float, whole: bool) -> "Hurdle":
+        """The one with this mean, and this standard deviation as nearly as the amounts allow."""
+        ratio = np.divide(sd**2 + mean**2, mean, out=np.ones(len(mean)), where=mean != 0)
+        size = ratio / (1 + variation**2)
+        if whole:  # the extra units vary at least as a Poisson's do
+            size = np.maximum(np.minimum(size, (ratio - 1 + np.hypot(ratio - 1, 2.0)) / 2), 1.0)
+        size = np.maximum(size, mean)
+        return Hurdle(mean / size, size, variation, whole)
+
+    def quantile(self, probability: float) -> Array:
+        return self.inverse(np.full(len(self.mean), probability))
+
+    def draws(self, scores: Array, rng: np.random.Generator) -> Array:
+        return self.inverse(special.ndtr(np.minimum(scores, 7.0)))
+
+    def inverse(self, probabilities: Array) -> Array:
+        """The quantiles at (..., rows) probabilities."""
+        chance, size = (np.broadcast_to(each, probabilities.shape) for each in (self.chance, self.size))
+        values, sold = 0.0 * size, probabilities > 1 - chance
+        within, size = 1 - (1 - probabilities[sold]) / chance[sold], size[sold]
+        if self.whole:
+            values[sold] = 1 + self._extra_units(size).least_count(within, _COUNTS_LISTED)
+        else:
+            values[sold] = size / self.shape * special.gammaincinv(self.shape, within)
+        return values
+
+    def log_density(self, values: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.whole:
+                amount = self._extra_units(self.size).log_density(np.maximum(values - 1, 0.0))
+            else:
+                scaled = self.shape * values / self.size
+                amount = self.shape * np.log(scaled) - scaled - np.log(values) - special.gammaln(self.shape)
+            return np.where(values > 0, np.log(self.chance) + amount, np.log1p(-self.chance))
+
+    def _extra_units(self, size: Array) -> NegativeBinomial:
+        return NegativeBinomial(size - 1, size / math.sqrt(self.shape))

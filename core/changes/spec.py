@@ -1,0 +1,56 @@
+"""A change in a series, and the rule that watches later rows for more."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["spike", "shift", "episode", "launch", "stop"]
+
+
+@dataclass(frozen=True)
+class Change:
+    """Rows count from the first of the whole series.
+
+    last_index  the last row of a spike or episode; for a shift, the last unsettled row before the new level
+    size        in the data's units, and `relative` the same as a share of the level without the change
+    multiplies  whether a shift scales the series by 1 + `relative`, or adds `size`
+    period      a shift of one step of a season holds only at every so many rows
+    """
+
+    kind: Kind
+    index: int
+    last_index: int | None = None
+    size: float | None = None
+    relative: float | None = None
+    multiplies: bool | None = None
+    period: int | None = None
+
+    @property
+    def passing(self) -> bool:
+        return self.kind in ("spike", "episode")
+
+    @property
+    def unsettled(self) -> range:
+        """The rows that say nothing of the pattern, and so count as missing."""
+        last = self.index - (not self.passing) if self.last_index is None else self.last_index
+        return range(self.index, last + 1)
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """From row `start`, a value over `threshold` standard deviations from its prediction is held back.
+
+    So many of them in a row, alike, are a shift: `shift_rows`, or `stop_rows` if they are zeros. So are
+    `shift_cycles` at one step of a season of `period` rows. With no threshold only a stop's end is watched for.
+    """
+
+    start: int
+    threshold: float | None = None
+    shift_rows: int = 3
+    stop_rows: int = 3
+    multiplies: bool = False
+    period: int | None = None
+    shift_cycles: int = 3
+
+
+def passing(index: int, last_index: int, size: float | None = None, relative: float | None = None) -> Change:
+    return Change("spike" if index == last_index else "episode", index, last_index, size, relative)
