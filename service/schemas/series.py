@@ -102,6 +102,9 @@ class Series(Schema):
     """For a log of sales or readings: each row goes to the step of `frequency` that contains its time, by the local
     clock, and a step's values are merged like this. An empty step is 0 for `sum` and `count`, and else missing.
     Inputs are averaged."""
+    until: Stamp | None = None
+    """With `resample`, the time that the log runs to, written like `time`. Steps up to it with no rows are empty, as
+    when a product has not sold of late. Omitted, the log ends with its last row."""
     trim: bool = False
     """Leave out last rows that have no values, and a first or last resampled step that the data do not fill. The
     forecast then follows the last value. The inputs of the rows left out serve as `future.inputs`, if none are

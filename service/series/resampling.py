@@ -3,13 +3,14 @@
 A checkpoint's open step, which later rows may still add to, joins the log as its first row.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array, Integers, Mask
 from core.data import Data
-from core.errors import DataError, Notice, counted
+from core.errors import DataError, Notice, counted, relocated
 from service.schemas.series import OpenStep, Position, Resample, Series, Tally
 from service.series.merging import merge
 from service.timeaxis import saving
@@ -18,7 +19,7 @@ from service.timeaxis.axes import Axis, GridAxis, time_at
 from service.timeaxis.placing import Log
 
 _ADDITIVE = ("sum", "count")
-_PATH = ("series", "resample")
+_PATH, _UNTIL = ("series", "resample"), ("series", "until")
 
 
 class Resampled(NamedTuple):
@@ -32,6 +33,8 @@ def method_of(series: Series | None, after: Position | None) -> Resample | None:
     """How new rows are resampled, if they are. `series` is None for a bare array of values."""
     kept = after.open_step.resample if after and after.open_step else None
     method = (series and series.resample) or kept
+    if method is None and series and series.until is not None:
+        raise DataError("Only a log has a time that it runs to. Give `resample`, or leave this out.", _UNTIL)
     if method is None:
         return None
     if kept and method != kept:
@@ -49,17 +52,23 @@ def resample(
 ) -> Resampled:
     """`sent` has the rows as they came. The result starts a row before them if they add to a step that was run."""
     kept = after.open_step if after else None
-    log = arrange_log(series, sent.values, before, sent.first_row, saving.latest(kept, sent.first_row), most_rows)
+    count, (series, sent) = len(sent), _with_until(series, sent, method)
+    with relocated(("series", "time", count), _UNTIL):
+        log = arrange_log(series, sent.values, before, sent.first_row, saving.latest(kept, sent.first_row), most_rows)
+    until = np.pad(log.sent.rows == count, (log.known, 0))
     width, steps = len(sent.names), log.steps
     rows, weights = _rows(sent, log, kept)
-    valued = weights[:, :width].sum(axis=1) > 0
+    valued = (weights[:, :width].sum(axis=1) > 0) | until
     valued[0] |= bool(after) or not valued.any()
     last = int(np.flatnonzero(valued)[-1])
+    if (steps[until] < steps[last]).any():
+        raise DataError("The log has values after this time. Give the time at which it ends.", _UNTIL)
     values, counts = merge(rows[:, :width], steps, steps[-1] + 1, method, weights[:, :width])
     inputs, input_counts = merge(rows[:, width:], steps, steps[-1] + 1, "mean", weights[:, width:])
 
     coverage = log.coverage(valued)
-    filled_within = kept.filled_within if kept else coverage.usual(coverage.tails[:-1])
+    ending = replace(coverage, pause=0) if until.any() else coverage  # A known end is no chance silence.
+    filled_within = kept.filled_within if kept else ending.usual(coverage.tails[:-1])
     latest, open_step = last if series.trim else len(steps) - 1, kept
     if latest >= log.known:
         open_step = OpenStep(
@@ -73,7 +82,8 @@ def resample(
     # The checkpoint's last step is run again only if rows were added to it.
     revised = log.first_row < sent.first_row and steps[1] == 0 and latest >= log.known
     skipped = int(log.first_row < sent.first_row and not revised)
-    warnings = [*log.sent.warnings, *_fill_empty(values, inputs, log, steps[last], method)]
+    empty = np.bincount(steps[~until], minlength=len(values))[: steps[last] + 1] == 0
+    warnings = [*log.sent.warnings, *_fill_empty(values, inputs, empty, log, method)]
     if revised:
         message = f"Rows were added to the step at {log.step_time(0)}, so the results start with that step again."
         warnings.append(Notice("step_revised", message))
@@ -91,6 +101,16 @@ def resample(
     named = dict(zip(sent.inputs, table[:, width:].T, strict=True))
     data = Data(table[:, :width], sent.names, named, first_row, periods=log.axis.periods)
     return Resampled(data, log.axis, tuple(warnings), open_step)
+
+
+def _with_until(series: Series, sent: Data, method: Resample) -> tuple[Series, Data]:
+    """`until` is one more row, which adds nothing to its step."""
+    if series.until is None or series.time is None or len(series.time) != len(sent):
+        return series, sent
+    values = np.pad(sent.values, ((0, 1), (0, 0)), constant_values=0 if method == "sum" else np.nan)
+    inputs = {name: np.append(column, np.nan) for name, column in sent.inputs.items()}
+    longer = series.model_copy(update={"time": [*series.time, series.until]})
+    return longer, replace(sent, values=values, inputs=inputs)
 
 
 def _rows(sent: Data, log: Log, kept: OpenStep | None) -> tuple[Array, Integers]:
@@ -113,10 +133,9 @@ def _tallies(values: Array, counts: Integers, step: int) -> list[Tally]:
     return [Tally(value=value if count else None, count=count) for value, count in pairs]
 
 
-def _fill_empty(values: Array, inputs: Array, log: Log, last_valued: int, method: Resample) -> list[Notice]:
+def _fill_empty(values: Array, inputs: Array, empty: Mask, log: Log, method: Resample) -> list[Notice]:
     """Nothing was sold in a step with no rows, and its inputs stay put. After the last value, nothing is known."""
-    values[last_valued + 1 :] = np.nan
-    empty: Mask = np.bincount(log.steps)[: last_valued + 1] == 0
+    values[len(empty) :] = np.nan
     if not empty.any():
         return []
     steps, outcome = np.flatnonzero(empty), "missing"

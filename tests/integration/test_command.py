@@ -103,6 +103,12 @@ def test_the_advice_for_a_log_works_and_its_step_alone_is_enough(forecast):
     assert forecasts(forecast(text, *advice, "--no-trim", "--format", "csv")[1]) == [(None, "2024-03-12T00:00", 1)]
 
 
+def test_a_product_with_no_recent_sales_is_forecast_from_the_end_of_the_log(forecast):
+    text = "day,item,sold\n2024-03-01,old,5\n2024-03-01,new,1\n2024-03-02,old,4\n2024-03-05,new,2\n2024-03-05,new,6\n"
+    output = forecast(text, "--id", "item", "--frequency", "P1D", "--resample", "sum", "--format", "csv")[1]
+    assert forecasts(output) == [("old", "2024-03-06", 0), ("new", "2024-03-06", 8)]
+
+
 def test_each_column_is_forecast_from_its_last_value(forecast):
     text = WIDE + "2024-04,5,\n2024-05,,\n"
     assert forecasts(forecast(text, "--format", "csv")[1]) == [(None, "2024-05", 5), (None, "2024-04", 20)]

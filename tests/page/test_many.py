@@ -45,6 +45,13 @@ def test_a_log_is_summed_by_day_unasked_and_by_any_step_on_request(visit):
     assert fitted_values(user.settle()) == [6] * 21 + [1]
 
 
+def test_a_product_with_no_recent_sales_runs_to_the_end_of_the_log(visit):
+    rows = [[f"2024-03-{day:02}", "old" if day < 6 else "new", 1] for day in range(1, 10) for _ in range(3)]
+    user = visit().settle().upload(table(["day", "item", "sold"], rows))
+    user.page.get_by_text("How the file is read").click()
+    assert fitted_values(user.choose("Split into series by", "item")) == [3] * 5 + [0] * 4
+
+
 def test_rows_typed_in_advance_do_not_delay_the_forecast(visit):
     rows = [[f"2024-{month:02}", value if month < 10 else ""] for month, value in enumerate(VALUES, 1)]
     user = visit().settle().upload(table(["month", "sales"], rows))

@@ -112,6 +112,17 @@ def test_a_step_with_no_rows_is_zero_and_one_with_no_values_is_missing():
     assert codes(result) == ["gaps_filled"]
 
 
+@pytest.mark.parametrize(("method", "steps"), [("sum", [5, 0, 0]), ("count", [2, 0, 0]), ("max", [3, np.nan, np.nan])])
+def test_a_log_runs_on_until_its_known_end(method, steps):
+    fields = {"values": [2, 3], "inputs": {"price": [4, 6]}, "frequency": "P1W", "resample": method}
+    result = prepared(["2024-01-02", "2024-01-07"], until="2024-01-21", **fields)
+    assert_array_equal(column(result), steps)
+    assert (result.data.inputs["price"][-1] == 5, codes(result)) == (method != "max", ["gaps_filled"])
+    assert codes(prepared(["2024-01-02", "2024-01-07"], until="2024-01-16", **fields))[-1] == "partial_step"
+    later = prepared(["2024-01-21"], values=[9], inputs={"price": [1]}, after=stored(result))
+    assert (later.data.first_row, column(later).tolist()) == (2, [1 if method == "count" else 9])
+
+
 def shop_log(rng, until):
     """Twenty days of sales from 8:00 to 20:00, or 16:00 on Sundays. The last day is logged `until` an hour."""
     closing = [16 if day % 7 == 6 else 20 for day in range(19)] + [until]
@@ -176,6 +187,9 @@ def test_trimmed_rows_give_the_future_inputs():
     [
         ({"frequency": None}, "frequency"),
         ({"frequency": "PT1H"}, "frequency"),
+        ({"until": "2024-01-01"}, "until"),
+        ({"until": "soon"}, "until"),
+        ({"until": "2024-01-09", "resample": None}, "until"),
         ({"duplicates": "sum"}, "duplicates"),
         ({"spacing": "irregular"}, "spacing"),
         ({"time": None, "start": "2024-01-01"}, "time"),

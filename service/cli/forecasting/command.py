@@ -11,7 +11,7 @@ from tqdm import tqdm
 from core.errors import listed
 from service.cli.forecasting import Json
 from service.cli.forecasting.engines import Local, Remote
-from service.cli.forecasting.items import Item, items_of
+from service.cli.forecasting.items import Item, end_of_log, items_of
 from service.cli.forecasting.messages import CommandError, advised, explained, say, say_warnings
 from service.cli.forecasting.writing import write
 from statecast.encoding import encode
@@ -69,6 +69,7 @@ def _read(engine: Local | Remote, body: bytes, arguments: argparse.Namespace) ->
 
 
 def _run(engine: Local | Remote, items: list[Item], axis: Json, request: Json) -> list[Json]:
+    axis = axis | end_of_log(items) if axis.get("resample") in ("sum", "count") else axis
     batch = [{"id": item.id, "series": item.series | axis} for item in items]
     # With disable=None the bar shows only on a terminal. Its monitor would be a thread, and rule out a fork.
     tqdm.monitor_interval, hidden = 0, None if len(items) > 1 else True

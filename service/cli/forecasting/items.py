@@ -32,6 +32,19 @@ def items_of(table: Json, model: Json | None) -> Iterator[Item]:
             yield Item(label[:_LONGEST_ID], series, group["id"], group["lines"])
 
 
+def end_of_log(items: list[Item]) -> Json:
+    """The ids of one log all run to its last value: one with no rows of late has sold nothing."""
+    times = (
+        time
+        for item in items
+        if item.group is not None and "time" in item.series
+        for column in item.series["values"].values()
+        for time, value in zip(item.series["time"], column, strict=True)
+        if value is not None
+    )
+    return {"until": max(times, default=None)}
+
+
 def _is_multivariate(model: Json | None) -> bool:
     try:
         spec: object = model and TypeAdapter(ModelSpec).validate_python(model)

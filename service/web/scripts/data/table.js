@@ -36,12 +36,21 @@ async function readAndSplit(body, options, signal) {
   return { ...table, warnings: table.warnings.filter(({ code }) => code !== "possible_id") };
 }
 
+/** The ids of one log all run to its last value: one with no rows of late has sold nothing. */
+function endOfLog(table) {
+  const valued = ({ series: { time = [], values } }) =>
+    time.filter((_, row) => Object.values(values).some((column) => column[row] !== null));
+  const later = (latest, time) => (latest >= time ? latest : time);
+  return (table.end ??= table.groups.flatMap(valued).reduce(later, undefined));
+}
+
 /** The chosen columns as {series, lines}. `axis` has the other fields, where `time: undefined` drops the times. */
 export function select(table, { group, names, inputs }, axis) {
   const { series, lines } = table.groups?.[group] ?? table;
   const columns = (chosen) => Object.fromEntries(chosen.map((name) => [name, series.values[name]]));
   // With inputs, the last rows that have no values are the future.
   const withInputs = inputs.length > 0 && { inputs: columns(inputs), trim: true };
-  const fields = Object.entries({ time: series.time, values: columns(names), ...axis, ...withInputs });
+  const until = table.groups && ["sum", "count"].includes(axis.resample) ? endOfLog(table) : undefined;
+  const fields = Object.entries({ time: series.time, values: columns(names), ...axis, until, ...withInputs });
   return { series: Object.fromEntries(fields.filter(([, value]) => value !== undefined)), lines };
 }
