@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from service.schemas.base import Name, Schema
 from service.schemas.notices import ResponseWarning
@@ -10,6 +10,13 @@ from service.schemas.series import Series
 
 ColumnKind = Literal["time", "number", "date", "clock", "calendar", "index", "id", "label", "boolean", "text", "empty"]
 FileLayout = Literal["columns", "rows", "grid"]
+_OneOrMore = Annotated[
+    list[Name],
+    BeforeValidator(
+        lambda given: [given] if isinstance(given, str) else given or [],
+        json_schema_input_type=Name | list[Name] | None,
+    ),
+]
 
 
 class ReadOptions(Schema):
@@ -25,7 +32,7 @@ class ReadOptions(Schema):
     """A column to return as a series; repeatable. Omitted, every numeric column with no other use."""
     inputs: list[Name] = Field(default=[])
     """A column to return as an input; repeatable."""
-    id: Name | Annotated[list[Name], Field(max_length=8)] | None = None
+    id: _OneOrMore = Field(default=[], max_length=8)
     """In a long table, the column that says which series a row belongs to. Repeat it where that takes several, such
     as a store and an item. The reply then has `groups`."""
     sheet: Name | None = None
@@ -47,10 +54,6 @@ class ReadOptions(Schema):
     """The encoding of a text file that is neither Unicode nor Windows-1252, such as `cp1251` or `gbk`."""
     lines: bool = False
     """Whether to give the file's line number for each row of a series."""
-
-    @property
-    def ids(self) -> list[str]:
-        return [self.id] if isinstance(self.id, str) else self.id or []
 
 
 class FileColumn(Schema):

@@ -12,6 +12,7 @@ from service.settings import Settings
 from service.timeaxis.shapes import Texts
 
 WHITESPACE = " "
+LINED_UP = "# "  # Begins a commented header that was cut by position, where a # is no word of its own
 MOST_COLUMNS = 16_384
 SPARE_ROWS = 1000  # For titles and notes
 EDGE = 3 * SPARE_ROWS  # A long file keeps so many rows at each end out of its bulk, to show the table's form.

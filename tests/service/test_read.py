@@ -183,7 +183,7 @@ def test_a_time_in_several_columns(file):
         (",0\n0,5\n1,7\n", {"0": [5, 7]}),
         ("time,size\n5,1\n2,1\n9,2\n3,4\n7,1\n", {"time": [5, 2, 9, 3, 7], "size": [1, 1, 2, 4, 1]}),
         ("site,v\n,-\nx,1\nx,2\n", {"v": [1, 2]}),
-        ("when,v\nMon Jan 15 10:00:00 2024,1\nMon Jan 15 11:00:00 2024,2\n", {"v": [1, 2]}),
+        ("when,v\nWinter of 2023,1\nSpring of 2024,2\n", {"v": [1, 2]}),
         ("a,a\n1,2\n3,4\n", {"a": [1, 3], "a_2": [2, 4]}),
         ("site,v\nx,NA\nx,2\nx,3\nx,4\nx,NA\n", {"v": [None, 2, 3, 4, None]}),
     ],

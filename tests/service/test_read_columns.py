@@ -22,6 +22,7 @@ DAYS = [f"2024-01-{day:02}" for day in range(1, 13)]
         (["8200", "9999", "9100"], [8200, 9999, 9100], None),
         (["-1200", "-999", "650"], [-1200, -999, 650], None),
         (["49.99", "99.99", "79.99"], [49.99, 99.99, 79.99], None),
+        (["9.99", "19.99", "999.99", "999.99", "29", "-99", "49"], [9.99, 19.99, 999.99, 999.99, 29, -99, 49], None),
         (["1", "unavailable", "Not available"], [1, None, None], None),
         (["<1", "< 0.5", "3", ">100"], [0.5, 0.25, 3, 100], "bounds_replaced"),
         (["0.25", "T", "0"], [0.25, 0, 0], "bounds_replaced"),
@@ -75,6 +76,10 @@ def test_codes_are_given_or_turned_off():
         (["2024-11-03 01:30 EDT", "2024-11-03 01:30 EST"], ["2024-11-03T01:30-04:00", "2024-11-03T01:30-05:00"]),
         (["2024-03-31 00:30 GMT", "2024-03-31 02:30 BST"], ["2024-03-31T00:30+00:00", "2024-03-31T02:30+01:00"]),
         (["1/30/2024 1:00 PM PST", "1/30/2024 2:00 PM PST"], ["2024-01-30T13:00-08:00", "2024-01-30T14:00-08:00"]),
+        (
+            ["Tue Jan 30 10:00:00 EST 2024", "Tue Jan 30 11:00:00 EST 2024"],
+            [f"2024-01-30T{h}:00:00-05:00" for h in (10, 11)],
+        ),
         (["2024-01-30 10:00 IST", "2024-01-30 11:00 IST"], ["2024-01-30T10:00", "2024-01-30T11:00"]),
         (["2024-01-30 10:00 +0100 CET", "2024-01-30 11:00 +0100 CET"], [f"2024-01-30T{h}:00+01:00" for h in (10, 11)]),
     ],
@@ -106,6 +111,9 @@ def beside_sales(name, cells):
         ("Bureau station number", ["066062"] * 12),
         ("LATITUDE", [52.5] * 12),
         ("Order No", range(1001, 1025, 2)),
+        ("Invoice", range(1001, 1025, 2)),
+        ("STAID", [1] * 12),
+        ("close_time", range(1704153599, 1704153599 + 12 * 86400, 86400)),
         ("QN_3", [10] * 9 + [3] * 3),
         ("Quality code", [1, 5, 1] * 4),
         ("Interval", ["60min"] * 12),
@@ -128,6 +136,9 @@ def test_labels_are_values_only_on_request(name, cells):
         ("Number of orders", range(40, 52)),
         ("Meter", range(55501234, 55501354, 10)),
         ("Air quality", range(40, 52)),
+        ("Sleep quality", [1, 3, 2] * 4),
+        ("altitude", [4, 5, 4] * 4),
+        ("order", [2010, 1990, 2005] * 4),
         ("Lines of code", range(40, 52)),
         ("Store", range(40, 52)),
         ("Zone 1", [21] * 12),
@@ -155,6 +166,7 @@ def long_table(header, *blocks):
         (long_table(["Store"], ([1], DAYS), ([2], DAYS)), ["Store"]),
         (long_table(["Store", "Dept"], *(([s, d], DAYS) for s in (1, 2) for d in (1, 2))), ["Store", "Dept"]),
         (long_table(["product"], (["a"], DAYS[::2]), (["b"], DAYS[::3]), (["c"], DAYS[:5])), ["product"]),
+        (long_table(["entity_id"], (["a"], [DAYS[at] for at in (0, 1, 5, 11)]), (["b"], DAYS[2:5:2])), ["entity_id"]),
         (long_table(["season"], (["wet"], DAYS[:6]), (["dry"], DAYS[6:])), None),
         (long_table(["status_cd"], (["A"], DAYS[:9]), (["P"], DAYS[9:])), None),
         (long_table(["store"], (["a"], DAYS)), None),
@@ -198,3 +210,22 @@ def test_each_row_has_its_line_on_request():
     file = 'Title\n\nshop,date,v,note\na,2024-01-01,1,"two\nlines"\n# moved\nb,2024-01-01,2,\na,2024-01-02,3,\n'
     assert read(file, lines=True)["lines"] == [4, 7, 8]
     assert [group["lines"] for group in read(file, id="shop", lines=True)["groups"]] == [[4, 8], [7]]
+
+
+SEASONS = ["DJF", "JFM", "FMA", "MAM", "AMJ", "MJJ"]
+
+
+@pytest.mark.parametrize(
+    ("file", "first", "last"),
+    [
+        (lines(["SEAS", "YR", "v"], *([season, 1950, 0.5] for season in SEASONS)), "1950-01", "1950-06"),
+        (lines(["year_nu", "month_nu", "v"], [2020, 12, 0.5], [2021, 1, 0.5]), "2020-12", "2021-01"),
+        (lines(["", "v"], *([f"{y}{m:02}", 0.5] for y in (1927, 1928) for m in range(1, 13))), "1927-01", "1928-12"),
+        (lines(["Start", "v"], *([45352 + day, 0.5] for day in range(6))), "2024-03-01", "2024-03-06"),
+        (lines(*([1704067200 + 60 * row, 0.5] for row in range(4))), 1704067200, 1704067380),
+        (lines(*([1974, 5, day, 0.5] for day in range(1, 30, 7))), "1974-05-01", "1974-05-29"),
+    ],
+)
+def test_times_that_no_usual_name_announces(file, first, last):
+    series = read(file)["series"]
+    assert (series["time"][0], series["time"][-1], len(series["values"])) == (first, last, 1)

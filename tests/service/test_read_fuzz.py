@@ -10,10 +10,20 @@ import pytest
 
 from core.errors import StatecastError
 from tests.service.test_read import ROWS, read, workbook
+from tests.service.test_read_layouts import NAMES, lines, padded, years
 
 DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%B %d, %Y", "%Y%m%d", "%d-%b-%y", "%a %Y/%m/%d"]
 MARKS = [(".", ""), (".", ","), (",", ""), (",", "."), (",", " "), (".", "'")]
 PREAMBLES = [[], [["Sales report"], []], [["# by day"]], [["Site", "North"], ["Rows", "12"], []]]
+OPTIONS = [{"id": "x"}, {"time": ["date"]}, {"time": ["year", "month"]}, {"values": ["x"]}, {"missing": ["1", "x"]}]
+OPTIONS += [{"layout": "rows"}, {"layout": "grid"}, {"layout": "rows", "id": "x"}, {"table": 2}]
+LAID_OUT = [
+    lines(["x", "Year", *NAMES], *years(-999, before=["a"])),
+    padded(["Year", *NAMES], *years()),
+    lines(["date", *(f"{hour}:00" for hour in range(8))], ["2024-01-31", *range(8)], ["2024-02-01", *range(8)]),
+    lines(["x", *(f"d_{day}" for day in range(9))], ["a", *range(9)], ["b", *range(9)]),
+    "x,2020,2021*,2022\na,1 p,<2,3K\nb,:,5,6\n\nx,date,v\na,2024 Q1,1\na,2024 Q2,2\nb,2024,3\nb,2024 Q1,3\n",
+]
 FOOTERS = [[], [[]], [[], ["Source: the tills, 2024"]]]
 
 
@@ -107,8 +117,9 @@ def scrambled(rng):
 
 
 def read_damaged(rng, book):
-    file = rng.choice([lambda: damaged(rng, random_file(rng)[0]), lambda: scrambled(rng), lambda: damaged(rng, book)])()
-    options = rng.choice([{}] * 4 + [{"id": "x"}, {"time": ["date"]}, {"time": ["year", "month"]}, {"values": ["x"]}])
+    sound = rng.choice([random_file(rng)[0], book, rng.choice(LAID_OUT).encode(), None])
+    file = damaged(rng, sound) if sound else scrambled(rng)
+    options = rng.choice([{}] * 8 + OPTIONS)
     try:
         reply = read(file, **options)
     except StatecastError as error:

@@ -36,6 +36,7 @@ def by_quarter(row, filler):
         lines(["Title"], ["Year", *NAMES, "J-D", "DJF"], *years("***", after=[1, 2])),
         lines(["Year", *NAMES], *years()[::-1]),
         lines(["", *map(str.upper, NAMES)], *years(-99.9), ["Mean", *[1] * 12]),
+        lines(*(row[::-1] for row in [["Year", *NAMES, "Mean"], *years(after=[1])])),
         lines(["year", *range(1, 13)], *years()),
         lines(["Year", *by_quarter(NAMES, "Q{}".format)], *([row[0], *by_quarter(row[1:], int)] for row in years())),
         lines(
@@ -242,6 +243,7 @@ def test_quarters_under_their_years():
         ("Report,,,,\n,North,,South,\nDate,in,out,in,out\n", ["North in", "North out", "South in", "South out"]),
         ("Date,Sales,Sales,Cost,Staff\n,kg,EUR,EUR,n\n", ["Sales kg", "Sales EUR", "Cost EUR", "Staff n"]),
         (",North,,South,\nDate,Rain,Wind,Snow,Hail\n", ["Rain", "Wind", "Snow", "Hail"]),
+        (",A,B,C,D\nDecimals,4,4,4,4\nunit,m,m,g,g\nlast update" + ",2024-03-01" * 4 + "\n", ["A", "B", "C", "D"]),
         ("Title,A,B,C,D\nCDID,QA,QB,QC,QD\nRelease date,16-01-2024,,,\nImportant notes,,,,\n", ["A", "B", "C", "D"]),
     ],
 )
@@ -298,6 +300,7 @@ PAGES = "Page,Views,Clicks\nHome,410,52\nShop,220,31\n"
         (f"Shop A\nDate,v\n{DAILY}Total,7\n,\nShop B\nExported,2024-02-01\n,\nDate,v\n{DAILY}", 2),
         (f"Date,v\n{DAILY}\nDate,v\n{DAILY}", 2),
         (f"Date,v\n{DAILY}\nUsers\n12\n", 2),
+        ("Date,v\n" + DAILY.replace("\n", "\n\n", 1) + f"\n{PAGES}", 2),
         ("lat,lon\n52.5,13.4\n\nDate,v\n" + DAILY, 1),
         ("Report,Sales\nStation,17\nExported,2024-03-01\n\nDate,v\n" + DAILY, 1),
         ("Date,v\n2024-01-01,1\n2024-01-02,2\n\nDate,v\n2024-01-03,4\n", 1),
@@ -321,6 +324,7 @@ def test_a_table_is_chosen_by_number():
     [
         "Date,v\nTotal,7\n" + DAILY,
         "Date,v\n,7\n" + DAILY,
+        "Date,v\nTransform:,5\n" + DAILY,
         "Date,v\n,7,Grand total\n" + DAILY,
         "Date,v\n2024-01-01,1\n2024-01-02,2\nWeek 1 Total,3\n2024-01-03,4\n",
         "# gauge\nsite_no\tdatetime\tv\tv_cd\n15s\t20d\t14n\t10s\n"

@@ -18,7 +18,7 @@ _DIGITS = re.compile(r"(?:\d\d){3,7}", re.ASCII)
 
 
 def in_digits(column: Column, first: Column) -> bool:
-    """Whether a column holds such dates. Months and hours need a name that says so."""
+    """Whether a column holds such dates. Hours, and a few months, need a name that says so."""
     named = role(column.name) in ("date", "time", "month", "week", "day", "hour")
     cells = [cell for cell in sample(column.cells) if cell.lower() not in MISSING]
     if not cells or not (named or column is first):
@@ -28,7 +28,9 @@ def in_digits(column: Column, first: Column) -> bool:
         return len({cell[:4] for cell in cells}) > 1 and any(cell[5] == "0" for cell in cells)
     if _are_weeks(column):
         return all(map(_WEEK.fullmatch, cells))
-    if not all(map(_DIGITS.fullmatch, cells)) or not (named or len(cells[0]) not in (6, 10)):
+    if not all(map(_DIGITS.fullmatch, cells)):
+        return False
+    if not named and (len(cells[0]) == 10 or (len(cells[0]) == 6 and len(set(cells)) <= 12)):
         return False
     # One day that does not exist is a slip, which is refused by its row.
     slips = int(np.count_nonzero(~digits.like_dates(np.array(cells, np.int64))))

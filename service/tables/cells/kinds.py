@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Literal, TypeVar
@@ -25,17 +24,17 @@ TYPED = ("number", "date", "clock")
 BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 _Item = TypeVar("_Item")
-_DIGIT = re.compile(r"[1-9]")
+_DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 
 
 def kind_of(cell: str) -> Kind:
     if len(cell) > LONGEST_CELL:
         return "text"
-    return "empty" if cell.lower() in MISSING else _kind_of_shape(shape_of(dash_as_zero(cell)))
+    return "empty" if cell.lower() in MISSING else _kind_of_shape(shape_of(cell))
 
 
 def shape_of(cell: str) -> str:
-    return _DIGIT.sub("0", plain(cell))
+    return plain(cell).translate(_DIGITS_TO_ZERO)
 
 
 def usual_kind(cells: Sequence[str]) -> Kind:
@@ -63,6 +62,7 @@ def sample(cells: Sequence[_Item]) -> Sequence[_Item]:
 
 @functools.lru_cache(maxsize=4096)
 def _kind_of_shape(shape: str) -> Kind:
+    shape = dash_as_zero(shape)
     if shape.lower() in BOOLEANS:
         return "boolean"
     if date_layout(shape.encode(errors="replace")):

@@ -41,7 +41,7 @@ def blank_codes(numbers: dict[Column, Array], table: Table) -> None:
     coded = {column: _coded(values) for column, values in numbers.items()}
     far = [(column, code) for column, codes in coded.items() for code, is_far in codes.items() if is_far]
     uses_codes = any(code in _SURE and code not in _PRICES for _, code in far)
-    uses_codes |= len({code for column, code in far if (numbers[column] == code).sum() > 1}) > 1
+    uses_codes |= len({column for column, code in far if (numbers[column] == code).sum() > 1}) > 1
     for column, codes in coded.items():
         for code, is_far in codes.items():
             _settle(column, numbers[column], code, is_far, uses_codes, table)
@@ -53,7 +53,7 @@ def _settle(column: Column, values: Array, code: float, is_far: bool | None, use
     if is_far is not False and (uses_codes or (code <= -999 and is_far is None)):
         values[cells] = np.nan
         table.warnings.add("missing_code", f"{found} was read as missing. To keep it, give `missing=none`.")
-    elif (is_far and abs(code) >= 99) or (code in _SURE and code < -99):
+    elif (is_far and code >= 999) or (code in _SURE and code < -99):
         table.warnings.add(
             "possible_missing_code", f"{found} was read as a number. If it stands for none, give it as `missing`."
         )
@@ -67,8 +67,17 @@ def _coded(values: Array) -> dict[float, bool | None]:
     codes, others = np.unique(values[suspect]).tolist(), values[~suspect & ~np.isnan(values)]
     if not len(others):
         return dict.fromkeys(codes) if len(codes) == 1 else {}
+    if _are_prices(others):
+        codes = [code for code in codes if code <= -999]
     low, high = float(others.min()), float(others.max())
     return {code: _is_far(code, low, high) for code in codes if not low <= code <= high}
+
+
+def _are_prices(values: Array) -> bool:
+    """Most end in a nine, as 19.99 and 49 do."""
+    return len(values) > 3 and 2 * sum(f"{value:g}".endswith("9") for value in values[:200].tolist()) > len(
+        values[:200]
+    )
 
 
 def _is_far(code: float, low: float, high: float) -> bool:

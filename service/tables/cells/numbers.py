@@ -1,11 +1,11 @@
 """Columns of numbers, with their decimal marks, thousands separators, signs and bounds."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +23,7 @@ _NAME = {".": "point", ",": "comma"}
 _OPTION = ("decimal",)
 _GROUPED = re.compile(r"0+|0{1,3}(?:_000)+|00?(?:_00)+_000")
 _EXACT_DIGITS = 15  # Such a whole number and a power of ten are exact, so their quotient is correctly rounded.
+_ENOUGH_COLUMNS = 50  # To trust the decimal mark that they show
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 
@@ -132,11 +133,13 @@ class Numbers:
             _OPTION,
         )
 
-    @cached_property
+    @functools.cached_property
     def _marks_of_table(self) -> set[str]:
         """The decimal marks that the table shows, also in columns that were not asked for."""
         marks: set[str] = set()
-        for column in self._table.columns:
+        for place, column in enumerate(self._table.columns):
+            if marks and place >= _ENOUGH_COLUMNS:
+                break
             for shape in column.shapes if usual_kind(column.cells) == "number" else ():
                 with contextlib.suppress(FileError):
                     marks.update(_shown_marks([_spelling(column, shape)]))
@@ -144,9 +147,7 @@ class Numbers:
 
 
 def _spelling(column: Column, shape: Shape) -> _Spelling:
-    text = dash_as_zero(shape.text.decode())
-    match = NUMBER.fullmatch(text) if len(text) < 400 else None
-    marks = {mark for mark in _OTHER if match and _readable(match, mark)}
+    match, marks = _matched(shape.text) if len(shape.text) < 400 else (None, frozenset())
     if match is None or not marks:
         raise column.fault(
             shape.rows[0],
@@ -155,8 +156,14 @@ def _spelling(column: Column, shape: Shape) -> _Spelling:
     if len(marks) == 2 and match["digits"][-4:-3] in (".", ",") and not match["exponent"]:
         start = shape.text.index(b"0")
         if not shape.digits(start, start + 1).all():
-            marks = {match["digits"][-4]}  # 0.123 has no thousands.
-    return _Spelling(shape, match, frozenset(marks))
+            marks = frozenset(match["digits"][-4])  # 0.123 has no thousands.
+    return _Spelling(shape, match, marks)
+
+
+@functools.lru_cache(maxsize=4096)
+def _matched(shape: bytes) -> tuple[re.Match[str] | None, frozenset[str]]:
+    match = NUMBER.fullmatch(dash_as_zero(shape.decode()))
+    return match, frozenset(mark for mark in _OTHER if match and _readable(match, mark))
 
 
 def _shown_marks(spellings: list[_Spelling]) -> dict[str, int]:

@@ -13,6 +13,7 @@ MISSING = frozenset(
     | {"-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "\N{HORIZONTAL ELLIPSIS}", "?", ":", "k.a."}
     | {"nd", "n.d.", "***", "****", "*****", "#missing", "n/d", "n/r", "n.v.", "s/d", "(na)", "(n/a)"}
     | {"unavailable", "not available", "no data", "nodata", "undefined", "suppressed", "withheld", "not reported"}
+    | {"unknown", "n/e"}
     | {"#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#name?", "#null!"}
 )
 # Among numbers these are missing too, though elsewhere they are names or units: the weather services' M and MM,
@@ -79,7 +80,7 @@ _CLOCK = rb"""(?P<hour>00?)(?::(?P<minute>00)(?::(?P<second>00)(?:(?:[.,]|:(?=00
     |(?(utc)|(?:\ \(?(?P<zone>(?-i:[A-Z]{1,4}T|MES?Z|MSK))\)?)?))"""
 CLOCK = re.compile(_CLOCK, re.VERBOSE | re.IGNORECASE)
 _ENDING_CLOCK = re.compile(
-    rb"(?:,?\ +(?:at\ |-\ )?|(?<=0)[T_]|(?<=0000):)" + _CLOCK + rb"$", re.VERBOSE | re.IGNORECASE
+    rb"(?:,?\ +(?:at\ |-\ )?|(?<=0)[T_]|(?<=0000):)" + _CLOCK + rb"(?=(?:\ 0000)?$)", re.VERBOSE | re.IGNORECASE
 )
 # From one date to another: it is read as its start.
 _PERIOD = re.compile(rb"((.{10,}?)(?: \([A-Z]{3,4}\))?)(?:/| - | to )\2(?: \([A-Z]{3,4}\))?")
@@ -161,7 +162,8 @@ def date_layout(shape: bytes) -> DateLayout | None:
     if compact := _COMPACT.fullmatch(shape):
         return DateLayout({"year": (0, 4), "month": (4, 6), "day": (6, 8)}, None, compact, False)
     clock = _ENDING_CLOCK.search(shape)
-    date = shape[: clock.start()] if clock else shape
+    # Unix writes the year after the clock.
+    date = (shape[: clock.start()].ljust(clock.end()) + shape[clock.end() :]).rstrip() if clock else shape
     if re.fullmatch(rb"0+[.,]0+", date) or _TOKEN.sub(b"", date).strip(b" -/.,'") or date.startswith(b"-"):
         return None
     order, spans, month = "", [], None

@@ -12,14 +12,14 @@ from core.errors import LimitError, quoted
 from service.settings import Settings
 from service.tables.cells.kinds import sample
 from service.tables.cells.numbers import integers
-from service.tables.columns.labels import names_a_series
+from service.tables.columns.labels import names_a_series, names_a_source
 from service.tables.sheet import Warnings
 from service.tables.table import Column
 from service.timeaxis.shapes import equal_rows
 
 _MOST_CANDIDATES = 8
 _MOST_JOINED = 3
-_FEWEST_ROWS = 2  # Of a series, on average
+_FEWEST_ROWS = 2  # Of a series, on average. Where no time repeats, it takes one more.
 _STRAY_REPEATS = 0.01  # Such as the hour that a clock shows twice
 _MANY_REPEATS = 0.25
 
@@ -34,8 +34,7 @@ def possible_id(others: list[Column], rows: Integers, order: Any, before_time: l
     ranks = np.unique(order, return_inverse=True)[1] if candidates else order
     for count in range(1, _MOST_JOINED + 1 if repeated >= _MANY_REPEATS else 2):
         for columns in itertools.combinations(candidates, count):
-            named = all(names_a_series(column.name) for column in columns)
-            if _makes_series(_combined([codes[column] for column in columns]), order, ranks, named, repeated):
+            if _makes_series(_combined([codes[column] for column in columns]), order, ranks, columns, repeated):
                 return sorted(columns, key=others.index)
     return []
 
@@ -61,17 +60,20 @@ def _may_be_id(column: Column, before_time: bool, times_repeat: bool) -> bool:
     return column.kind in ("text", "label")
 
 
-def _makes_series(ids: Integers, order: Any, ranks: Integers, named: bool, repeated: float) -> bool:
-    """Each id has a time once. Then either the ids share their times, or each keeps a step of its own.
+def _makes_series(ids: Integers, order: Any, ranks: Integers, columns: Sequence[Column], repeated: float) -> bool:
+    """Each id has a time once. Then the ids share their times, or each keeps a step, or they are named as sensors are.
 
-    A log's customers and products do neither.
+    None of that holds for a log's customers and products.
     """
     count = int(ids.max()) + 1
     by_id = np.argsort(ids * len(ids) + ranks, kind="stable")
     within = np.diff(ids[by_id]) == 0
     places = np.diff(ranks[by_id])[within]
-    if count * _FEWEST_ROWS > len(ids) or np.mean(places == 0) > min(_STRAY_REPEATS, repeated / 4):
+    if count * (_FEWEST_ROWS + (not repeated)) > len(ids) or np.mean(places == 0) > min(_STRAY_REPEATS, repeated / 4):
         return False
+    named = all(names_a_series(column.name) for column in columns)
+    if all(names_a_source(column.name) for column in columns):
+        return True
     if repeated >= _MANY_REPEATS and (named or np.mean(places == 1) >= 0.6):
         return True
     in_blocks = np.count_nonzero(np.diff(ids)) == count - 1

@@ -16,18 +16,22 @@ from service.tables.columns.parts import part_of_date
 from service.tables.table import Column
 
 # What a series may be of. A column of such a name can also count them, as "store" may hold a store's sales.
-_THINGS = (
-    "series station stations site sensor device meter gauge buoy store shop branch outlet dept department item product "
-    "article brand sku region area zone country state county city market location ticker symbol account unit machine "
-    "channel category segment variable indicator metric entity geo node host"
+_THING_NAMES = (
+    "series stn station stations site sensor device meter gauge buoy store shop branch outlet dept department item "
+    "product article brand sku region area zone country state county city market location ticker symbol account "
+    "unit machine channel category segment variable indicator metric entity geo node host"
 )
-THINGS = frozenset(_THINGS.split())
+_THINGS = frozenset(_THING_NAMES.split())
 _EVENTS = frozenset(["order", "invoice", "receipt", "transaction", "ticket", "customer", "client", "user", "serial"])
+# Each of these measures something of its own, so that even a log of them is several series.
+_SOURCES = frozenset(["unique", "series", "sensor", "entity", "metric", "variable", "station", "ticker", "symbol"])
 _IDS = frozenset(["id", "uid", "code", "cd", "sku", "zip", "zipcode", "postcode", "fips", "mpan", "nmi", "ean", "upc"])
 _NUMBERS = frozenset(["no", "nr", "nbr", "num", "number", "key", "#"])
-_GRADES = frozenset(["flag", "flags", "qc", "qa", "qn", "qf", "quality", "status", "qualifier", "decimals", "mult"])
-_PLACES = frozenset(["lat", "latitude", "lon", "lng", "long", "longitude", "elev", "elevation", "altitude", "wban"])
+_GRADES = frozenset(["flag", "flags", "qc", "qa", "qn", "qf", "status", "qualifier", "decimals", "mult", "attributes"])
+_COORDINATES = frozenset(["lat", "latitude", "lon", "lng", "longitude", "coordinate"])
+_OF_A_PLACE = frozenset(["long", "elev", "elevation", "altitude", "wban"])
 _MOST_GRADES = 10
+_FRACTION = re.compile(r"[.,](?!0$)")
 _DURATION = re.compile(r"\d+ ?(?:min|mins|minutes|h|hours?)")
 _DECIMAL_YEAR = re.compile(r"\d{4}\.\d+(?:e0)?", re.ASCII)
 
@@ -35,26 +39,30 @@ _DECIMAL_YEAR = re.compile(r"\d{4}\.\d+(?:e0)?", re.ASCII)
 def numeric_kind(column: Column, is_first: bool, times: Times | None) -> ColumnKind:
     """What a column of numbers is, if it was given no use."""
     # Short names that made no part of the time may be units or measurements, as mm and HR are.
-    if times and part_of_date(column) and len(column.name) > 2:
+    if times and ((part_of_date(column) and len(column.name) > 2) or _is_weekday(column)):
         return "calendar"
     if _is_index(column, is_first):
         return "index"
     if times and _is_another_time(column, times):
         return "date"
-    return "label" if _is_label(column) else "number"
+    return "label" if _is_label(column, is_first) else "number"
 
 
 def names_an_id(name: str) -> bool:
     words = _words(name)
     if len(words) > 1 and words[-1] in _NUMBERS:
-        return words[-2] in THINGS | _EVENTS
-    run_together = len(words) == 1 and words[0].removesuffix("id") in (THINGS | _EVENTS) - {words[0]}
+        return words[-2] in _THINGS | _EVENTS
+    run_together = len(words) == 1 and words[0].removesuffix("id") in (_THINGS | _EVENTS) - {words[0]}
     return run_together or (bool(words) and (words[-1] in _IDS or words[0] == "id") and "of" not in words)
 
 
 def names_a_series(name: str) -> bool:
     words = set(_words(name))
-    return (names_an_id(name) or bool(words & THINGS) or words == {"name"}) and not words & (_EVENTS | _GRADES)
+    return (names_an_id(name) or bool(words & _THINGS) or words == {"name"}) and not words & (_EVENTS | _GRADES)
+
+
+def names_a_source(name: str) -> bool:
+    return bool(_SOURCES.intersection(_words(name)))
 
 
 def _words(name: str) -> list[str]:
@@ -69,37 +77,49 @@ def _is_index(column: Column, first: bool) -> bool:
     return bool(numbers) and (unnamed or all(later == earlier + 1 for earlier, later in itertools.pairwise(numbers)))
 
 
+def _is_weekday(column: Column) -> bool:
+    named = "".join(words_of(column.name)) in ("dayofweek", "weekday", "dow")
+    return named and set(sample(column.cells)) <= set("01234567")
+
+
 def _is_another_time(column: Column, times: Times) -> bool:
     """An end date in digits, an epoch stamp or a day number, or the time again as a decimal year."""
     pairs = zip(sample(column.cells), sample(times.stamps), strict=True)
     cells = [(cell, str(stamp)) for cell, stamp in pairs if stamp is not None and cell.lower() not in MISSING]
     if len(cells) > 2 and all(_DECIMAL_YEAR.fullmatch(cell) and cell[:4] == stamp[:4] for cell, stamp in cells):
         return role(column.name) is not None or len({cell[:4] for cell, _ in cells}) > 1
-    if role(column.name) not in ("date", "time") and not {"start", "end"} & set(words_of(column.name)):
+    timelike = role(column.name) in ("date", "time") or "time" in words_of(column.name)
+    if not timelike and not {"start", "end"} & set(words_of(column.name)):
         return False
     named = Column("date", column.cells, column.lines)
     numbers = [number for number in integers([cell for cell, _ in cells]) or () if number is not None]
-    is_epoch = role(column.name) is not None and len(numbers) > 2 and min(numbers) > 10**8
+    is_epoch = timelike and len(numbers) > 2 and min(numbers) > 10**9 and max(numbers) < 2 * min(numbers)
     return is_epoch or (in_digits(named, named) and (role(column.name) is not None or len(cells[0][0]) >= 8))
 
 
-def _is_label(column: Column) -> bool:
+def _is_label(column: Column, is_first: bool) -> bool:
     """A name alone is enough only where it can mean nothing else: "meter" may be a reading, "quality" an index."""
     cells = [cell for cell in sample(column.cells) if cell.lower() not in MISSING]
-    words, distinct = _words(column.name), len(set(cells))
-    whole = integers([cell.lstrip("-") for cell in cells]) is not None
-    if not cells or (len(column.name) == 2 and column.name.isupper() and distinct > len(cells) / 2):
-        return False  # ID may be Idaho.
-    if whole and (names_an_id(column.name) or (set(words) & _GRADES and distinct <= min(_MOST_GRADES, len(cells) / 2))):
-        return True
-    constant = distinct == 1 and len(cells) > 2
-    if constant and (words[-1:] == ["interval"] or _DURATION.fullmatch(cells[0])):
-        return True
-    last = "".join(words_of(column.name)[-1:])
-    if last in _PLACES or (whole and last in THINGS):
+    words, distinct = words_of(column.name) or [""], len(set(cells))
+    whole, constant = not any(map(_FRACTION.search, cells)), distinct == 1 and len(cells) > 2
+    if not cells or (column.name == "ID" and not is_first and distinct > len(cells) / 2):
+        return False  # It may be Idaho.
+    if words[-1] in _COORDINATES or words[-2:] in (["column", "order"], ["sort", "order"]):
+        return constant or distinct <= len(cells) / 5
+    if words[-1] in _OF_A_PLACE:
         return constant or _comes_in_runs(column)
-    # A long number that never changes and is not round, or that is padded with zeros
-    return whole and constant and len(cells[0]) >= 6 and (cells[0][0] == "0" or not cells[0].endswith("00"))
+    if not whole:
+        return False
+    graded = set(words) & _GRADES or words[0] == "quality" or (words[0] == "q" and len(words) > 1)
+    if names_an_id(column.name) or (graded and distinct <= min(_MOST_GRADES, len(cells) / 2)):
+        return True
+    if words[-1] in _EVENTS:
+        return len(set(map(len, cells))) == 1 and len(cells[0]) >= 4 and len(words) == 1 and cells == sorted(cells)
+    if words[-1] in _THINGS:
+        return constant or _comes_in_runs(column)
+    is_step = words[-1] == "interval" or _DURATION.fullmatch(cells[0])
+    is_serial = len(cells[0]) >= 6 and cells[0].isdigit() and (cells[0][0] == "0" or not cells[0].endswith("00"))
+    return constant and bool(is_step or is_serial or column.name.endswith("ID"))
 
 
 def _comes_in_runs(column: Column) -> bool:

@@ -37,7 +37,8 @@ def words_of(name: str) -> list[str]:
 def role(name: str) -> str | None:
     """A key of _ROLES: "Order Date" and "time (s)" have one, "response time" does not."""
     words = words_of(name)
-    words = words[1:] if words[:1] == ["nth"] else words
+    if len(words) == 2 and (words[0] == "nth" or words[1] in ("nu", "num", "number")):
+        words = [word for word in words if _ROLE_OF.get(word) in ("year", "month", "week", "day")] or words
     if words[:1] == ["unnamed"]:
         return "index"
     if "".join(words) in _ROLE_OF:

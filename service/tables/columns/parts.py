@@ -49,6 +49,9 @@ _TEMPLATES: dict[tuple[str, ...], str] = {
 # Elsewhere "min" is a minimum and "mm" a length.
 _FOLLOWERS = {"hour": ("minute", ("min", "mins", "mi", "mn", "mm")), "minute": ("second", ("sec", "secs", "ss", "s"))}
 _LABELS = {"month": re.compile(r"m\d\d"), "quarter": re.compile(r"q0?[1-4]")}
+# Climate indices name a running mean of three months by their initials. It stands at the middle one.
+_SEASONS = {"djfmamjjasondj"[month - 1 : month + 2]: month for month in range(1, 13)}
+_MONTHS = MONTHS | _SEASONS
 _DOTTED_CLOCK = re.compile(r"[012]?\d\.[0-5]\d\.[0-5]\d")
 _MILITARY_CLOCK = re.compile(r"(?:[01]?\d|2[0-4])?[0-5]\d|0")
 _CLOCK_SPAN = re.compile(r"(\d\d?:\d\d) ?- ?(\d\d?:\d\d)")
@@ -152,7 +155,7 @@ def _labelled_part(column: Column) -> str | None:
     cells = {cell.lower().rstrip(".") for cell in sample(column.cells)} - {""}
     if len(cells) < 2:
         return None
-    if cells <= MONTHS.keys():
+    if cells <= MONTHS.keys() or (len(cells) > 4 and cells <= _SEASONS.keys()):
         return "month"
     return next((part for part, label in _LABELS.items() if all(map(label.fullmatch, cells))), None)
 
@@ -170,7 +173,7 @@ def _is_clock(column: Column) -> bool:
 def _as_digits(cells: Sequence[str], part: str) -> Sequence[str]:
     """Months by name, and months, quarters and weeks with their letter, as plain numbers."""
     if part == "month":
-        return [str(MONTHS.get(cell.lower().rstrip("."), cell)).removeprefix("M") for cell in cells]
+        return [str(_MONTHS.get(cell.lower().rstrip("."), cell)).removeprefix("M") for cell in cells]
     return [cell.lstrip("QqWw") for cell in cells] if part in ("quarter", "week") else cells
 
 

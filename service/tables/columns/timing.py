@@ -12,6 +12,7 @@ from service.tables.cells.digits import in_digits, with_marks
 from service.tables.cells.kinds import are_years, sample
 from service.tables.cells.numbers import Numbers, integers
 from service.tables.cells.zones import OFFSETS
+from service.tables.columns.labels import names_an_id
 from service.tables.columns.names import role, words_of
 from service.tables.columns.parts import RANGES, Parts, find_parts, joined, time_columns
 from service.tables.sheet import FileError
@@ -21,6 +22,7 @@ from service.timeaxis.civil import DAY, SECOND
 
 _PLAIN_NUMBER = re.compile(r"-?\d{1,30}(?:\.\d*)?(?:[eE][-+]?\d\d?)?", re.ASCII)
 _SERIAL_DAYS = (15_000, 80_000)  # 1941 to 2119
+_RECENT_DAYS = (36_525, 51_136)  # 2000 to 2039
 _SERIAL_1970 = 25_569
 
 
@@ -56,7 +58,11 @@ def _undated_time(columns: list[Column], parts: Parts, grouped: bool, has_values
         return time
     for column in numeric:
         counts = role(column.name) in RANGES and _runs_like_time(column, grouped)
-        if counts or column is parts.get("year") or (column is columns[0] and _is_time_index(column)):
+        if (
+            counts
+            or column is parts.get("year")
+            or (column is columns[0] and (_is_time_index(column) or _are_day_numbers(column)))
+        ):
             return [column]
     return []
 
@@ -75,11 +81,24 @@ def _check_one_table(date: Column, dated: list[Column]) -> None:
 def _is_time_index(first: Column) -> bool:
     """Consecutive years or, with no name, what pandas writes for an index of years, epoch stamps or fractions."""
     cells = [cell for cell in first.cells[:1000] if cell]
-    if len(cells) < 3 or first.named or not all(map(_PLAIN_NUMBER.fullmatch, cells)):
+    is_epoch = first.name == "column_1" and all(re.fullmatch(r"1\d{9}(?:\d{3})*(?:\.\d*)?", cell) for cell in cells)
+    if len(cells) < 3 or (first.named and not is_epoch) or not all(map(_PLAIN_NUMBER.fullmatch, cells)):
         return len(cells) > 2 and are_years(cells)
     numbers = np.array(cells, np.float64)
     years = numbers[0] >= 1500 and numbers[-1] <= 2200
     return bool((np.diff(numbers) > 0).all() and (years or numbers[0] >= 1e8 or (numbers % 1).any()))
+
+
+def _are_day_numbers(column: Column) -> bool:
+    """Recent dates that lost their format in a spreadsheet, known by their step where no name tells."""
+    cells = column.cells[:1000]
+    if len(cells) < 5 or role(column.name) or names_an_id(column.name) or not all(map(_PLAIN_NUMBER.fullmatch, cells)):
+        return False
+    days = np.array(cells, np.float64)
+    minutes = np.diff(days) * 24 * 60
+    usual = np.isclose(minutes, round(np.median(minutes)), 0, 0.01).mean() > 0.75
+    recent = _RECENT_DAYS[0] < days[0] < _RECENT_DAYS[1] and (minutes > 0).all()
+    return bool(recent and usual and round(np.median(minutes)) in (15, 30, 60, 24 * 60, 7 * 24 * 60))
 
 
 def read_time(columns: list[Column], table: Table) -> Times:
@@ -106,7 +125,8 @@ def _read_numeric_time(column: Column, table: Table) -> Times:
     given = ~np.isnan(numbers)
     stamps: Any = np.array(integers(column.cells) or np.where(given, numbers, np.array(None)), object)
     low, high = _SERIAL_DAYS
-    if role(column.name) in ("date", "month", "week") and low < np.nanmin(numbers) <= np.nanmax(numbers) < high:
+    named = role(column.name) in ("date", "month", "week") or words_of(column.name)[-1:] == ["at"]
+    if (named or _are_day_numbers(column)) and low < np.nanmin(numbers) <= np.nanmax(numbers) < high:
         first = stamps[given][0]
         stamps[given] = _from_serial(numbers[given])
         table.warnings.add(

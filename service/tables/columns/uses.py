@@ -37,7 +37,7 @@ def choose(table: Table) -> Uses:
     values, inputs = _asked(table, options.values, "values"), _asked(table, options.inputs, "inputs")
     if both := [column.name for column in values if column in inputs]:
         raise FileError(f"{quoted(min(both))} is given in both `values` and `inputs`. Choose one.", ("inputs",))
-    grouping = [table.id] if table.id else _asked(table, options.ids, "id")
+    grouping = [table.id] if table.id else _asked(table, options.id, "id")
     if table.unfolded and table.unfolded not in inputs:
         values = values or [table.unfolded]
     time = [table.time] if table.time else _asked(table, options.time, "time")

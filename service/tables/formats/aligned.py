@@ -8,7 +8,8 @@ import numpy as np
 
 from core.arrays import Integers
 from service.tables.cells.kinds import TYPED, kind_of, sample
-from service.tables.sheet import Row, Sheet
+from service.tables.cells.spelling import plain
+from service.tables.sheet import LINED_UP, Row, Sheet
 
 _WORD = re.compile(r"\S+")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
@@ -89,7 +90,7 @@ def _line_up_header(rows: list[Row], lines: list[str], first: int, spans: Intege
     if sum(map(bool, names)) > len(spans) / 2:
         rows[top:first] = [[] for _ in range(top, first)]
         rows[first - 1] = [" ".join(words) for words in names]
-        rows[first - 1][0] = "#" * lines[first - 1].startswith("#") + rows[first - 1][0]
+        rows[first - 1][0] = LINED_UP * lines[first - 1].startswith("#") + rows[first - 1][0]
 
 
 def _names_in(line: str, spans: Integers) -> Iterator[re.Match[str]]:
@@ -110,4 +111,4 @@ def _needs_lining_up(line: str, spans: Integers) -> bool:
 
 
 def _uncommented(line: str) -> str:
-    return " " + line[1:] if line.startswith("#") else line
+    return plain(" " + line[1:] if line.startswith("#") else line)

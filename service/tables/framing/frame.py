@@ -65,7 +65,9 @@ def _below_names(sheet: Sheet, comments: Notes, settings: Settings) -> tuple[int
     stop = profile.end_of_data(rows, start)
     span = range(sheet.lines[filled[start]], sheet.lines[filled[stop - 1]])
     above, header = headers.header_above(rows, start, profile)
-    header = header or headers.commented_header([row for line, row in comments if line < span.start], profile)
+    header = header or headers.commented_header(
+        [row for line, row in comments if line < span.start], profile, sheet.delimiter
+    )
     if sheet.bulk and not _is_plain_data(sheet.bulk, span, header, profile):
         sheet.unpack_bulk()
         return _below_names(sheet, comments, settings)

@@ -7,9 +7,9 @@ from service.tables.cells.kinds import TYPED, count_up, kind_of
 from service.tables.cells.periods import month_of, quarter_of, unmarked, year_of
 from service.tables.columns.names import role
 from service.tables.framing.profile import PROFILED_COLUMNS, Profile
-from service.tables.sheet import WHITESPACE, Row
+from service.tables.sheet import LINED_UP, WHITESPACE, Row
 
-_UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}|units?|.*[/%°$€£].*|y{2,4}[-./].*|dd[-./].*|count|text|deg.", re.I)
+_UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}|units?|.*[/%°$€£].*|y{2,4}[-./].*|dd[-./].*|count|text|deg.|\d+ ?= ?100", re.I)
 _MOST_HEADER_ROWS = 3
 _FEWEST_TIMES = 3
 _TIMES_WITHIN = 30
@@ -44,7 +44,7 @@ def times_in(row: Row, fewest: int = _FEWEST_TIMES) -> list[int]:
         return list(cells)
     steps = [later - earlier for earlier, later in itertools.pairwise(years)]
     usual = sum(abs(step) in (1, 5, 10) for step in steps) > len(steps) / 2 and min(steps) * max(steps) > 0
-    return list(cells) if set(steps) == {1} or (usual and 0 not in cells) else []
+    return list(cells) if set(steps) in ({1}, {-1}) or (usual and 0 not in cells) else []
 
 
 def holds_numbers(row: Row, places: list[int]) -> bool:
@@ -73,23 +73,40 @@ def header_above(rows: list[Row], start: int, profile: Profile) -> tuple[list[in
     best = max(fitting or candidates, key=lambda index: (_merit(rows[index], profile), index), default=None)
     if best is None:
         return [], None
-    for index, (row, below) in enumerate(itertools.pairwise(rows[:start])):
-        if (row[0], below[0]) == ("Title", "CDID") and len(row) == profile.width:
-            return [index], ["", *row[1:]]  # The UK's statistical office puts other facts between titles and data.
+    if (top := _above_facts(rows, start, best, profile)) is not None:
+        return [top], ["", *rows[top][1:]]
     if profile.width > 2 and (not any(rows[best][1:]) or (len(rows[best]) == 2 and all(map(year_of, rows[best])))):
         return [], None
     return _with_levels(rows, best, fitting, profile) if fitting else ([best], rows[best])
 
 
-def commented_header(comments: list[Row], profile: Profile) -> Row | None:
+def commented_header(comments: list[Row], profile: Profile, delimiter: str | None) -> Row | None:
     """The best of the last comments above the data."""
     fitting = []
     for row in comments[-_MOST_HEADER_ROWS:]:
         cells = [row[0].lstrip("#/ "), *row[1:]]
-        header = cells[1:] if not cells[0] and len(cells) > profile.width else cells
+        is_a_word = not cells[0] and (len(cells) > profile.width or (delimiter == WHITESPACE and row[0] != LINED_UP))
+        header = cells[1:] if is_a_word else cells
         if len(header) == profile.width and profile.is_names(header) and (len(header) > 1 or " " not in header[0]):
             fitting.append(header)
     return max(reversed(fitting), key=lambda header: _merit(header, profile), default=None)
+
+
+def _above_facts(rows: list[Row], start: int, best: int, profile: Profile) -> int | None:
+    """Offices put facts about each series, each with a caption, between its title and its data."""
+
+    def has_titles(row: Row) -> bool:
+        return all(
+            kind_of(cell) == "text" for cell, kind in zip(row[1:], profile.kinds[1:], strict=False) if kind == "number"
+        )
+
+    top = start
+    while top and len(rows[top - 1]) == profile.width:
+        top -= 1
+    top = next((index for index in range(top, start) if has_titles(rows[index])), start)
+    is_fact = not has_titles(rows[best]) or rows[best][0].lower() in ("unit", "units", "cdid")
+    is_title = start - top > _MOST_HEADER_ROWS and rows[top][0].lower() in ("", "title")
+    return top if is_fact and is_title and profile.width > 1 else None
 
 
 def _merit(row: Row, profile: Profile) -> tuple[int, bool, bool, bool]:
@@ -103,7 +120,7 @@ def _merit(row: Row, profile: Profile) -> tuple[int, bool, bool, bool]:
 def _with_levels(rows: list[Row], best: int, fitting: list[int], profile: Profile) -> tuple[list[int], Row]:
     """Where one row leaves columns with the same name or none, the rows that tell them apart are joined to it."""
     first = profile.kinds.index("number") if "number" in profile.kinds else 0
-    first += first == 0 and role(next((rows[index][0] for index in fitting if rows[index][0]), "")) is not None
+    first += first == 0 and any(role(rows[index][0]) for index in fitting)
 
     def names(levels: list[int]) -> Row:
         spread = [_spread(rows[index], first) if index < max(levels) else rows[index] for index in sorted(levels)]

@@ -81,13 +81,13 @@ class Profile:
         return stop
 
     def _is_total(self, rows: list[Row], index: int) -> bool:
-        """It has numbers, and "Total" where its time belongs, or elsewhere if it has no time."""
+        """It has numbers, and "Total" or "Caption:" where its time belongs, or "Total" elsewhere and no time."""
         row = rows[index]
         place = self.kinds.index("date") if "date" in self.kinds else 0
         if self.kinds[place] not in TYPED or place >= len(row) or not self.compare(row)[0]:
             return False
         if kind_of(row[place]) != "empty":
-            return bool(TOTAL.match(row[place]))
+            return bool(TOTAL.match(row[place])) or (row[place].endswith(":") and self._is_full_header(rows[index - 1]))
         return any(map(TOTAL.match, row)) and bool(self._is_full_header(rows[index - 1]) or TOTAL.match(row[0]))
 
     def _first_run(self, rows: list[Row]) -> int:
@@ -152,7 +152,8 @@ class Profile:
 
 
 def is_formats(row: Row) -> bool:
-    return all(map(_FIELD_FORMAT.fullmatch, row)) and len({cell[-1] for cell in row}) > 1
+    formats = [cell for cell in row if _FIELD_FORMAT.fullmatch(cell)]
+    return len(formats) >= len(row) - 1 and {"n"} < {cell[-1] for cell in formats}
 
 
 def _counts_columns(row: Row) -> bool:

@@ -28,7 +28,8 @@ def sections(sheet: Sheet) -> list[Sheet]:
     blocks = list(itertools.islice(_blocks(sheet.rows), SPARE_ROWS))
     for place, block in enumerate(blocks if len(blocks) > 1 else ()):
         rows = sheet.rows[block.start : min(block.stop, block.start + _HEADER_WITHIN + 2)]
-        head = _head(rows, is_first=current is None)
+        following = sheet.rows[blocks[place + 1].start] if place + 1 < len(blocks) else []
+        head = _head(rows, following, is_first=current is None)
         if head and current and _is_another(head, current, after_titles=blocks[place - 1].stop > end_of_data):
             cuts.append(end_of_data)
         current = head or current
@@ -48,11 +49,11 @@ def _blocks(rows: list[Row]) -> Iterator[range]:
         start = stop
 
 
-def _head(rows: list[Row], is_first: bool) -> _Head | None:
+def _head(rows: list[Row], following: Row, is_first: bool) -> _Head | None:
     """Above the first table, a row of names with one row of values, or with rows of any kind, is about the export."""
     for index, (names, data) in enumerate(itertools.pairwise(rows)):
         if _are_names_of(names, data):
-            if is_first and not (rows[index + 2 :] and _are_alike(data, rows[index + 2])):
+            if is_first and not _are_alike(data, [*rows, following][index + 2]):
                 return None
             return _Head(names, data, titled=index > 0)
         if sum(kind in TYPED for kind in _kinds(names)) > 1:

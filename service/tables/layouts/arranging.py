@@ -12,8 +12,8 @@ def arranged(table: Table) -> Table:
         return table
     if dated := rows.dated_columns(table):
         # Years along the top, with months down the side, are a grid on its side.
-        on_its_side = grid.unfolded(rows.turned(table, dated), sideways=True) if asked != "rows" else None
-        if on_its_side:
+        may_be_grid = asked != "rows" and len(dated[0].cells) <= grid.MOST_PARTS
+        if may_be_grid and (on_its_side := grid.unfolded(rows.turned(table, dated), sideways=True)):
             return on_its_side
         if len(dated) >= rows.FEWEST_TIMES or asked == "rows":
             return rows.by_date(table, dated)

@@ -14,16 +14,17 @@ from service.tables.cells.periods import month_of, quarter_of
 from service.tables.cells.spelling import WEEKDAYS
 from service.tables.columns import names
 from service.tables.columns.timing import find_time, read_time
-from service.tables.layouts.stacking import left_out, number_of, numbered, stacked
+from service.tables.layouts.stacking import beside, left_out, number_of, numbered, stacked
 from service.tables.sheet import FileError
 from service.tables.table import Column, Table
 
 _CLOCK = re.compile(
     r"[a-z_ ]*?(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?::00)? ?|(?<=\d\d)(?P<bare>\d\d)| ?(?=[ap]m))(?P<half>[ap]m)?"
-    r"(?: ?(?:-|to|\N{EN DASH}) ?\d.*| \D+)?"
+    r"(?:(?: ?(?:[-_]|to|\N{EN DASH}) ?| )\d.*| \D+)?"
 )
 _INTERVAL = re.compile(r"|h|hh|hr|he|hour|hour ending|hora|ora|stunde|p|sp|period|interval|kwh")
 _YEAR, _MONTH, _DAY = r"[12]\d{3}", r"\d{4}-\d\d", r"\d{4}-\d\d-\d\d"
+MOST_PARTS = 300  # A day of five minutes, with some sums
 _FEWEST_CLOCKS = 6
 _MINUTES = 24 * 60
 
@@ -44,8 +45,9 @@ class _Fold:
 def unfolded(table: Table, sideways: bool = False) -> Table | None:
     """None unless the header names the parts of the periods that the rows name."""
     for fold in filter(None, (recognise(table) for recognise in _FOLDS)):
-        others = table.columns[: table.columns.index(fold.columns[0])]
-        keys = _keys(table, others)
+        others, keys = next(
+            ((side, keys) for side in beside(table, fold.columns) if (keys := _keys(table, side))), ([], [])
+        )
         if not keys:
             continue
         periods = [_period(stamp) for stamp in read_time(keys, table).stamps]
@@ -90,22 +92,22 @@ def _as_one_series(
     periods = range(len(stamps))[:: -1 if latest_first else 1]
     # The 30th of February has no place, whatever code fills it. A row with no period is left to be refused.
     rows = np.array([row * width + at for row in periods for at in range(width) if stamps[row][at] or not starts[row]])
-    columns = [column.take(rows) for column in (time, *result.columns)]
+    columns = [column.take(rows) for column in (*result.columns[:-1], time, value)]
     table.warnings.add(
         "grid_unfolded",
         f"The {'rows' if sideways else 'columns'} are {fold.parts}, so the table was read as one series."
         f"{left_out(table, others + fold.columns)} If each column is one, give `layout=columns`.",
     )
-    return replace(result, columns=columns, layout="grid", unfolded=columns[-1], time=columns[0])
+    return replace(result, columns=columns, layout="grid", unfolded=columns[-1], time=columns[-2])
 
 
 def _named(table: Table, part_of: Callable[[str], int | None]) -> dict[int, Column]:
-    """The first column for each part, in the header's order."""
+    """The first column for each part, in the header's order unless that is the latest first."""
     parts: dict[int, Column] = {}
     for column in table.columns:
         if (part := part_of(column.name)) is not None:
             parts.setdefault(part, column)
-    return parts
+    return dict(reversed(parts.items())) if list(parts) == sorted(parts, reverse=True) else parts
 
 
 def _counted(table: Table, prefixes: str | re.Pattern[str], *counts: int) -> dict[int, Column]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from core.errors import LimitError
 from service.tables.cells.kinds import kind_of
-from service.tables.cells.numbers import Numbers
+from service.tables.cells.numbers import Numbers, integers
 from service.tables.cells.periods import month_of, unmarked
 from service.tables.columns import names
 from service.tables.columns.timing import find_time
 from service.tables.framing.headers import times_in
 from service.tables.framing.summaries import tidy_times
-from service.tables.layouts.stacking import left_out, numbered, stacked, unused_name
+from service.tables.layouts.stacking import beside, left_out, numbered, stacked, unused_name
 from service.tables.sheet import MOST_COLUMNS, FileError, Warnings
 from service.tables.table import Column, Table
 
@@ -36,7 +36,7 @@ def by_date(table: Table, dated: list[Column]) -> Table:
         "transposed",
         f"Row {table.header_line} holds the times, so each row below it was read as a series.{left_out(table, dated)}",
     )
-    if not table.options.ids:
+    if not table.options.id:
         if len(dated[0].cells) > MOST_COLUMNS:
             raise LimitError(f"The file has more than {MOST_COLUMNS:,} series. Give `id`, to read them as groups.")
         result = turned(table, dated)
@@ -67,7 +67,7 @@ def step_columns(table: Table) -> list[Column]:
 
 
 def numeric_columns(table: Table) -> list[Column]:
-    ids = {names.find(table.columns, name, "id") for name in table.options.ids}
+    ids = {names.find(table.columns, name, "id") for name in table.options.id}
     numeric = [column for column in table.columns if column.kind in ("number", "empty") and column not in ids]
     if not numeric:
         raise FileError("The table has no columns of numbers to read along its rows.", ("layout",))
@@ -93,23 +93,25 @@ def by_position(table: Table, steps: list[Column]) -> Table:
             f"The columns count steps, so each row was read as a series.{left_out(table, steps)} "
             "If each column is one, give `layout=columns`.",
         )
-    if table.options.ids:
-        ids = [names.find(table.columns, name, "id") for name in table.options.ids]
+    if table.options.id:
+        ids = [names.find(table.columns, name, "id") for name in table.options.id]
     else:
         label = _naming_column(_others(table, steps))
         ids = [Column(label.name if label else "id", _row_names(table, steps, []), steps[0].lines)]
     result = stacked(table, steps, ids)
-    return replace(result, layout="rows", id=None if table.options.ids else result.columns[0])
+    return replace(result, layout="rows", id=None if table.options.id else result.columns[0])
 
 
 def _others(table: Table, across: list[Column]) -> list[Column]:
-    """The columns to the left of the values."""
-    return table.columns[: table.columns.index(across[0])] if across else []
+    left, right = beside(table, across)
+    return left or [column for column in right if column.kind == "text"]
 
 
 def _naming_column(labels: list[Column]) -> Column | None:
+    """The first that differs on every row, unless it holds fractions, such as latitudes."""
+    usable = (column for column in labels if column.kind != "number" or integers(column.cells))
     return next(
-        (column for column in labels if all(column.cells) and len(set(column.cells)) == len(column.cells)), None
+        (column for column in usable if all(column.cells) and len(set(column.cells)) == len(column.cells)), None
     )
 
 

@@ -13,18 +13,25 @@ _NUMBERED = re.compile(r"(\D*?)[ _.-]?(\d{1,5})", re.ASCII)
 
 
 def numbered(columns: list[Column]) -> tuple[str, list[Column]]:
-    """The most columns that count up under one prefix, as V2, V3, V4 do, and that prefix in lower case."""
+    """The most columns that count under one prefix, as V2, V3, V4 do, and that prefix in lower case."""
     runs: dict[str, dict[int, Column]] = {}
     for column in columns:
         if (match := _NUMBERED.fullmatch(column.name)) and column.kind in ("number", "empty"):
             runs.setdefault(match[1].lower(), {})[int(match[2])] = column
-    counting = {prefix: run for prefix, run in runs.items() if set(np.diff(list(run))) == {1}}
+    counting = {prefix: run for prefix, run in runs.items() if set(np.diff(list(run))) in ({1}, {-1})}
     prefix = max(counting, key=lambda prefix: len(counting[prefix]), default="")
-    return prefix, list(counting.get(prefix, {}).values())
+    return prefix, [column for _, column in sorted(counting.get(prefix, {}).items())]
 
 
 def number_of(column: Column) -> int:
     return int(re.findall(r"\d+", column.name)[-1])
+
+
+def beside(table: Table, across: list[Column]) -> tuple[list[Column], list[Column]]:
+    """The columns to the left of `across`, where labels usually are, and those to the right, where sums are."""
+    inner = set(across)
+    places = [place for place, column in enumerate(table.columns) if column in inner]
+    return (table.columns[: places[0]], table.columns[places[-1] + 1 :]) if places else ([], [])
 
 
 def stacked(table: Table, across: list[Column], kept: list[Column]) -> Table:
