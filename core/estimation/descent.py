@@ -60,11 +60,9 @@ class Descent:
         columns = min(objective.residuals, LARGEST_JACOBIAN // max(k, 1)) or k
         self.search = iteration.new_search(box, objective.residuals, columns)
         self.point, self._status = self.search.here[PLACE], self.search.status[0]
-        self.information: Information | None = None
 
-    def begin(self, start: Array, incumbent: Optimum | None = None) -> Self:
-        """It will give up once it is clear that it cannot beat the `incumbent`."""
-        iteration.begin(self.search, start, *(incumbent[:2] if incumbent else (start, math.inf)))
+    def begin(self, start: Array, to_beat: float = math.inf) -> Self:
+        iteration.begin(self.search, start, to_beat)
         return self
 
     @property
@@ -91,8 +89,8 @@ class Descent:
     def spent(self) -> bool:
         return self.iterations >= self._options.max_iterations or self._options.out_of_time()
 
-    def optimum(self) -> Optimum:
-        return Optimum(self.point.copy(), self.value, self.converged, self.iterations, self.information)
+    def optimum(self, information: Information | None = None) -> Optimum:
+        return Optimum(self.point.copy(), self.value, self.converged, self.iterations, information)
 
     def interior(self) -> Integers:
         return ((self.point > self.search.box[LOWER]) & (self.point < self.search.box[UPPER])).nonzero()[0]
@@ -121,39 +119,42 @@ class Descent:
 
 
 class NewtonDescent(Descent):
-    """For an objective with a gradient, whose differences give the Hessian. `information` is that at the optimum."""
+    """For an objective with a gradient, whose differences give the Hessian."""
 
     def __init__(self, objective: Objective, box: Array, options: FitOptions, guessed: bool, freedom: int) -> None:
         """`guessed` says whether some widths are; `freedom` is for `steps.concentrate`, and 0 turns that off."""
         super().__init__(objective, box, options)
-        self._status["freedom"], k = freedom, len(self.point)
+        self._status["freedom"], k, self._weights = freedom, len(self.point), box[WEIGHT]
         self._period = max(15, 2 * k)  # so that measuring takes a third of the passes at most
-        self._next_measurement = _EARLY_MEASUREMENT if guessed and k <= _FEW else self._period
+        self._first_measurement = _EARLY_MEASUREMENT if guessed and k <= _FEW else self._period
+
+    def begin(self, start: Array, to_beat: float = math.inf) -> Self:
+        self.search.box[WEIGHT], self._next_measurement = self._weights, self._first_measurement
+        return super().begin(start, to_beat)
 
     def approach(self, tolerance: float) -> None:
         while self.run(tolerance, self._next_measurement).paused and not self.spent():
             self._measure()
 
-    def finish(self) -> None:
-        """Go on until the measured Hessian confirms an optimum."""
+    def finish(self) -> Optimum:
+        """Go on until the measured Hessian confirms an optimum, and end with the Newton step that it gives."""
         while True:
             self.approach(TOLERANCE)
             if self.paused or self.beaten or self.value == math.inf:
-                return
+                return self.optimum()
             information, before = self._measure(), self.iterations
             if self._options.out_of_time():
-                self._status["state"] = PAUSED
-                return
+                return self.optimum()._replace(converged=False)
             if self.run(TOLERANCE, before + 1).iterations > before:
                 continue
             confirmed, newton = self.converged, self.search.step.copy()
             if not any(self._attempt(way, TOLERANCE, True) for way in self._escapes(information)):
                 break
-        if confirmed:
+        if confirmed and newton.any():
             self._attempt(newton, -1e-3 * TOLERANCE, False)
-        # Telling a flat direction from a weak one takes the better differences.
-        self.information = self._measure(central=True) if information.ill_conditioned() else information
-        self._status["state"] = CONVERGED if confirmed else PAUSED
+        if information.ill_conditioned():  # telling a flat direction from a weak one takes the better differences
+            information = self._measure(central=True)
+        return self.optimum(information)._replace(converged=confirmed)
 
     def _attempt(self, step: Array, gain: float, afresh: bool) -> bool:
         """Take one step, if it gains this much."""

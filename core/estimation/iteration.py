@@ -18,8 +18,7 @@ from core.kalman.linking import linked
 
 # What a search waits for: values along a line, or values for finite differences.
 STEPPING, DIFFERENCING = range(2)
-# Why it has stopped: the next step promises too little, no length of it gains, it was asked to, or it will not beat
-# the incumbent, which is the best optimum from earlier starts.
+# Why it has stopped: the next step promises too little, no length of it gains, it was asked to, or it cannot win.
 CONVERGED, STALLED, PAUSED, BEATEN = range(2, 6)
 
 # A step must gain this share of what its slope promises (Armijo's rule; Nocedal and Wright, section 3.1).
@@ -32,29 +31,15 @@ _FORWARD_STEP, _CENTRAL_STEP = 1e-7, 2e-5
 _QUICK_PROGRESS = 0.04
 # Marquardt's share added to the diagonal: first to keep to the start's own basin, and at last against rounding.
 _FIRST_DAMPING, _LEAST_DAMPING = 0.03, 1e-9
-# A search is beaten when it is behind the incumbent by a margin and by a multiple of what its next step promises,
-# or is behind and within a radius of it, in local units. The pairs are for other coordinates and for variances,
-# whose curvature is better known. `benchmarks/optima.py` starts to lose optima at about half the multiples.
-_MARGIN, _MULTIPLES, _RADII = 3.0, (30.0, 8.0), (0.1, 0.7)
+# A restart is beaten when it is behind by a margin and by a multiple of what its next step promises, or when a better
+# point of an earlier start lies within a radius, in local units (as in multi-level single linkage: Rinnooy Kan and
+# Timmer, 1987). The pairs are for other coordinates and for variances, whose curvature is better known. The fits of
+# `benchmarks/optima.py` begin to lose optima at about half the multiples, or twice the radii.
+_MARGIN, _MULTIPLES, _RADII, _MOST_VISITED = 3.0, (30.0, 8.0), (0.1, 0.3), 100
 
-_STATUS = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            "value",
-            "gain",
-            "slope",
-            "length",
-            "tolerance",
-            "freedom",
-            "variance",
-            "logs",
-            "damping",
-            "to_beat",
-        )
-    ]
-    + [(name, np.int64) for name in ("state", "iterations", "most", "trials", "probe", "sides", "central", "afresh")]
-)
+_NUMBERS = "value", "gain", "slope", "length", "tolerance", "to_beat", "freedom", "variance", "logs", "damping"
+_COUNTS = "state", "iterations", "most", "trials", "afresh", "probe", "sides", "central", "visits", "earlier"
+_STATUS = np.dtype([(name, np.float64) for name in _NUMBERS] + [(name, np.int64) for name in _COUNTS])
 
 
 class Search(NamedTuple):
@@ -67,7 +52,7 @@ class Search(NamedTuple):
     metric     (k, k) the approximate Hessian
     residuals  those `here`
     jacobian   in local units, of the residuals over their standard deviation, or of the gradient
-    incumbent  (k,) its point; its value is `to_beat`, in `status`
+    visited    points on the way, each followed by its value; the first `earlier` of the `visits` are from other starts
     """
 
     status: Any
@@ -80,12 +65,12 @@ class Search(NamedTuple):
     metric: Array
     residuals: Array
     jacobian: Array
-    incumbent: Array
+    visited: Array
 
 
 def new_search(box: Array, residuals: int, columns: int) -> Search:
     k = box.shape[1]
-    shapes = (4, k), (4, k), k, k, (k, 2), (k, k), residuals, (k, columns), k
+    shapes = (4, k), (4, k), k, k, (k, 2), (k, k), residuals, (k, columns), (_MOST_VISITED, k + 1)
     return Search(np.zeros(1, _STATUS), box.copy(), *map(np.zeros, shapes))
 
 
@@ -94,27 +79,30 @@ _concentrate, _localise, _direction = map(linked, (steps.concentrate, steps.loca
 _move, _update_metric, _gauss_newton = map(linked, (steps.move, steps.update_metric, steps.gauss_newton))
 
 
-@kernel(SEARCH, F1, F1, FLOAT)
-def begin(search: Search, start: Array, incumbent: Array, to_beat: float) -> None:
-    """Start afresh, from the nearest point in the box."""
+@kernel(SEARCH, F1, FLOAT)
+def begin(search: Search, start: Array, to_beat: float) -> None:
+    """Start afresh, from the nearest point in the box. It gives up once it is clear that it cannot reach `to_beat`."""
     status = search.status[0]
     status.value, status.to_beat, status.damping = math.inf, to_beat, _FIRST_DAMPING
     status.slope, status.length, status.trials = 0.0, 0.0, 1
-    status.state, status.iterations, status.central = STEPPING, 0, False
+    status.state, status.iterations, status.central, status.earlier = STEPPING, 0, False, status.visits
     for i in range(len(start)):
         search.trial[i] = search.here[PLACE, i] = min(max(start[i], search.box[LOWER, i]), search.box[UPPER, i])
-        search.incumbent[i] = incumbent[i]
 
 
 @step
 def _is_beaten(search: Search) -> bool:
-    status, near, all_variances = search.status[0], True, 1
-    for i in range(len(search.trial)):
-        variance = int(search.box[IS_VARIANCE, i])
-        gap = (search.incumbent[i] - search.here[PLACE, i]) / search.here[UNIT, i]
-        near &= abs(math.log1p(gap) if variance else gap) < _RADII[variance]
-        all_variances &= variance
-    return status.value - status.to_beat > (0.0 if near else _MARGIN + _MULTIPLES[all_variances] * status.gain)
+    status, k, all_variances = search.status[0], len(search.trial), 1
+    for visit in range(status.earlier if status.value > status.to_beat else 0):
+        near = search.visited[visit, k] < status.value
+        for i in range(k if near else 0):
+            radius = _RADII[int(search.box[IS_VARIANCE, i])] * search.here[UNIT, i]
+            near &= abs(search.visited[visit, i] - search.here[PLACE, i]) < radius
+        if near:
+            return True
+    for i in range(k):
+        all_variances &= int(search.box[IS_VARIANCE, i])
+    return status.value - status.to_beat > _MARGIN + _MULTIPLES[all_variances] * status.gain
 
 
 @kernel(SEARCH, links=True)
@@ -154,10 +142,12 @@ def _backtrack(search: Search, value: float) -> bool:
 @step
 def _accept(search: Search, value: float) -> None:
     status = search.status[0]
+    visit = min(status.visits, _MOST_VISITED - 1)
+    search.visited[visit, len(search.trial)], status.visits = value, min(visit + 1, _MOST_VISITED - 1)
     for i in range(len(search.trial)):
         for row in range(len(search.here)):
             search.before[row, i] = search.here[row, i]
-        search.here[PLACE, i] = search.trial[i]
+        search.here[PLACE, i] = search.visited[visit, i] = search.trial[i]
     status.afresh |= status.value == math.inf
     status.iterations += status.value < math.inf
     status.value = value

@@ -30,11 +30,10 @@ def minimise(
     box, guessed = box_between(lower, upper, width, observations, variance), any(c.guessed for c in coordinates)
     freedom = observations * all(c.variance and (c.lower, c.upper) == (0, math.inf) for c in coordinates)
     best, iterations, pole = None, 0, Diverged()
+    descent = NewtonDescent(objective, box, options, guessed, freedom)
     for start in itertools.islice(itertools.chain([first], _other_starts(coordinates, first)), 1 + restarts):
-        incumbent = best if best is not None and best.converged else None
-        descent = NewtonDescent(objective, box, options, guessed, freedom).begin(start, incumbent)
         try:
-            best = _better(best, descent)
+            best = _better(best, descent, start)
         except Diverged as error:
             pole = error
         iterations += descent.iterations
@@ -55,15 +54,17 @@ def not_converged(options: FitOptions, iterations: int) -> Notice:
     return Notice("not_converged", f"The fit did not converge, and the best point so far is returned. {advice}")
 
 
-def _better(best: Optimum | None, rival: NewtonDescent) -> Optimum:
+def _better(best: Optimum | None, descent: NewtonDescent, start: Array) -> Optimum:
     if best is not None and best.converged:
-        rival.approach(_ROUGH)
-        if rival.beaten or rival.value > best.value + _CLOSE:
+        descent.begin(start, best.value).approach(_ROUGH)
+        if descent.beaten or descent.value > best.value + _CLOSE:
             return best
-    rival.finish()
+    else:
+        descent.begin(start)
+    rival = descent.finish()
     # Between optima that are equal to within the tolerance, a converged one wins, and then the earlier.
     margin = 10 * TOLERANCE * (1 if best is None or best.converged else -rival.converged)
-    return rival.optimum() if best is None or rival.value < best.value - margin else best
+    return rival if best is None or rival.value < best.value - margin else best
 
 
 def _in_doubt(optimum: Optimum, coordinates: Sequence[Coordinate]) -> bool:

@@ -161,9 +161,9 @@ class Problem:
     def refine(self, rough: Optimum, tolerance: float) -> Optimum:
         descent = Descent(self, self.box, self.options).begin(rough.point)
         descent.run(tolerance, self.options.max_iterations - rough.iterations)
-        if tolerance == FINE and self.options.standard_errors and descent.converged:
-            descent.information = descent.gauss_newton()
-        return descent.optimum()._replace(iterations=rough.iterations + descent.iterations)
+        measured = tolerance == FINE and self.options.standard_errors and descent.converged
+        found = descent.optimum(descent.gauss_newton() if measured else None)
+        return found._replace(iterations=rough.iterations + found.iterations)
 
     def aicc(self, solution: Optimum) -> float:
         spare = self.sample.count - self.count - 1
