@@ -135,7 +135,10 @@ def unused_inputs(sent: Iterable[str], read: Collection[str]) -> list[Notice]:
 
 @dataclass(frozen=True)
 class Fit:
-    """A filled model and how it was reached. `extras` holds "candidates" and "spectrum", JSON-shaped, if asked for."""
+    """A filled model and how it was reached. `extras` holds "candidates" and "spectrum", JSON-shaped, if asked for.
+
+    `log_likelihood` is what the search found, on the transformed scale, for `core.estimation.agreement` to check.
+    """
 
     model: Model
     parameters: dict[str, Parameter] = field(default_factory=dict)
@@ -144,6 +147,7 @@ class Fit:
     iterations: int = 0
     warnings: tuple[Notice, ...] = ()
     extras: dict[str, Any] = field(default_factory=dict)
+    log_likelihood: float | None = None
 
 
 @dataclass(frozen=True)

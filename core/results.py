@@ -49,6 +49,7 @@ class Run:
     errors          (rows, series) one-step errors, and `standardized` the same over their standard deviations
     sections        "predicted", "filtered" and "smoothed", as asked for
     gain            (rows, states, series), when asked for
+    log_jacobian    what a transform has added to the log-likelihood
     """
 
     state: ModelState
@@ -61,6 +62,7 @@ class Run:
     gain: Array | None = None
     outliers: tuple[Outlier, ...] = ()
     warnings: tuple[Notice, ...] = ()
+    log_jacobian: float = 0.0
 
 
 @dataclass(frozen=True)

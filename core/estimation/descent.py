@@ -42,6 +42,10 @@ class Optimum(NamedTuple):
     iterations: int = 0
     information: Information | None = None
 
+    @property
+    def log_likelihood(self) -> float | None:
+        return -self.value if math.isfinite(self.value) else None
+
 
 def box_between(
     lower: ArrayLike, upper: ArrayLike, width: ArrayLike, observations: int, variance: ArrayLike = False

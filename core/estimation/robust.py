@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Mask
 from core.data import Data
 from core.errors import DataError, Notice
+from core.estimation.agreement import agreed
 from core.estimation.screening import REACH, isolated, run_from_start, spread, without
 from core.model import Fit
 from core.options import FitOptions, Outliers, RunOptions
@@ -21,7 +22,15 @@ _UNSETTLED = Notice(
 
 def estimate_without_outliers(estimate: Callable[[Data], Fit], data: Data, rule: Outliers, options: FitOptions) -> Fit:
     """Fit, mark, and refit without the marked values until the marks stay the same."""
-    fit = plain = estimate(data)
+
+    def checked(rows: Data) -> Fit:
+        """A run through the gate need not skip the same values, so it cannot be held to the fit's likelihood."""
+        fit = estimate(rows)
+        if fit.log_likelihood is not None:
+            agreed(fit, fit.model.run(rows.select(fit.model.series_names), RunOptions(burn=options.burn)))
+        return replace(fit, log_likelihood=None)
+
+    fit = plain = checked(data)
     if fit.free_parameters == 0:
         return fit
     data = data.select(fit.model.series_names)
@@ -34,7 +43,7 @@ def estimate_without_outliers(estimate: Callable[[Data], Fit], data: Data, rule:
     earlier: list[Mask] = []
     for _ in range(_MOST_ROUNDS):
         try:
-            fit = estimate(without(data, marked)) if marked.any() else plain
+            fit = checked(without(data, marked)) if marked.any() else plain
         except DataError:  # too few values are left
             break
         earlier.append(marked)

@@ -40,6 +40,6 @@ def linear_family(
             return Fit(model(blueprint), {key: Parameter(value) for key, value in slots.parameters.items()})  # type: ignore[arg-type]
         found = estimate_slots(blueprint, slots, data.select(blueprint.series), options)
         built = build(read(kind, found.spec), data.names, tuple(data.inputs), options.limits)
-        return Fit(built, found.parameters, len(slots.coordinates), found.converged, found.iterations, found.warnings)
+        return found.fit(built, len(slots.coordinates))
 
     return Family(kind, estimate, build, several)

@@ -18,6 +18,7 @@ from core.linear.identification import unscaled_state
 from core.linear.likelihood import SCALE_ADVICE, Likelihood, NoiseVanished
 from core.linear.rows import prior_of
 from core.linear.slots import Slots, fill, inside, symbols_in
+from core.model import Fit, Model
 from core.options import FitOptions
 from core.results import Parameter
 from core.symbolic import Expr
@@ -36,6 +37,12 @@ class Estimates:
     converged: bool
     iterations: int
     warnings: tuple[Notice, ...]
+    log_likelihood: float | None
+
+    def fit(self, model: Model, free: int) -> Fit:
+        return Fit(
+            model, self.parameters, free, self.converged, self.iterations, self.warnings, {}, self.log_likelihood
+        )
 
 
 def estimate_slots(blueprint: Blueprint, slots: Slots, data: Data, options: FitOptions) -> Estimates:
@@ -180,4 +187,4 @@ def _report(blueprint: Blueprint, slots: Slots, optimum: Optimum, options: FitOp
         names = listed(vague)
         warnings.append(Notice("not_identified", f"The data do not determine {names}: other values fit as well."))
     spec = fill(blueprint.spec, {key: parameter.value for key, parameter in found.items()})
-    return Estimates(spec, parameters, optimum.converged, optimum.iterations, tuple(warnings))
+    return Estimates(spec, parameters, optimum.converged, optimum.iterations, tuple(warnings), optimum.log_likelihood)

@@ -58,6 +58,7 @@ class TransformedModel(Model):
             run,
             state=State(run.state, nearest),
             log_likelihood=likelihood if math.isfinite(likelihood) else None,
+            log_jacobian=jacobian,
             sections={name: self._restored(section) for name, section in run.sections.items()},
             warnings=run.warnings + (_ON_BOUND,) * bool(np.isin(data.values, self.scale.bounds or ()).any()),
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from core.data import Data
 from core.errors import StatecastError
+from core.estimation.agreement import agreed
 from core.estimation.screening import run_from_start
 from core.model import Fit, Model, unused_inputs
 from core.options import RunOptions
@@ -50,7 +51,7 @@ def answer(
     reply: Reply = {
         "model": model.spec,
         "parameters": fit.parameters or model.parameters(state),
-        **rendering.summary(fit, run),
+        **rendering.summary(fit, run and agreed(fit, run)),
         "series_names": model.series_names,
         "state_names": model.state_names,
         "frequency": prepared.frequency,

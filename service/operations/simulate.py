@@ -11,6 +11,7 @@ from core import models, simulation
 from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, LimitError, Notice, StatecastError, quoted, relocated
+from core.estimation.agreement import agreed
 from core.model import Model, unused_inputs
 from core.options import RunOptions
 from core.results import Paths
@@ -126,7 +127,7 @@ def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
         fit = models.estimate(spec_of(request.model), prepared.data, options)
         model, names = fit.model, fit.model.series_names
         parts, omitted = _parts(request, request.horizon, model, settings)
-        run = model.run(prepared.data.select(names), RunOptions())
+        run = agreed(fit, model.run(prepared.data.select(names), RunOptions()))
         rows = (prepared.future or prepared.data.following(request.horizon)).select(names)
         drawn = model.simulate(rows, np.random.default_rng(seed), request.paths, run.state, parts != ["series"])
     if rows.closed is not None:

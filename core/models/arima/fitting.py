@@ -101,7 +101,13 @@ def _fit_differenced(form: Form, sample: Differenced, data: Data, options: FitOp
     if any(not profile.held[ar] and profile.has_root_within(optimum.point, ar, radius) for ar in (0, 2)):
         warnings = (*warnings, _UNIT_ROOT)
     fit = _fit(form, parameters, data, options)
-    return replace(fit, converged=optimum.converged, iterations=optimum.iterations, warnings=warnings)
+    return replace(
+        fit,
+        converged=optimum.converged,
+        iterations=optimum.iterations,
+        warnings=warnings,
+        log_likelihood=optimum.log_likelihood,
+    )
 
 
 def _exact_fit(form: Form, sample: Differenced, options: FitOptions) -> dict[str, Parameter]:
@@ -147,5 +153,4 @@ def _fit_general(form: Form, data: Data, options: FitOptions, rough: Fit, restar
     for coordinate in () if restart else slots.coordinates:
         coordinate.alternatives = ()
     found = estimate_slots(blueprint, slots, data, options)
-    fit = _fit(form, found.parameters, data, options)
-    return replace(fit, converged=found.converged, iterations=found.iterations, warnings=found.warnings)
+    return found.fit(_fit(form, found.parameters, data, options).model, form.free_parameters)

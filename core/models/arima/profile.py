@@ -99,13 +99,13 @@ class Profile:
             raise _unstable(FACTORS[factor])
         return sign * stable
 
-    def local_optimum(self, x: Array, tolerance: float, most: int, to_beat: float = math.inf) -> Optimum:
+    def local_optimum(self, x: Array, tolerance: float, most: int) -> Optimum:
         """The one nearest to x, to within about `tolerance` of log-likelihood, in at most `most` iterations."""
         iterations, converged, descent = 0, False, self._descent
         tolerance *= max(1, self.sample.used / 1000)  # as the value's rounding error grows
         for barrier in _BARRIERS if self.guarded else (0.0,):
             self.tuning[2], spent = barrier, iterations
-            descent.begin(x, math.inf if self.guarded else to_beat)
+            descent.begin(x)
             while True:
                 iterations = spent + descent.run(tolerance, min(descent.iterations + _SPELL, most - spent)).iterations
                 x = self._invertible(descent.point)
@@ -114,7 +114,7 @@ class Profile:
                 # A root well inside the circle would drift off to zero, so the search goes on from its mirror image.
                 if any(self.open[ma] and self.has_root_within(descent.point, ma, 0.9) for ma in (1, 3)):
                     spent = iterations
-                    descent.begin(x, math.inf if self.guarded else to_beat)
+                    descent.begin(x)
             # Under the weaker barriers, an optimum on the unit circle is nearer than differences can resolve.
             converged = descent.converged or (converged and not descent.paused)
         self.tuning[2] = 0.0

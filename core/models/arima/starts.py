@@ -32,7 +32,7 @@ def maximise(profile: Profile) -> Optimum:
     for start in _other_starts(profile, best.point) if most == _PILOT_ITERATIONS else ():
         if options.out_of_time():
             break
-        found = pilot.local_optimum(start, _ROUGH, most, best.value if pilot is profile else math.inf)
+        found = pilot.local_optimum(start, _ROUGH, most)
         if all(abs(found.value - known.value) > 5 * _ROUGH for known in optima):
             optima.append(found)
             best = min(best, found, key=lambda optimum: optimum.value)

@@ -9,6 +9,7 @@ from core import models
 from core.arrays import Array
 from core.data import Data
 from core.errors import StatecastError
+from core.estimation.agreement import agreed
 from core.model import Fit
 from core.models.ensemble.model import usable
 from core.options import FitOptions, RunOptions
@@ -63,7 +64,7 @@ class Candidate:
         rows = usable(spec, rows)
         try:
             fit = models.estimate(spec, rows, options)
-            run = fit.model.run(rows, replace(WITH_PREDICTIONS, burn=options.burn))
+            run = agreed(fit, fit.model.run(rows, replace(WITH_PREDICTIONS, burn=options.burn)))
         except StatecastError as error:
             return replace(self, rejected=error.message)
         done = replace(self, outcome=Fitted(fit, run, int(np.count_nonzero(~np.isnan(rows.values[options.burn :])))))

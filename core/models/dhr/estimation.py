@@ -88,6 +88,7 @@ def _fit(spec: DhrSpec, data: Data, options: FitOptions, model: Shapes, spectrum
         fit.converged and ratios.converged,
         fit.iterations + ratios.iterations,
         (*fit.warnings, *stalled),
+        log_likelihood=fit.log_likelihood,
     )
 
 

@@ -6,12 +6,13 @@ from contextlib import nullcontext
 from core import models
 from core.data import Data
 from core.errors import DataError, ModelError, quoted, relocated
+from core.estimation.agreement import agreed
 from core.model import Family, Fit, Model
 from core.models.ensemble.blend import Blend
 from core.models.ensemble.model import Ensemble, by_member, member_path, usable
 from core.models.ensemble.separate import Separate, joined, within
 from core.models.ensemble.spec import EnsembleSpec
-from core.options import FitOptions, Limits
+from core.options import FitOptions, Limits, RunOptions
 from core.spec import Names, Spec
 
 
@@ -52,7 +53,8 @@ def estimate(spec: EnsembleSpec, data: Data, options: FitOptions) -> Fit:
     members = []
     for i, member in enumerate(spec.members or ()):
         with relocated(("model",), member_path(i)):
-            members.append(models.estimate(member.model, usable(member.model, data), options))
+            members.append(fit := models.estimate(member.model, rows := usable(member.model, data), options))
+            agreed(fit, fit.model.run(rows, RunOptions(burn=options.burn)))  # the ensemble's own run would not tell
     return assembled(spec, members, spec.weights)
 
 

@@ -198,7 +198,8 @@ class Problem:
             error = variance * math.sqrt(2 / self.sample.count) if wanted and not at_bound else 0.0
             parameters["variance"] = Parameter(variance, error or None, False, at_bound)
         warnings = () if solution.converged else (not_converged(self.options, solution.iterations),)
-        return Fit(model, parameters, self.count, solution.converged, solution.iterations, warnings)
+        found = solution.log_likelihood if variance > self.exact else None
+        return Fit(model, parameters, self.count, solution.converged, solution.iterations, warnings, {}, found)
 
     def _standard_errors(self, solution: Optimum) -> Array:
         """By position, from the Gauss-Newton information. NaN or 0 where unknown."""
