@@ -11,13 +11,17 @@ from core.results import Run
 _MOST_ROUNDING = 0.01
 
 
-def agreed(fit: Fit, run: Run) -> Run:
-    """The run of a fit's model over its data, with the fit's `burn`, unless one of the two has lost its precision."""
+def agree(fit: Fit, run: Run) -> bool:
+    """`run` is of the fit's model over its data, with its `burn`."""
     if fit.log_likelihood is None or run.log_likelihood is None:
-        return run
-    if not abs(run.log_likelihood - run.log_jacobian - fit.log_likelihood) <= _MOST_ROUNDING * math.sqrt(
-        run.errors.size
-    ):
+        return True
+    gap = abs(run.log_likelihood - run.log_jacobian - fit.log_likelihood)
+    return gap <= _MOST_ROUNDING * math.sqrt(run.errors.size)
+
+
+def agreed(fit: Fit, run: Run) -> Run:
+    """The run, or a refusal if it or the fit has lost its precision."""
+    if not agree(fit, run):
         raise NumericalError(
             "Double precision cannot follow this model on these data: the fit and the filter disagree on its "
             "likelihood. Use a difference in place of a root by the unit circle, lower the orders, or subtract a "

@@ -24,6 +24,7 @@ from core.kalman.records import EXACT, IMPOSSIBLE, NO_SCORE, NO_WEIGHTS, ROUNDIN
 from core.kalman.smoother import backward
 from core.kalman.square_root_sweep import SquareRootSweep
 from core.kalman.sweep import Sweep, Tapes
+from core.linear import fused_search
 from core.linear.blueprint import Blueprint
 from core.linear.differences import Differences
 from core.linear.layout import Layout
@@ -128,9 +129,17 @@ class Likelihood:
         return swept[0]
 
     def drive(self, search: Search, evaluations: int) -> None:
-        for _ in range(evaluations):
-            if not advance(search, self(search.trial, search.slopes)):
+        compiled = self.fused and not self._varying_is_free and self._faint is None
+        while evaluations:
+            if compiled:
+                system = System(self.layout.pattern, np.empty(len(self.layout.entries)), self._varying)
+                problem = self.layout.program.code, system, self.layout.diffuse, self._y, self._maps, self.used
+                checks = np.array(self._vanished), np.array(self._to_check, dtype=np.int64)
+                evaluations = fused_search.drive(search, evaluations, *problem, *checks)
+                self._best = min(self._best, search.status[0]["value"])
+            if not (evaluations and advance(search, self(search.trial, search.slopes))):
                 return
+            evaluations -= 1
 
     def __call__(self, point: Array, slopes: Array | None) -> float:
         """Minus the log-likelihood, inf at a point that is not allowed. `slopes` are as in a `Search`."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from core.arrays import F1, F2, F3, I1, I2, INT, Array, kernel, step
+from core.arrays import F1, F2, F3, I1, I2, INT, Array, Integers, kernel, step
 from core.symbolic.graph import (
     ADD,
     COORDINATE,
@@ -29,6 +29,8 @@ from core.symbolic.graph import (
 )
 
 NO_COLUMNS = np.empty((0, 0))
+# The kernels' first arguments: instructions, how many of them run once, registers, sources and targets.
+Code = tuple[Integers, int, Array, Integers, Integers]
 
 
 @step
@@ -101,7 +103,7 @@ def _run_back(code: np.ndarray, start: int, stop: int, registers: Array, adjoint
 
 
 @kernel(I2, INT, F1, I1, I1, F1, F2, F1, F2)
-def _evaluate(
+def evaluate(
     code: np.ndarray,
     once: int,
     registers: Array,
@@ -126,7 +128,7 @@ def _evaluate(
 
 
 @kernel(I2, INT, F1, I1, I1, INT, F2, F2, F3, F2)
-def _differentiate(
+def differentiate(
     code: np.ndarray,
     once: int,
     registers: Array,
@@ -187,13 +189,13 @@ class Program:
                 )
         sources = np.array([locate(value) for value in values], dtype=np.int64)
         code = np.array(once + each_row, dtype=np.int64).reshape(-1, 4)
-        self._machine = (code, len(once), np.array(registers, dtype=np.float64), sources, self.targets)
+        self.code: Code = (code, len(once), np.array(registers, dtype=np.float64), sources, self.targets)
         self._size, self._registers = len(values), len(registers)
 
     def evaluate(self, point: Array, columns: Array = NO_COLUMNS) -> tuple[Array, Array]:
         """The (values,) that do not vary, with no meaning at `targets`, and the (rows, targets) that do."""
         values, varying = np.empty(self._size), np.empty((len(columns), len(self.targets)))
-        _evaluate(*self._machine, point, columns, values, varying)
+        evaluate(*self.code, point, columns, values, varying)
         return values, varying
 
     def table(self, point: Array, columns: Array) -> Array:
@@ -210,7 +212,7 @@ class Program:
         to derivatives by the point (coordinates, channels).
         """
         adjoint = np.zeros((self._registers, weights.shape[1]))
-        _differentiate(*self._machine, self.coordinates, columns, weights, row_weights, adjoint)
+        differentiate(*self.code, self.coordinates, columns, weights, row_weights, adjoint)
         return adjoint[: self.coordinates]
 
     def linearise(self, point: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, ModelError, Notice, quoted
+from core.estimation.agreement import agree
 from core.estimation.search import not_converged
 from core.linear.fitting import estimate_slots
 from core.linear.model import LinearModel
@@ -15,10 +16,10 @@ from core.linear.slots import Slots
 from core.model import Fit
 from core.models.arima.differenced import Differenced, difference, filled, has_few_gaps, observed_span, regressors
 from core.models.arima.form import Form
-from core.models.arima.profile import Profile
+from core.models.arima.profile import CAUTIOUS_EDGE, EDGE, Profile
 from core.models.arima.starts import maximise, polish
 from core.models.arima.system import write_system
-from core.options import FitOptions, Limits
+from core.options import FitOptions, Limits, RunOptions
 from core.results import Parameter
 
 _UNIT_ROOT = Notice(
@@ -44,7 +45,12 @@ def fit_form(form: Form, data: Data, options: FitOptions, start: Array | None = 
         sample = difference(form, filled(data, form.orders.period))
         rough = _fit_differenced(form, sample, data, replace(options, standard_errors=True), start)
         return _fit_general(form, data, options, rough, start is None)
-    fit = _fit_differenced(form, difference(form, data, burn), data, options, start)
+    sample = difference(form, data, burn)
+    fit = _fit_differenced(form, sample, data, options, start)
+    # At the edge of stationarity the Chandrasekhar recursions lose digits, so the search is kept further from it.
+    if _UNIT_ROOT in fit.warnings and not agree(fit, fit.model.run(data, RunOptions(burn=burn))):
+        fit = _fit_differenced(form, sample, data, options, start, CAUTIOUS_EDGE)
+        fit = replace(fit, warnings=tuple(dict.fromkeys((*fit.warnings, _UNIT_ROOT))))
     if all(slot.lower <= fit.parameters[key].value <= slot.upper for key, slot in form.regression.items()):
         return fit
     return _fit_general(form, data, options, fit, False)
@@ -75,7 +81,9 @@ def _fit(form: Form, parameters: dict[str, Parameter], data: Data, options: FitO
     return Fit(model, parameters, form.free_parameters)
 
 
-def _fit_differenced(form: Form, sample: Differenced, data: Data, options: FitOptions, start: Array | None) -> Fit:
+def _fit_differenced(
+    form: Form, sample: Differenced, data: Data, options: FitOptions, start: Array | None, edge: float = EDGE
+) -> Fit:
     """The regression's coefficients are left unbounded."""
     if not sample.scale:
         return _fit(form, _exact_fit(form, sample, options), data, options)
@@ -85,7 +93,7 @@ def _fit_differenced(form: Form, sample: Differenced, data: Data, options: FitOp
         )
     if not form.variance.upper:
         raise ModelError("A variance of 0 leaves no noise to explain these data.", ("model", "variance"))
-    profile = Profile(form, sample, options)
+    profile = Profile(form, sample, options, edge)
     optimum = maximise(profile) if start is None else polish(profile, profile.point(start))
     if optimum.value == math.inf:
         raise ModelError(

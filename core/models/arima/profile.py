@@ -17,7 +17,8 @@ from core.models.arima.polynomials import reflected, roots_beyond, stable_within
 from core.options import FitOptions
 from core.results import Parameter
 
-_LARGEST_CODE = 8.0  # atanh of a partial autocorrelation: 2e-7 short of 1
+# The largest atanh of a partial autocorrelation: 2e-7 short of 1, or 7e-4, at which three of them leave seven digits.
+EDGE, CAUTIOUS_EDGE = 8.0, 4.0
 _LARGEST_START = 1e9  # an AR start's variance, over that of its innovations
 _BARRIERS = (1e-2, 1e-4, 1e-6)  # weights of the log barrier; the last costs about the search's tolerance
 _ON_THE_CIRCLE = 1 + 1e-4  # nearer than the differences for a standard error reach
@@ -33,7 +34,7 @@ class Profile:
     optimum on the circle is then an ordinary one. Factors with fixed or bounded slots are searched as they stand.
     """
 
-    def __init__(self, form: Form, sample: Differenced, options: FitOptions) -> None:
+    def __init__(self, form: Form, sample: Differenced, options: FitOptions, edge: float = EDGE) -> None:
         self.form, self.sample = form, sample
         ends = [0, *itertools.accumulate(form.orders.sizes)]
         self.parts = [slice(first, last) for first, last in itertools.pairwise(ends)]
@@ -43,7 +44,7 @@ class Profile:
         self.held = [all(slot.fixed for slot in slots[part]) for part in self.parts]
         for factor in (0, 2):
             if self.open[factor]:
-                self.lower[self.parts[factor]], self.upper[self.parts[factor]] = -_LARGEST_CODE, _LARGEST_CODE
+                self.lower[self.parts[factor]], self.upper[self.parts[factor]] = -edge, edge
         if form.variance.lower > 0 or form.variance.upper < math.inf:  # reflecting roots would change the variance
             self.open[1] = self.open[3] = False
         guarded = [not (self.open[factor] or self.held[factor]) for factor in (1, 3)]
@@ -85,7 +86,7 @@ class Profile:
                 while kernels.to_partials(partials) > _LARGEST_START:
                     x[part] *= 0.9 ** np.arange(1, len(partials) + 1)
                     partials = x[part].copy()
-                x[part] = np.minimum(np.maximum(np.arctanh(partials), -_LARGEST_CODE), _LARGEST_CODE)
+                x[part] = np.arctanh(partials).clip(-EDGE, EDGE)
         return x
 
     def _allowed(self, factor: int, coefficients: Array) -> Array:
