@@ -11,6 +11,8 @@ from service.schemas.series import Series
 from service.series import prepare
 from service.settings import Settings
 
+ZONE = "Europe/Copenhagen"
+
 
 def seconds(work):
     best = np.inf
@@ -27,7 +29,7 @@ def cases(rows):
     messy = (clean + rng.integers(-5, 6, rows))[rng.random(rows) < 0.95]
     yield "ISO stamps, regular", clean.astype(str).tolist(), None
     yield "ISO stamps, jitter and gaps", messy.astype(str).tolist(), None
-    yield "UTC stamps with a time zone", [stamp + "Z" for stamp in clean.astype(str).tolist()], "Europe/Copenhagen"
+    yield "UTC stamps with a time zone", [stamp + "Z" for stamp in clean.astype(str).tolist()], ZONE
 
 
 def with_pandas(stamps, values, zone):
@@ -37,6 +39,14 @@ def with_pandas(stamps, values, zone):
 
 def with_statecast(stamps, values, zone, settings):
     return prepare(Series(values=values, time=stamps, timezone=zone), settings)
+
+
+def log_with_pandas(stamps, values):
+    return pd.Series(values, pd.to_datetime(stamps, format="ISO8601").tz_convert(ZONE)).resample("D").sum()
+
+
+def log_with_statecast(stamps, values, settings):
+    return prepare(Series(values=values, time=stamps, timezone=ZONE, frequency="P1D", resample="sum"), settings)
 
 
 def compare(name, ours, theirs):
@@ -54,6 +64,9 @@ def main():
         compare(
             name, partial(with_statecast, stamps, values, zone, settings), partial(with_pandas, stamps, values, zone)
         )
+    times = np.datetime64("2020-01-01T00:00:00") + np.sort(np.random.default_rng(0).integers(0, 100 * rows, rows))
+    log = [stamp + "Z" for stamp in times.astype(str).tolist()], [1.0] * rows
+    compare("A log, summed by local day", partial(log_with_statecast, *log, settings), partial(log_with_pandas, *log))
 
 
 if __name__ == "__main__":
