@@ -92,12 +92,12 @@ function inFileOrder(series, columns) {
   return series.sort((a, b) => (places.get(a) ?? 0) - (places.get(b) ?? 0));
 }
 
-/** Where the user left a choice open, shows the one that was made. */
+/** Where the user left a choice open, shows in brackets the one that was made. */
 export function showFound(found) {
   for (const id of ["frequency", "resample"]) {
     const { options, value } = byId(id);
     const label = [...options].find((option) => option.value === found[id])?.text ?? found[id];
-    options[0].text = label && !value ? `${withDurations(String(label))} (found)` : "Find out";
+    options[0].text = label && !value ? `(${withDurations(String(label))})` : "Find out";
   }
 }
 
