@@ -13,6 +13,7 @@ from core.options import Limits
 
 CommaSeparated = Annotated[tuple[str, ...], NoDecode]
 MEGABYTE = 1024 * 1024
+_DEFAULT_BODY_BYTES = 128 * MEGABYTE
 _HOST = r"(?:\[[^]/?]+\]|[^][:,/?]*)(?::\d+)?"
 POSTGRES_URL = re.compile(
     rf"postgres(?:ql)?(?:\+\w+)?://(?:[^:/]*(?::[^@]*)?@)?(?P<hosts>{_HOST}(?:,{_HOST})*)(?=[/?]|$)"
@@ -36,7 +37,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
 
-    max_body_bytes: PositiveInt = 128 * MEGABYTE
+    max_body_bytes: PositiveInt = _DEFAULT_BODY_BYTES
     max_rows: PositiveInt = 2_000_000
     max_series: PositiveInt = 200
     max_states: PositiveInt = 512
@@ -102,6 +103,11 @@ class Settings(BaseSettings):
     @classmethod
     def _lower(cls, value: Any) -> Any:
         return value.lower() if isinstance(value, str) else value
+
+    @property
+    def most_values(self) -> int:
+        """In one request's series and inputs. A value takes eight bytes in each copy, however short its text."""
+        return max(self.max_body_bytes, _DEFAULT_BODY_BYTES) // len("null,")
 
     @property
     def limits(self) -> Limits:

@@ -24,13 +24,12 @@ _PART_BYTES = 256 * 1024
 
 def split(body: bytes, settings: Settings) -> Iterator[bytes]:
     """Yields the operation, the defaults, and then the items' lines, some at a time."""
-    most = settings.max_job_items
-    batch = _envelope(decode_batch(body, settings.max_rows, MAX_CONTAINERS + _CONTAINERS_PER_ITEM * most))
+    batch, most = _envelope(_decoded(body, settings)), settings.max_job_items
     if len(batch.items) > most:
         message = f"Found {len(batch.items):,} items and the limit is {most:,}. Send them in several parts."
         raise Problem.at(("items",), message, "limit_exceeded")
     yield batch.operation.encode()
-    yield orjson.dumps(batch.defaults)
+    yield _text(batch.defaults)
     part = bytearray()
     for position, item in enumerate(batch.items):
         part += _line(position, item)
@@ -38,6 +37,10 @@ def split(body: bytes, settings: Settings) -> Iterator[bytes]:
             yield bytes(part)
             part.clear()
     yield bytes(part)
+
+
+def _decoded(text: bytes, settings: Settings) -> Any:
+    return decode_batch(text, settings.max_rows, MAX_CONTAINERS + _CONTAINERS_PER_ITEM * settings.max_job_items)
 
 
 def _envelope(document: Any) -> BatchEnvelope:
@@ -59,7 +62,11 @@ def _line(position: int, item: Any) -> bytes:
     identifier = None
     if isinstance(item, dict) and "id" in item and not _id_problem(item["id"]):
         identifier = item.pop("id")
-    return b"%b\t%b\n" % (orjson.dumps(position if identifier is None else identifier), orjson.dumps(item))
+    return b"%b\t%b\n" % (orjson.dumps(position if identifier is None else identifier), _text(item))
+
+
+def _text(fields: Any) -> bytes:
+    return orjson.dumps(fields, default=lambda numbers: orjson.Fragment(orjson.dumps(numbers.tolist())))
 
 
 def _id_problem(identifier: Any) -> Problem | None:
@@ -87,7 +94,7 @@ def _outcome(operation: str, defaults: bytes, item: Item, settings: Settings) ->
         with refusals():
             return 200, encode(completed(begin(OPERATIONS[operation], _merged(defaults, fields), settings)))
     except Exception as error:
-        problem = _within_batch(as_problem(error), defaults, fields, item.position)
+        problem = _within_batch(as_problem(error), defaults, fields, item.position, settings)
         return problem.status, encode(problem.document())
 
 
@@ -99,17 +106,25 @@ def _merged(defaults: bytes, fields: bytes) -> bytes:
     return defaults[:-1] + b"," + fields[1:]  # of two equal keys, the parser keeps the last
 
 
-def _within_batch(problem: Problem, defaults: bytes, fields: bytes, position: int) -> Problem:
+def _within_batch(problem: Problem, defaults: bytes, fields: bytes, position: int, settings: Settings) -> Problem:
     """The same problem, pointing into the batch as it was written."""
     if problem.status != 422:
         return problem
-    own = orjson.loads(fields)
-    own = own if isinstance(own, dict) else {}
+    own, shared = _fields_of(fields, settings), _fields_of(defaults, settings)
     if "id" in own:
         problem = _id_problem(own["id"]) or problem
-    inherited = {pointer([key]) for key in orjson.loads(defaults) if key not in own}
+    inherited = {pointer([key]) for key in shared if key not in own}
 
     def moved(where: str) -> str:
         return ("/defaults" if "/".join(where.split("/")[:2]) in inherited else f"/items/{position}") + where
 
     return Problem.invalid([error | {"pointer": moved(error["pointer"])} for error in problem.errors], problem.code)
+
+
+def _fields_of(text: bytes, settings: Settings) -> dict[str, Any]:
+    """Empty if `text` is no object, or too large to read."""
+    try:
+        fields = _decoded(text, settings)
+    except Problem:
+        return {}
+    return fields if isinstance(fields, dict) else {}

@@ -53,8 +53,9 @@ class Database:
         """Erase what a deleted or cancelled job left, in pieces that are small enough for a full disk."""
         while await self.run(self._sweep_piece, job_id, seconds=WRITE_SECONDS):
             pass
-        while self._space and await self.run(self._space.shrink, seconds=WRITE_SECONDS):
-            pass
+        if self._space:
+            while await self.run(self._space.shrink, seconds=WRITE_SECONDS):
+                pass
 
     async def close(self) -> None:
         if self._engine:

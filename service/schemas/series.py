@@ -1,15 +1,17 @@
 """Observations and their time axis, as requests carry them."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, GetPydanticSchema, Tag
+from pydantic import Discriminator, Field, GetPydanticSchema, Tag, WrapValidator
 from pydantic_core import core_schema
 
 from service.schemas.base import Name, Number, Schema
+from service.wire.numbers import Numbers
 
 
 def _array_or_object(value: Any) -> str | None:
-    if isinstance(value, list):
+    if isinstance(value, list | Numbers):
         return "[array]"
     return "{object}" if isinstance(value, dict | Schema) else None
 
@@ -29,8 +31,12 @@ def _text_or_number(message: str) -> GetPydanticSchema:
     return GetPydanticSchema(lambda _source, _handler: schema)
 
 
+def _unless_checked(value: Any, validate: Callable[[Any], Any]) -> Any:
+    return value if isinstance(value, Numbers) else validate(value)
+
+
 # NaN is a missing value, like null. Infinity is refused when the column becomes an array.
-Column = Annotated[list[float | None], Field(fail_fast=True)]
+Column = Annotated[list[float | None], Field(fail_fast=True), WrapValidator(_unless_checked)]
 Columns = Annotated[dict[Name, Column], Field(fail_fast=True)]
 Stamp = Annotated[str | int | float, _text_or_number("A time is ISO 8601 text, such as '2024-03-31', or a number")]
 Stamps = Annotated[list[Stamp | None], Field(fail_fast=True)]

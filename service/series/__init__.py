@@ -140,6 +140,13 @@ def _values(series: SeriesField | None, settings: Settings, after: Position | No
         raise DataError("The series has no values. Give at least one.", path)
     if rows > settings.max_rows:
         raise LimitError(f"There are {rows:,} rows and the limit is {settings.max_rows:,}. Send fewer.", path)
+    columns = (len(given) if isinstance(given, dict) else 1) + len(getattr(series, "inputs", None) or ())
+    if rows * columns > settings.most_values:
+        raise LimitError(
+            f"There are {rows * columns:,} values and inputs, and the limit is {settings.most_values:,}. "
+            "Send fewer, or send the series as separate items to /v1/batch.",
+            path,
+        )
     if isinstance(given, dict):
         return names, _table(given, names, rows, settings)
     if len(names) > 1:

@@ -7,6 +7,7 @@ the stand-in after parsing gives the fault's pointer, and lets one item of a bat
 import codecs
 import json
 import re
+from collections.abc import Callable, Iterable
 from itertools import accumulate
 from typing import Any
 
@@ -14,21 +15,28 @@ import orjson
 
 from core.errors import Path
 from service.problems import Problem
+from service.wire.numbers import Numbers, arrays_of_numbers
 
 MAX_DEPTH = 64
 MAX_CONTAINERS = 500_000  # arrays, objects and members cost far more memory than their text
+# A body is dense if its values, as Python objects, would take many times its size.
+_LEAST_DENSE_VALUES = 2_500_000
+_DENSE_BYTES_A_VALUE = 10
+MAX_LOOSE_VALUES = 8_000_000  # of a dense body's values, those that are in no series and so must be objects
 
 _STAND_IN = b'"\\u0000statecast:'
 _INFINITY, _OVERLONG = "\0statecast:infinity", "\0statecast:overlong"
+_NUMBERS = "\0statecast:numbers:"
 _STRING_OR_CONSTANT = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|-?NaN|[-+]?Infinity', re.DOTALL)
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_BLANKS = bytes(byte if byte in b"[]\r\n" else ord(" ") for byte in range(256))
 _DEPTH_CHANGE = dict(zip(b'[{]}"', (1, 1, -1, -1, 0), strict=True))
 
 
 def decode(body: bytes, max_rows: int) -> Any:
-    """The value of one request's JSON text."""
+    """The value of one request's JSON text. In a dense body, the columns of a series are `Numbers`."""
     text = _cut_overlong_arrays(_utf8(body), max_rows)
-    document, text = _parse(text, MAX_CONTAINERS)
+    document, text = _parse(text, MAX_CONTAINERS, _is_column)
     if b"\\" not in text or _STAND_IN not in text:  # the first search is the quicker
         return document
     if (path := _find(document, _INFINITY)) is not None:
@@ -40,8 +48,15 @@ def decode(body: bytes, max_rows: int) -> Any:
 
 
 def decode_batch(body: bytes, max_rows: int, max_containers: int) -> Any:
-    """The value of a batch's JSON text. Stand-ins stay in it, for `decode` to find in each item."""
-    return _parse(_cut_overlong_arrays(_utf8(body), max_rows), max_containers)[0]
+    """The value of a batch's JSON text. Stand-ins stay in it, for `decode` to find in each item, as may `Numbers`."""
+    return _parse(_cut_overlong_arrays(_utf8(body), max_rows), max_containers, lambda path: len(path) > 1)[0]
+
+
+def _is_column(path: Path) -> bool:
+    match path:
+        case ("series",) | ("series", "values") | ("series", "values", str()) | ("series" | "future", "inputs", str()):
+            return True
+    return False
 
 
 def _malformed(detail: str) -> Problem:
@@ -71,9 +86,56 @@ def _cut_overlong_arrays(text: bytes, max_rows: int) -> bytes:
     return flat_array.sub(lambda array: overlong if text.count(b",", *array.span()) >= most else array[0], text)
 
 
-def _parse(text: bytes, max_containers: int) -> tuple[Any, bytes]:
+def _parse(text: bytes, max_containers: int, stays_text: Callable[[Path], bool]) -> tuple[Any, bytes]:
     """The value, and the text that it was parsed from."""
     _check_structure(text, max_containers)
+    most = max(_LEAST_DENSE_VALUES, len(text) // _DENSE_BYTES_A_VALUE)
+    is_dense = len(text) > 2 * most and text.count(b",") > most
+    return _parse_dense(text, stays_text) if is_dense else _loads(text)
+
+
+def _parse_dense(text: bytes, stays_text: Callable[[Path], bool]) -> tuple[Any, bytes]:
+    arrays = list(arrays_of_numbers(text))
+    names = {f"{_NUMBERS}{index}": numbers for index, numbers in enumerate(arrays)}
+    outline = _replaced(text, arrays, map(orjson.dumps, names))
+    room = max(MAX_LOOSE_VALUES, len(text) // _DENSE_BYTES_A_VALUE)
+
+    def take(values: int) -> None:
+        nonlocal room
+        if (room := room - values) < 0:
+            message = "The body holds too many values that are in no array of a series' numbers. Send less at once."
+            raise Problem.at((), message, "limit_exceeded")
+
+    def restored(node: Any, path: Path) -> Any:
+        if isinstance(node, dict | list):
+            for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+                if isinstance(child, dict | list) or child in names:
+                    node[key] = restored(child, (*path, key))
+        elif (numbers := names.pop(node, None)) is not None:
+            if stays_text(path):
+                return numbers
+            take(len(numbers))
+            return numbers.tolist()
+        return node
+
+    take(outline.count(b","))
+    try:
+        document, outline = _loads(outline)
+    except Problem:  # again with blanks for the arrays, so that the error has its true line and column
+        _loads(_replaced(text, arrays, (text[one.start : one.end].translate(_BLANKS) for one in arrays)))
+        raise
+    return restored(document, ()), outline
+
+
+def _replaced(text: bytes, arrays: list[Numbers], stand_ins: Iterable[bytes]) -> bytes:
+    result, at = bytearray(), 0
+    for numbers, stand_in in zip(arrays, stand_ins, strict=True):
+        result += text[at : numbers.start] + stand_in
+        at = numbers.end
+    return bytes(result + text[at:])
+
+
+def _loads(text: bytes) -> tuple[Any, bytes]:
     try:
         return orjson.loads(text), text
     except orjson.JSONDecodeError as error:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from core.errors import Path
+from service.wire.numbers import Numbers
 
 CoreSchema = Any
 
@@ -86,10 +87,11 @@ def as_written(path: Path, document: Any) -> Path:
     for index, step in enumerate(path):
         if document is None or (isinstance(document, dict) and step not in document):
             return (*kept, *path[index:])
-        if isinstance(document, list) and isinstance(step, str):
+        is_array = isinstance(document, list | Numbers)
+        if is_array and isinstance(step, str):
             continue
-        if not isinstance(document, dict | list) or (isinstance(document, list) and int(step) >= len(document)):
+        if not (isinstance(document, dict) or (is_array and int(step) < len(document))):
             break
         kept.append(step)
-        document = document[step]  # type: ignore[index]
+        document = document[step]
     return tuple(kept)
