@@ -26,9 +26,9 @@ def analyze(request: AnalyzeRequest, settings: Settings) -> Reply:
     data = prepared.data
     parts = set(get_args(Part) if request.include is None else request.include)
     _check_size(request, data, parts, settings.max_response_numbers)
-    columns = dict(zip(data.names, np.ascontiguousarray(data.values.T), strict=True))
+    columns = dict(zip(data.names, data.values.T, strict=True))
     return {
-        "series": {name: _describe(values, request, parts) for name, values in columns.items()},
+        "series": {name: _describe(np.ascontiguousarray(values), request, parts) for name, values in columns.items()},
         "frequency": prepared.frequency,
         "warnings": [asdict(notice) for notice in (*prepared.warnings, *_cautions(data, columns))],
     }

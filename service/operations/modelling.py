@@ -40,7 +40,8 @@ def _apply(request: ModelRequest, settings: Settings, defaults: Sequence[str]) -
             f"A burn of {request.burn:,} leaves none of the {rows:,} rows. Make it smaller.", ("burn",)
         )
     selection = Selection(request, defaults, rows, settings.max_response_numbers)
-    selection.check()
+    spec = models.read_spec(spec_of(request.model))
+    selection.check(len(spec.series_names() or prepared.data.names))
     options = replace(
         fit_options(request.fit, settings, request.outliers),
         burn=request.burn,
@@ -50,5 +51,5 @@ def _apply(request: ModelRequest, settings: Settings, defaults: Sequence[str]) -
         limits=replace(settings.limits, output_states=selection.most_states()),
     )
     with naming_times(prepared):
-        fit = models.estimate(spec_of(request.model), prepared.data, options)
+        fit = models.estimate(spec, prepared.data, options)
         return answer(fit, prepared, selection, request.burn)

@@ -30,8 +30,8 @@ class Selection:
             return self.request.include
         return [*self.defaults, "forecast.series"] if self.request.horizon else self.defaults
 
-    def check(self) -> None:
-        """What can be refused before any model is fitted."""
+    def check(self, series: int) -> None:
+        """What can be refused before any model is fitted to so many series."""
         horizon = self.request.horizon
         for place, name in enumerate(self.request.include or ()):
             if name.startswith("forecast.") and not horizon:
@@ -46,7 +46,7 @@ class Selection:
                     f"Found steps {first:,} to {last:,}, and first <= last <= horizon ({horizon:,}) is needed.",
                     ("totals", place),
                 )
-        check_numbers(self._size(self.names, 1, 0, 0), self.limit, "include", _SMALLER)
+        check_numbers(self._size(self.names, series, 0, 0), self.limit, "include", _SMALLER)
 
     def most_states(self) -> float:
         """The most states for which the outputs asked for by name fit a response."""

@@ -121,10 +121,12 @@ def _rendered(drawn: Paths, model: Model, parts: list[str]) -> list[Reply]:
 
 def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
     prepared = prepare(request.series, settings, horizon=request.horizon, future=request.future)
-    check_numbers(request.paths * request.horizon, settings.max_response_numbers, "paths", _SMALLER)
+    spec = models.read_spec(spec_of(request.model))
+    series = len(spec.series_names() or prepared.data.names)
+    check_numbers(request.paths * request.horizon * series, settings.max_response_numbers, "paths", _SMALLER)
     with naming_times(prepared):
         options = replace(fit_options(request.fit, settings), horizon=request.horizon)
-        fit = models.estimate(spec_of(request.model), prepared.data, options)
+        fit = models.estimate(spec, prepared.data, options)
         model, names = fit.model, fit.model.series_names
         parts, omitted = _parts(request, request.horizon, model, settings)
         run = agreed(fit, model.run(prepared.data.select(names), RunOptions()))

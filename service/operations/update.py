@@ -32,7 +32,7 @@ def update(request: UpdateRequest, settings: Settings) -> Reply:
         request.series, settings, horizon=request.horizon, future=request.future, after=checkpoint.position
     )
     selection = Selection(request, _DEFAULTS, len(prepared.data), settings.max_response_numbers)
-    selection.check()
+    selection.check(series=1)  # the model, which may use only some series, is checked before it runs
     with naming_times(prepared), relocated(("model",), ("checkpoint", "model")):
         model, state = _open(checkpoint, prepared.data.first_row, settings)
         return answer(Fit(model), prepared, selection, state=state, inputs=checkpoint.inputs)

@@ -181,3 +181,14 @@ def one_state(**fields):
 def test_refusals_name_the_field(fields, pointer, words):
     error = refusal("filter", BASE | fields)
     assert error["pointer"] == pointer and words in error["message"]
+
+
+def test_a_forecast_of_many_series_that_is_too_large_is_refused_before_any_fit(monkeypatch):
+    series = {"values": {f"s{index}": [1, 3, 2, 5, 4] for index in range(200)}}
+    one = {"type": "state_space", "series": ["s7"], "transition": [[1]], "observation": [[1]]}
+    one |= {"process_covariance": [[1]], "observation_covariance": [[1]]}
+    reply = execute("forecast", {"series": series, "horizon": 100, "model": one}, Settings(max_response_numbers=700))
+    assert list(reply["forecast"]["series"]) == ["s7"]
+    monkeypatch.setattr("core.models.estimate", lambda *_: pytest.fail("it was fitted"))
+    assert "120,100,000 numbers" in refusal("forecast", {"series": series, "horizon": 100_000})["message"]
+    assert "limit" in refusal("simulate", {"series": series, "horizon": 100_000, "paths": 2})["message"]
