@@ -101,7 +101,8 @@ def test_a_worker_on_which_statecast_cannot_start_hangs_no_batch(server, cluster
     (tmp_path / "sitecustomize.py").write_text(
         "import os, sys\n'service.workers.process' in sys.orig_argv and os._exit(1)"
     )
-    cluster.workers.pop().kill()
+    while cluster.workers:
+        cluster.workers.pop().kill()
     cluster.start_worker({"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])})
 
     def first_result():

@@ -57,6 +57,8 @@ def test_an_outage_stops_only_the_job_routes_and_loses_nothing(replicas, postgre
 def test_a_database_that_comes_back_empty_is_migrated_again(replicas, url):
     import psycopg
 
+    for replica in replicas:
+        jobs.start(replica, [])
     with psycopg.connect(url) as connection:  # unlike dropping the tables, this waits for no replica's lock
         connection.execute("ALTER SCHEMA public RENAME TO lost; CREATE SCHEMA public")
     wait_until(lambda: all(replica.client.get("/v1/jobs").json().get("jobs") == [] for replica in replicas), seconds=10)
