@@ -83,7 +83,7 @@ def test_a_read_only_install_caches_kernels_in_a_private_folder(blocked, tmp_pat
     assert host.child_environment()["NUMBA_CACHE_DIR"] == str(tmp_path / "cache")
 
 
-@pytest.mark.parametrize("command", [["serve", "--port", "0"], ["compile"]])
+@pytest.mark.parametrize("command", [["serve", "--port", "0"], ["compile"], ["forecast", __file__, "--horizon", "1"]])
 def test_with_nowhere_to_write_the_command_says_what_to_set(blocked, monkeypatch, capsys, command):
     monkeypatch.setattr(tempfile, "tempdir", str(blocked))
     monkeypatch.setattr("service.server.configure_logging", lambda settings: None)

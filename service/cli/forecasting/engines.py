@@ -49,7 +49,9 @@ class Local:
         from pydantic import ValidationError
 
         from service.settings import Settings
+        from service.workers.host import cache_variables
 
+        os.environ.update(cache_variables())
         try:
             self._settings = Settings(workers=workers) if workers else Settings()
         except ValidationError as invalid:
