@@ -43,7 +43,7 @@ OPERATIONS: dict[str, Operation] = {
         "Draw paths, or fit a model to each", SimulateRequest, SimulateResponse, "service.operations.simulate:simulate"
     ),
     "backtest": Operation(
-        "Compare models on rolling origins", BacktestRequest, BacktestResponse, "service.operations.backtest:backtest"
+        "Compare models by cross-validation", BacktestRequest, BacktestResponse, "service.operations.backtest:backtest"
     ),
 }
 

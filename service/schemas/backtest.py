@@ -29,7 +29,7 @@ _EXAMPLES: list[Any] = [
 
 
 class BacktestRequest(Schema):
-    """Models to compare by their forecasts of the series' own last rows."""
+    """Models to compare by their forecasts of the series' own last rows: cross-validation on rolling origins."""
 
     model_config = ConfigDict(json_schema_extra={"examples": _EXAMPLES})
 

@@ -41,6 +41,21 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("model", re.findall(r'`({"type".*?)`', (ROOT / "docs/coming-from.md").read_text()))
+def test_the_models_offered_to_newcomers_forecast(model):
+    values = [30, 21, 25, 42, 33, 23, 28, 45, 35, 27, 30, 49, 38, 28, 34, 51, 41, 31, 36, 55]
+    reply = execute("forecast", {"series": values, "model": orjson.loads(model), "horizon": 1})
+    assert 20 < reply["forecast"]["series"]["y"]["mean"][0] < 60
+
+
+@pytest.mark.parametrize("path", ["README.md", "openapi/openapi.json"])
+def test_a_search_for_the_fields_own_words_finds_them(path):
+    words = ["Kalman filter", "Holt-Winters", "SARIMAX", "exogenous", "covariate", "unobserved components"]
+    words += ["prediction interval", "cross-validation", "Fourier terms", "Box-Cox", "intermittent demand"]
+    text = (ROOT / path).read_text().lower()
+    assert [word for word in words if word.lower() not in text] == []
+
+
 def test_the_library_example():
     names = run_python_in("library.md")
     assert names["lower"][-1] < names["level"].mean[-1] < names["upper"][-1]
