@@ -20,8 +20,10 @@ install: $(VENV)/.serve
 
 install-all: $(VENV)/.serve $(VENV)/.test $(VENV)/.lint $(VENV)/.dask $(VENV)/.postgres $(VENV)/.fuzz
 
+# Compiled first, or each test process would compile the same kernels.
 test: $(VENV)/.test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/statecast compile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # The OpenAPI document's wording differs a little between versions of FastAPI.
 test-lowest: $(LOWEST)/.lowest
