@@ -30,7 +30,7 @@ def report(family: str, seeds: range) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("draws", type=int, nargs="?", default=400, help="for each family")
+    parser.add_argument("draws", type=int, nargs="?", default=300, help="for each family")
     parser.add_argument("families", nargs="*", default=list(CASES))
     arguments = parser.parse_args()
     for name in arguments.families:

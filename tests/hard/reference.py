@@ -64,8 +64,11 @@ class Precise:
         return self.Z[t] if self.Z.ndim == 3 else self.Z
 
     def simulate(self, rng, rows, start):
-        """From the state `start`, so that data stay of ordinary size under a huge prior."""
-        state, values = exact(start), []
+        """Stationary states are run in. The others begin at `start`, so that a huge prior leaves the data ordinary."""
+        state, values, block = exact(start), [], self.stationary
+        state[block], T, G = mp.zero, self.T[np.ix_(block, block)], self.G[block]
+        for _ in range(100 if block else 0):
+            state[block] = _times(T, state[block]) + _times(G, exact(rng.normal(size=G.shape[1])))
         for t in range(rows):
             noise = [mp.sqrt(variance) * rng.normal() for variance in self.h]
             values.append(_times(self.loadings(t), state) + noise)
