@@ -36,8 +36,9 @@ class Data:
     closed: Mask | None = None
 
     def __post_init__(self) -> None:
-        # Kernels take contiguous doubles only. Lists, None for NaN, and one series as a vector are all welcome.
+        # Kernels take contiguous, writable doubles. Lists, None for NaN, and one series as a vector are all welcome.
         values = np.ascontiguousarray(self.values, dtype=np.float64)
+        values = values if values.flags.writeable else values.copy()
         values = values[:, None] if values.ndim == 1 else values
         if values.ndim != 2 or values.shape[1] != len(self.names):
             raise DataError(f"The values need one column for each of the {len(self.names)} names.", self.path)

@@ -64,6 +64,8 @@ class Slot:
             if not least <= self.lower <= most or (margin and self.lower in (least, most)):
                 raise ModelError(f"Found {self.lower:g}, and {_range(least, most, margin)} is needed.", self.path)
             return self
+        if least + margin <= self.lower <= self.upper <= most - margin and self.start is None:
+            return self
         lower, upper = max(self.lower, least + margin), min(self.upper, most - margin)
         if not lower <= upper or (self.start is not None and not least <= self.start <= most):
             raise ModelError(f"The bounds and start must allow {_range(least, most, margin)}.", self.path)

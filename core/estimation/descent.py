@@ -191,7 +191,10 @@ class NewtonDescent(Descent):
         return information
 
     def _escapes(self, information: Information) -> list[Array]:
-        """Long and short steps off a saddle, or off a bound at which the gradient vanishes by symmetry."""
+        """Long and short steps off a saddle, or off a bound at which the gradient vanishes by symmetry.
+
+        Symmetry is suspected where a whole unit's step would change the log-likelihood by under 0.01.
+        """
         ways, box = information.falling_directions(), self.search.box
         if len(information.free) < len(self.point):
             inward = 1.0 * (self.point == box[LOWER]) - (self.point == box[UPPER])

@@ -6,10 +6,10 @@ import numpy as np
 
 from core.arrays import Array, Integers
 
-# Eigenvalues on the correlation scale: below the first a direction is flat; below the second it might be.
+# Eigenvalues on the correlation scale. Central differences cannot tell the first from 0, nor forward ones the second.
 _FLAT, _WEAK = 1e-6, 1e-3
-# In local units, less curvature than this is none.
-_NO_CURVATURE = 1e-9
+_NO_CURVATURE = 1e-9  # in local units: the rounding of a gradient, over the shift of a difference
+_STRAY_SHARE = 1e-4  # a loading of 1% on a flat direction may be an error in the eigenvectors
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Information:
         squares = (loadings / (size + (size == 0))[:, None]) ** 2
         curved = self.eigenvalues > _FLAT
         errors = size * np.sqrt(squares[:, curved] @ (1 / self.eigenvalues[curved]))
-        return np.where(squares[:, ~curved].sum(axis=1) > 1e-4, np.nan, errors)
+        return np.where(squares[:, ~curved].sum(axis=1) > _STRAY_SHARE, np.nan, errors)
 
 
 def decompose(hessian: Array, free: Integers, units: Array) -> Information:

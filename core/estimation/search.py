@@ -91,7 +91,7 @@ def _other_starts(coordinates: Sequence[Coordinate], first: Array) -> Iterator[A
         )
     for leader in reversed(variances) if len(variances) > 1 else ():
         start = first.copy()
-        start[variances] *= 1e-3
+        start[variances] *= 1e-3  # too small to compete, and two or three steps from coming back
         start[leader] = 3 * max(first[leader], coordinates[leader].width)
         dominated.append(start)
     for pair in itertools.zip_longest(shifted, dominated):

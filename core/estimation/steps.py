@@ -162,6 +162,7 @@ def update_metric(box: Array, old: Array, new: Array, metric: Array, afresh: boo
         found += turned[i] * moved[i]
     if afresh or not 0 < predicted < np.inf:
         return
+    # The constants are Powell's (Nocedal and Wright, procedure 18.2).
     trust = 1.0 if found >= 0.2 * predicted else 0.8 * predicted / (predicted - found)
     found = trust * found + (1 - trust) * predicted
     for i in range(k):

@@ -25,9 +25,9 @@ from core.symbolic import Expr
 from core.symbolic.graph import is_free
 from core.symbolic.program import Program
 
-# Restarts are rationed by the work in a search, so that large fits stay quick.
+# Restarts are rationed by the work in a pass: all of them up to a fraction of a millisecond, and none past seconds.
 _RESTART_WORK, _MOST_RESTARTS = 2e6, 8
-_START_TRIALS = 20
+_START_TRIALS = 20  # if a third of random starts are usable, all of these fail once in 3,000 times
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def estimate_slots(blueprint: Blueprint, slots: Slots, data: Data, options: FitO
     _solve_linear(likelihood, coordinates)
     _rescale_variances(likelihood, coordinates)
     try:
-        optimum = _search(likelihood, coordinates, data, options)
+        optimum = _search(likelihood, coordinates, options)
     except Diverged as pole:
         raise ModelError(f"The likelihood has no maximum: it grows without bound as {pole}", ("model",)) from None
     return _report(blueprint, slots, optimum, options)
@@ -69,14 +69,14 @@ def _starts(coordinates: list[Coordinate]) -> Array:
 
 def _anchor_somewhere(likelihood: Likelihood, coordinates: list[Coordinate]) -> bool:
     """Anchor at the starts. If the model is unusable there, try others for the coordinates that the user left open."""
-    rng, first, refusal = np.random.default_rng(0), _starts(coordinates), None
-    movable = [(c, start) for c, start in zip(coordinates, first.tolist(), strict=True) if not c.given]
+    movable, rng, refusal = [(c, c.start) for c in coordinates if not c.given], None, None
     for _ in range(_START_TRIALS if movable else 1):
         try:
             if likelihood.anchor(_starts(coordinates)) < math.inf:
                 return True
         except ModelError as error:
             refusal = refusal or error
+        rng = rng or np.random.default_rng(0)
         for searched, start in movable:
             factor = math.exp(2 * rng.normal()) if searched.variance else rng.uniform(-0.5, 1.5)
             searched.start = inside(start * factor, searched)
@@ -134,7 +134,7 @@ def _check_start(likelihood: Likelihood, blueprint: Blueprint, coordinates: list
 
 def _rescale_variances(likelihood: Likelihood, coordinates: list[Coordinate]) -> None:
     """Start the variances at the common multiple that fits best, which one pass reveals."""
-    factor = max(likelihood.squares / max(likelihood.used, 1), 1e-12)
+    factor = max(likelihood.squares / max(likelihood.used, 1), 1e-12)  # above zero, for data with no noise
     variances = [c for c in coordinates if c.variance]
     if any(c.given for c in variances) or (factor > 1 and likelihood.layout.unchecked):
         return
@@ -142,14 +142,14 @@ def _rescale_variances(likelihood: Likelihood, coordinates: list[Coordinate]) ->
         variance.start = min(max(variance.start * factor, variance.lower), variance.upper)
 
 
-def _search(likelihood: Likelihood, coordinates: list[Coordinate], data: Data, options: FitOptions) -> Optimum:
-    work = data.values.size * (likelihood.layout.size**2 + 20) * max(1, len(coordinates) / 5) ** 2
-    restarts = int(np.clip(_RESTART_WORK / work, work < 1000 * _RESTART_WORK, _MOST_RESTARTS))
+def _search(likelihood: Likelihood, coordinates: list[Coordinate], options: FitOptions) -> Optimum:
+    work = likelihood.work * max(1, len(coordinates) / 5) ** 2  # more coordinates take more passes
+    restarts = min(max(int(_RESTART_WORK / work), int(work < 1000 * _RESTART_WORK)), _MOST_RESTARTS)
     try:
         return minimise(likelihood, coordinates, options, likelihood.used, restarts)
     except NoiseVanished as vanished:
         point = vanished.point
-    # Hold the vanishing variances at their bound, and fit whatever else is left.
+    # Hold the variances that are down to rounding error at their bound, and fit whatever else is left.
     gone = [
         c.variance and c.lower < c.upper and place <= 1e-14 * c.width
         for c, place in zip(coordinates, point, strict=True)
@@ -162,7 +162,7 @@ def _search(likelihood: Likelihood, coordinates: list[Coordinate], data: Data, o
         return Optimum(point, -math.inf, False, 0)
     if likelihood.used == 0 or all(gone):
         return Optimum(_starts(held), -math.inf, True, 0)
-    return _search(likelihood, held, data, options)
+    return _search(likelihood, held, options)
 
 
 def _report(blueprint: Blueprint, slots: Slots, optimum: Optimum, options: FitOptions) -> Estimates:

@@ -26,8 +26,10 @@ _POWERS = {
     parts.INITIAL_MEAN: (1, 0),
     parts.INITIAL_COVARIANCE: (1, 1),
 }
-_MOST_WORK = 3_000_000
-_SAMPLED_ROWS = 5
+_MOST_WORK = 3_000_000  # numbers in the equations, 24 MB; a larger model's pole is caught during the search
+_SAMPLED_ROWS = 5  # an identity that holds at this many random rows holds at all
+# An eigenvalue that is zero but for the error of the differences, and a growth that is not.
+_NULL, _SOME_GROWTH = 1e-11, 1e-4
 
 
 def unscaled_state(layout: Layout, coordinates: Sequence[Coordinate], rows: Rows) -> int | None:
@@ -48,9 +50,9 @@ def unscaled_state(layout: Layout, coordinates: Sequence[Coordinate], rows: Rows
     equations /= np.maximum(np.linalg.norm(equations, axis=0), 1e-300) ** (np.arange(equations.shape[1]) >= layout.size)
     eigenvalues, vectors = np.linalg.eigh(equations.T @ equations)
     diffuse = layout.diffuse[shown[layout.diffuse]]
-    open_scales = vectors[diffuse][:, eigenvalues < 1e-11]
+    open_scales = vectors[diffuse][:, eigenvalues < _NULL]
     growth = open_scales.sum(axis=0)
-    return int(diffuse[np.argmax(open_scales @ growth)]) if np.linalg.norm(growth) > 1e-4 else None
+    return int(diffuse[np.argmax(open_scales @ growth)]) if np.linalg.norm(growth) > _SOME_GROWTH else None
 
 
 def _rescalings(layout: Layout) -> Array:

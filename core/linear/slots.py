@@ -148,13 +148,13 @@ class Slots:
     def _start_inside_circle(self, values: Sequence[Value], sign: float) -> bool:
         """Whether the roots are stable at the start, moving starts that the user left open if that helps."""
         searched = {i: self.coordinates[value.left] for i, value in enumerate(values) if isinstance(value, Expr)}
-        rng = np.random.default_rng(0)
+        rng = functools.cache(lambda: np.random.default_rng(0))  # seeding one costs more than the usual answer
         for _ in range(200 if searched else 1):
             starts = [searched[i].start if i in searched else value for i, value in enumerate(values)]
             if all(abs(partial) < 1 for partial in to_partials([sign * start for start in starts])):  # type: ignore[arg-type]
                 return True
             for open_start in (each for each in searched.values() if not each.given):
-                open_start.start = inside(rng.uniform(-1, 1), open_start)
+                open_start.start = inside(rng().uniform(-1, 1), open_start)
         return False
 
 

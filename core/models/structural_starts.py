@@ -14,6 +14,7 @@ def autoregression(data: Data, order: int, has_trend: bool) -> list[float]:
     values, first = bridged(data.values[-_LONGEST:, 0]), 0.5
     if not has_trend and len(values) > 10 and (power := float(values @ values)) > 0:
         one, two = float(values[1:] @ values[:-1]) / power, float(values[2:] @ values[:-2]) / power
+        # The ratio is wild when lag 1 is small, and is an AR(1) plus noise only between these limits.
         first = two / one if order == 1 and abs(one) > 0.2 and one * one < two < abs(one) else one
     return [first] + [0.0] * (order - 1)
 

@@ -135,3 +135,11 @@ def test_a_noiseless_wave_is_fitted_where_both_recursions_agree():
     assert_allclose(
         fit.model.forecast(run.state, data.following(6), frozenset({"series"})).series["y"].mean, wave[120:], atol=0.01
     )
+
+
+def test_a_read_only_array_is_taken():
+    """pandas hands these out."""
+    y = np.cumsum(np.random.default_rng(0).normal(size=30))
+    writable, y.flags.writeable = Data(y.copy()), False
+    model = models.estimate({"type": "ets"}, writable).model
+    assert model.run(Data(y), RunOptions()).log_likelihood == model.run(writable, RunOptions()).log_likelihood

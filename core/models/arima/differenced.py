@@ -11,9 +11,9 @@ from core.errors import DataError, quoted
 from core.models.arima.form import Form, Orders
 from core.statistics.scaling import ROUNDING
 
-_REDUNDANT = 1e-10
+_REDUNDANT = 1e-10  # a regressor with less than this share of its own leaves its coefficient six digits
 _GENERAL_SETUP = 1e5  # the general fit's fixed cost, as multiplications in one pass of the kernel
-_GAP_NUMBERS = 4_000_000
+_GAP_NUMBERS = 4_000_000  # 32 MB of columns for gaps
 
 
 @dataclass(frozen=True)

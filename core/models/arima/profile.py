@@ -19,7 +19,7 @@ from core.results import Parameter
 
 # The largest atanh of a partial autocorrelation: 2e-7 short of 1, or 7e-4, at which three of them leave seven digits.
 EDGE, CAUTIOUS_EDGE = 8.0, 4.0
-_LARGEST_START = 1e9  # an AR start's variance, over that of its innovations
+_LARGEST_START = 1e9  # an AR start's variance, over that of its innovations: well within the kernel's limit
 _BARRIERS = (1e-2, 1e-4, 1e-6)  # weights of the log barrier; the last costs about the search's tolerance
 _ON_THE_CIRCLE = 1 + 1e-4  # nearer than the differences for a standard error reach
 _WIDTH = 0.5  # a quarter of a coefficient's range: longer steps jump between maxima

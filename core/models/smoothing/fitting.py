@@ -19,7 +19,7 @@ from core.models.smoothing.parameters import Entry, ParameterVector
 from core.options import FitOptions
 from core.results import Parameter
 
-# Gains in log-likelihood under which a search stops: when forms and starts are compared, and at the end.
+# Gains in log-likelihood under which a search stops: enough to rank forms and starts, and for four digits.
 ROUGH, FINE = 1e-2, 1e-7
 # Initial seasonal states are searched up to this period, as in R's ets. Past it they keep the decomposition's values.
 _LONGEST_SEARCHED_SEASON = 24
@@ -101,6 +101,7 @@ class Problem:
         lower, upper, width = np.array(list(ranges.values())).reshape(-1, 3).T
         self._shift = self.origin * (self.positions == k.LEVEL)
         self.box = box_between(lower - self._shift, upper - self._shift, width, sample.count)
+        # Errors this small are the recursion's own rounding, or the data's.
         rounding = max(1e-10 * sample.spread, 1e-14 * sample.size)
         self.exact = (rounding / sample.size if form[k.ERROR] == k.RELATIVE else rounding) ** 2
         self.ties[k.LEAST_VARIANCE :] = np.maximum(vector.variance.bounds, self.exact)
