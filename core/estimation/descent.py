@@ -30,7 +30,7 @@ class Objective(Protocol):
     residuals: int
 
     def drive(self, search: Search, evaluations: int) -> None:
-        """Serve the search until it stops, or for this many evaluations."""
+        """Serve the search until it stops, or for this many evaluations at most."""
 
 
 class Optimum(NamedTuple):
@@ -38,8 +38,8 @@ class Optimum(NamedTuple):
 
     point: Array
     value: float
-    converged: bool = True
-    iterations: int = 0
+    converged: bool
+    iterations: int
     information: Information | None = None
 
     @property

@@ -23,10 +23,8 @@ def minimise(
 
     The objective has a gradient, and covers so many `observations`.
     """
-    first, lower, upper, width, variance = np.array(
-        [(c.start, c.lower, c.upper, c.width, c.variance) for c in coordinates]
-    ).T
-    first = first.copy()
+    table = np.array([(c.start, c.lower, c.upper, c.width, c.variance) for c in coordinates])
+    first, lower, upper, width, variance = table.T.copy()
     box, guessed = box_between(lower, upper, width, observations, variance), any(c.guessed for c in coordinates)
     freedom = observations * all(c.variance and (c.lower, c.upper) == (0, math.inf) for c in coordinates)
     best, iterations, pole = None, 0, Diverged()

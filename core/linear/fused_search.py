@@ -32,15 +32,15 @@ def drive(
     used: int,
     vanished: Array,
     to_check: Integers,
-) -> int:
-    """Return how many evaluations are left at the first point that is not plain, for `Likelihood` to judge.
+) -> bool:
+    """False at the first point that is not plain, which is left for `Likelihood` to judge.
 
     A plain point is allowed, well conditioned, has `used` values in its likelihood, and leaves each series' noise
     above `vanished`. `system.values` are overwritten, and `system.varying` may not depend on the point.
     """
     (k,), starts, none, no_rows = search.trial.shape, system.pattern.starts, np.empty((0, 0)), np.empty((0, 0, 2))
     natural, tally = np.empty(len(vanished)), np.empty(IMPOSSIBLE + 1)
-    for left in range(evaluations, 0, -1):
+    for _ in range(evaluations):
         _evaluate(*code, search.trial, none, system.values, none)
         plain = True
         for entry in range(starts[POSITIVE], starts[END]):
@@ -51,17 +51,17 @@ def drive(
         if not (
             plain and _likelihood(system, diffuse, y, maps, Score(score, no_rows), reach, natural, tally, SEARCH_LIMIT)
         ):
-            return left
+            return False
         for series in range(len(vanished)):
             noise = system.values[starts[VARIANCE] + series]
             plain &= natural[series] > vanished[series] and not 0 < noise <= vanished[series]
         value = (tally[LOG_VARIANCES] + tally[SQUARES] + used * math.log(2 * math.pi)) / 2
         if not (plain and tally[USED] == used and abs(value) < math.inf):
-            return left
+            return False
         adjoint = np.zeros((len(code[2]), 2))
         _differentiate(*code, k, none, score, no_rows, adjoint)
         for i in range(k):
             search.slopes[i, 0], search.slopes[i, 1] = -adjoint[i, 0] - adjoint[i, 1], -2 * adjoint[i, 1]
         if not _advance(search, value):
             break
-    return 0
+    return True

@@ -129,17 +129,16 @@ class Likelihood:
         return swept[0]
 
     def drive(self, search: Search, evaluations: int) -> None:
-        compiled = self.fused and not self._varying_is_free and self._faint is None
-        while evaluations:
-            if compiled:
-                system = System(self.layout.pattern, np.empty(len(self.layout.entries)), self._varying)
-                problem = self.layout.program.code, system, self.layout.diffuse, self._y, self._maps, self.used
-                checks = np.array(self._vanished), np.array(self._to_check, dtype=np.int64)
-                evaluations = fused_search.drive(search, evaluations, *problem, *checks)
-                self._best = min(self._best, search.status[0]["value"])
-            if not (evaluations and advance(search, self(search.trial, search.slopes))):
+        """A point that is judged here can be slow, so the call ends with it and the clock is read."""
+        if self.fused and not self._varying_is_free and self._faint is None:
+            system = System(self.layout.pattern, np.empty(len(self.layout.entries)), self._varying)
+            problem = self.layout.program.code, system, self.layout.diffuse, self._y, self._maps, self.used
+            checks = np.array(self._vanished), np.array(self._to_check, dtype=np.int64)
+            all_plain = fused_search.drive(search, evaluations, *problem, *checks)
+            self._best = min(self._best, search.status[0]["value"])
+            if all_plain:
                 return
-            evaluations -= 1
+        advance(search, self(search.trial, search.slopes))
 
     def __call__(self, point: Array, slopes: Array | None) -> float:
         """Minus the log-likelihood, inf at a point that is not allowed. `slopes` are as in a `Search`."""
