@@ -86,14 +86,15 @@ def most_columns(states: int) -> int:
 @step
 def _columns_in_use(S: Array) -> int:
     """Also clears the entries that have decayed."""
-    count = 0
+    count, overflowed = 0, False
     for i in range(len(S)):
         for j in range(S.shape[1]):
             if abs(S[i, j]) < _DECAYED:
                 S[i, j] = 0.0
             else:
-                count = max(count, j + 1)
-    return count
+                count, overflowed = max(count, j + 1), overflowed or not math.isfinite(S[i, j])
+    # Overflow spreads NaN into the spare columns, which the next row's noise must still fit in.
+    return min(count, most_columns(len(S))) if overflowed else count
 
 
 @step
