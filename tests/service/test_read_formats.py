@@ -145,3 +145,17 @@ def test_a_long_workbook_reads_as_it_does_row_by_row(monkeypatch):
     assert (quick["series"]["values"]["a"], quick["lines"]) == ([row[1] for row in rows], list(range(3, 9103)))
     monkeypatch.setattr("service.tables.formats.workbook._middle", lambda _: None)
     assert quick == read(file, lines=True)
+
+
+def test_only_filled_cells_count_where_they_repeat():
+    with zipfile.ZipFile(io.BytesIO(ods())) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+
+    def ending_in(cell):
+        row = b'<table:table-row table:number-rows-repeated="9000"><table:table-cell table:number-columns-repeated="90"'
+        rows = row + cell + b"/></table:table-row></table:table>"
+        return zipped(parts | {"content.xml": parts["content.xml"].replace(b"</table:table>", rows)})
+
+    small = Settings(max_response_numbers=1000)
+    assert read(ending_in(b""), small)["series"] == CLEAN
+    assert isinstance(refusal(ending_in(b' office:value-type="float" office:value="1"'), settings=small), LimitError)

@@ -13,7 +13,7 @@ from core.errors import listed, quoted
 from service.settings import Settings
 from service.tables.cells.kinds import kind_of
 from service.tables.cells.periods import year_of
-from service.tables.formats import xlsx
+from service.tables.formats import workbook_xml
 from service.tables.formats.archives import place_of, unless_damaged
 from service.tables.sheet import EDGE, SPARE_ROWS, Bulk, FileError, Row, Sheet, Warnings, check_size
 
@@ -27,19 +27,21 @@ _RANKED_ROWS, _RANKED_COLUMNS = 100, 50
 
 def read_workbook(body: bytes, settings: Settings, name: str | None, warnings: Warnings) -> Sheet:
     with unless_damaged("a workbook"):
-        parts = xlsx.checked_parts(body, settings) if body.startswith(b"PK") else {}
-        marked = xlsx.with_formulas_marked(parts)
+        parts = workbook_xml.checked_parts(body, settings) if body.startswith(b"PK") else {}
+        marked = workbook_xml.with_formulas_marked(parts)
         book = CalamineWorkbook.from_filelike(io.BytesIO(marked or body))
         worksheet = _named(book, name) if name else _likeliest(book, warnings)
         last_row, last_column = worksheet.end or (0, 0)
         check_size(last_row, last_row * (last_column + 1), settings)
         values = worksheet.to_python(skip_empty_area=False)
-        xlsx.restore_early_dates(values, parts, worksheet.name)
+        workbook_xml.restore_early_dates(values, parts, worksheet.name)
     sheet = Sheet([], list(range(1, len(values) + 1)), None, warnings, None if marked else _middle(values))
     if sheet.bulk:
         del values[EDGE:-EDGE], sheet.lines[EDGE:-EDGE]
     sheet.rows = _as_text(values)
-    if marked and (line := next((line for line, row in enumerate(sheet.rows, 1) if xlsx.NO_RESULT in row), None)):
+    if marked and (
+        line := next((line for line, row in enumerate(sheet.rows, 1) if workbook_xml.NO_RESULT in row), None)
+    ):
         warnings.add(
             "formulas_not_calculated", f"Row {line} has a formula with no result. Open the workbook and save it."
         )

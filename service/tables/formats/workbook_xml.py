@@ -28,12 +28,33 @@ def checked_parts(body: bytes, settings: Settings) -> Parts:
     with archives.opened(body) as archive:
         check_unpacked(sum(member.file_size for member in archive.infolist()), settings)
         parts = {member.filename: archives.content(archive, member) for member in archive.infolist()}
+    # calamine makes room for the whole rectangle around the filled cells, even if they are two.
     for sheet in _sheets(parts).values():
-        # calamine makes room for the whole rectangle around the filled cells, even if they are two.
-        if far := set(_FAR_CELL.findall(sheet)):
-            width = max(sum((code - 64) * 26**place for place, code in enumerate(name[::-1])) for name in far)
-            check_size(0, width * max(map(int, _FILLED_CELL.findall(sheet))), settings)
+        check_size(0, _xlsx_area(sheet), settings)
+    for sheet in parts.get("content.xml", b"").split(b"</table:table>"):
+        check_size(0, _ods_area(sheet), settings)
     return parts
+
+
+def _xlsx_area(sheet: bytes) -> int:
+    """0 for a sheet of at most 26 columns, which is quick to see and cannot be huge."""
+    if not (far := set(_FAR_CELL.findall(sheet))):
+        return 0
+    width = max(sum((code - 64) * 26**place for place, code in enumerate(name[::-1])) for name in far)
+    return width * max(map(int, _FILLED_CELL.findall(sheet)))
+
+
+def _ods_area(sheet: bytes) -> int:
+    """A row or a cell may be written once, with how often it repeats."""
+
+    def count(text: bytes, element: bytes, repeats: bytes) -> int:
+        filled = text[: text.find(b">", text.rindex(b"office:value-type")) + 1]
+        repeated = re.findall(rb'number-%s-repeated="(\d{1,15})"' % repeats, filled)
+        return len(re.findall(element, filled)) + sum(map(int, repeated)) - len(repeated)
+
+    rows = [row for row in sheet.split(b"</table:table-row>") if b"office:value-type" in row]
+    width = max((count(row, rb"<table:(?:covered-)?table-cell\b", b"columns") for row in rows), default=0)
+    return width and width * count(sheet, rb"<table:table-row[ >/]", b"rows")
 
 
 def with_formulas_marked(parts: Parts) -> bytes | None:
