@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from core.arrays import Integers
 
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _COMMON_SHAPES = 8  # Of one length. Each costs a pass over the texts, and the rest are sorted.
-_DECODED_AT_ONCE = 4096
+_BLOCK = 4096  # Texts that are worked on at once, within the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,8 @@ class Texts(Sequence[str]):
         return [self.buffer[start:stop].decode() for start, stop in spans]
 
     def __iter__(self) -> Iterator[str]:
-        for start in range(0, len(self), _DECODED_AT_ONCE):
-            yield from self[start : start + _DECODED_AT_ONCE]
+        for start in range(0, len(self), _BLOCK):
+            yield from self[start : start + _BLOCK]
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,26 @@ class Shape:
     rows: Integers
     codes: NDArray[np.uint8]
 
+    @property
+    def where(self) -> Integers | slice:
+        """`rows` as an index. A slice is many times quicker."""
+        first, last = self.rows[0], self.rows[-1]
+        return slice(first, last + 1) if last - first + 1 == len(self.rows) else self.rows
+
+    @cached_property
+    def _by_position(self) -> NDArray[np.uint8]:
+        """`codes` turned, so that each position's bytes lie together."""
+        turned = np.empty(self.codes.shape[::-1], np.uint8)
+        for start in range(0, len(self.rows), _BLOCK):
+            turned[:, start : start + _BLOCK] = self.codes[start : start + _BLOCK].T
+        return turned
+
     def digits(self, start: int, stop: int) -> Integers:
         """The number that each text has at these positions."""
         number: NDArray[np.signedinteger] = np.zeros(len(self.rows), np.int64 if stop - start > 4 else np.int16)
         for position in range(start, stop):
             number *= 10
-            number += self.codes[:, position] - 48
+            number += self._by_position[position] - 48
         return number.astype(np.int64, copy=False)
 
     def field(self, match: re.Match[bytes], name: str, default: int = 0) -> Integers:
@@ -93,16 +108,21 @@ def equal_rows(keys: Integers) -> list[Integers]:
     return np.split(order, np.cumsum(counts[counts > 0])[:-1])
 
 
+def _masked(codes: NDArray[np.uint8]) -> bytes:
+    return codes.tobytes().translate(_DIGITS_TO_ZERO)
+
+
 def _of_one_length(packed: Texts, rows: Integers) -> Iterator[Shape]:
     length = int(packed.stops[rows[0]] - packed.starts[rows[0]])
     # An item of this length begins at every byte, so that each text is fetched whole.
     windows = np.ndarray(len(packed.buffer) - length + 1, f"V{length}", packed.buffer, strides=[1])
-    fetched = windows[packed.starts[rows]].tobytes()
-    codes, masked = np.frombuffer(fetched, np.uint8).reshape(len(rows), length), fetched.translate(_DIGITS_TO_ZERO)
-    if masked.startswith(memoryview(masked)[length:]):  # Each is like the one before it.
-        yield Shape(masked[:length], rows, codes)
+    codes = windows[packed.starts[rows]].view(np.uint8).reshape(len(rows), length)
+    first = _masked(codes[0])
+    blocks = (codes[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+    if all(_masked(block) == first * len(block) for block in blocks):
+        yield Shape(first, rows, codes)
         return
-    texts, left = np.frombuffer(masked, f"S{length}"), np.arange(len(rows))
+    texts, left = np.frombuffer(_masked(codes), f"S{length}"), np.arange(len(rows))
     for _ in range(_COMMON_SHAPES):
         same = texts[left] == texts[left[0]]
         yield Shape(bytes(texts[left[0]]), rows[left[same]], codes.take(left[same], axis=0))

@@ -166,7 +166,7 @@ def outcome(file):
         (["time,v,", *(line + " ," for line in LONG)], True),
         (["time,v", *(line + "," + "x" * (row == 5000) for row, line in enumerate(LONG))], True),
         (["v", *(line.split(",")[1] * (row != 5000) for row, line in enumerate(LONG))], True),
-        (["item,2020,2021,2022", *(f"a{row},1,2,{row}" for row in range(10_000))], True),
+        (["item,2020,2021,2022", *(f"a{row},,," + "1" * (row % 100 == 0) for row in range(10_000))], True),
         (with_middle("time,v"), True),
         (with_middle(",", "2019-01-01 00:00:00,NA"), True),
         (with_middle("2019-01-01 00:00:00,broken"), True),

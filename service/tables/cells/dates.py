@@ -32,7 +32,7 @@ class Times:
 def read_dates(column: Column, warnings: Warnings, dayfirst: bool | None) -> Times:
     given = np.ones(len(column.cells), bool)
     for shape in column.shapes:
-        given[shape.rows] = column.cells[shape.rows[0]].lower() not in MISSING
+        given[shape.where] = column.cells[shape.rows[0]].lower() not in MISSING
     if given.all():
         return Times(*_Dates(column, warnings).read(dayfirst), given)
     stamps, order = np.full(len(given), None), np.zeros(len(given), np.int64)
@@ -96,13 +96,15 @@ class _Dates:
         first = iso.write(wall[:1], style, self.offsets[:1])[0].encode()
         if others or self.overflows or first != shape.codes[0].tobytes().replace(b" ", b"T"):
             return None
-        lines = np.full((len(wall), len(first) + 1), ord("\n"), np.uint8)
-        lines[:, :-1] = shape.codes
-        lines[:, 10:11] = np.frombuffer(first + b"\n", np.uint8)[10:11]
-        return str(lines.reshape(-1)[:-1].data, "ascii").split("\n")
+        stamps: list[str] = []
+        for block in np.array_split(shape.codes, len(wall) // 4096 + 1):  # Small blocks stay in the processor's cache.
+            lines = np.column_stack([block, np.full(len(block), ord("\n"), np.uint8)])
+            lines[:, 10:11] = list(first + b"\n")[10:11]
+            stamps += lines.tobytes()[:-1].decode().split("\n")
+        return stamps
 
     def _take(self, shape: Shape, layout: DateLayout) -> None:
-        rows, spans = shape.rows, layout.spans
+        rows, spans = shape.where, layout.spans
         for name, span in spans.items():
             self.parts[name][rows] = shape.digits(*span)
         if layout.month or "quarter" in spans:
@@ -112,7 +114,9 @@ class _Dates:
         templates = {"day": "y-m-d", "first": "y-m-d", "weekday": "g-Ww-u", "week": "g-Ww", "quarter": "y-Qq"}
         style = Style(next((template for part, template in templates.items() if part in spans), "y-m"))
         if self.styles and style.date != self.styles[0].date:
-            raise self.column.fault(rows[0], "is another kind of period than the first row's. Write all dates alike")
+            raise self.column.fault(
+                shape.rows[0], "is another kind of period than the first row's. Write all dates alike"
+            )
         self.styles.append(self._take_clock(shape, layout, style))
 
     def _take_clock(self, shape: Shape, layout: DateLayout, style: Style) -> Style:
@@ -125,14 +129,14 @@ class _Dates:
         if clock["half"]:
             valid &= hour <= 12
             time += (12 * (clock["half"].lower() == b"p") - 12 * (hour == 12)) * HOUR
-        offsets, possible = iso.read_offsets(shape, clock)
-        if not (valid & possible).all():
-            raise self.column.fault(shape.rows[(valid & possible).argmin()], "is not a time on the clock. Correct it")
+        offsets, possible = iso.read_offsets(shape, clock) if clock["sign"] else (0, True)
+        if not (valid := valid & possible).all():
+            raise self.column.fault(shape.rows[valid.argmin()], "is not a time on the clock. Correct it")
         offset = "+hh:mm" if clock["sign"] else "Z" if clock["utc"] else ""
         if clock["zone"] in self.zones:
             offsets, offset = offsets + self.zones[clock["zone"]], "+hh:mm"
-        self.time[shape.rows], self.offsets[shape.rows] = time, offsets
-        self.aware[shape.rows] = bool(offset)
+        self.time[shape.where], self.offsets[shape.where] = time, offsets
+        self.aware[shape.where] = bool(offset)
         return replace(style, clock=3 if clock["second"] else 2, decimals=len(clock["fraction"] or b""), offset=offset)
 
     def _are_split_years(self) -> bool:

@@ -75,9 +75,8 @@ def _coded(values: Array) -> dict[float, bool | None]:
 
 def _are_prices(values: Array) -> bool:
     """Most end in a nine, as 19.99 and 49 do."""
-    return len(values) > 3 and 2 * sum(f"{value:g}".endswith("9") for value in values[:200].tolist()) > len(
-        values[:200]
-    )
+    nines = [f"{value:g}".endswith("9") for value in values[:200].tolist()]
+    return len(nines) > 3 and 2 * sum(nines) > len(nines)
 
 
 def _is_far(code: float, low: float, high: float) -> bool:

@@ -56,4 +56,5 @@ def _trim(codes: Codes, starts: Integers, stops: Integers) -> None:
 
 
 def _has_comments(codes: Codes, starts: Integers) -> bool:
-    return bool(np.isin(codes[starts], list(b"#/"), kind="sort").any())
+    first = codes[starts].tobytes()
+    return b"#" in first or b"/" in first

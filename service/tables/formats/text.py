@@ -39,7 +39,7 @@ def read_text(body: bytes, settings: Settings, options: ReadOptions, warnings: W
         sheet = Sheet([], [], delimiter, warnings, bulk)
         with contextlib.suppress(FileError):  # A quoted cell may reach across the middle.
             _add_rows(sheet, head, delimiter, 0)
-            _add_rows(sheet, text.rsplit("\n", EDGE)[1:], delimiter, bulk.lines[-1])
+            _add_rows(sheet, buffer[bulk.stops[-1, -1] :].decode().split("\n")[1:], delimiter, bulk.lines[-1])
             return sheet
     sheet, lines = Sheet([], [], delimiter, warnings), text.split("\n")
     _add_rows(sheet, lines, delimiter, 0)
@@ -49,7 +49,7 @@ def read_text(body: bytes, settings: Settings, options: ReadOptions, warnings: W
 
 
 def _tidied(text: str) -> str:
-    for invisible in _INVISIBLE:
+    for invisible in filter(text.__contains__, _INVISIBLE):
         text = text.replace(invisible, "")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
