@@ -33,6 +33,11 @@ class Problem(Exception):
         more = " More faults are listed in errors." if len(errors) > 1 else ""
         return cls(422, code, (f"{where}: {message}" if where else message) + more, errors)
 
+    @classmethod
+    def of(cls, document: dict[str, Any]) -> "Problem":
+        """The problem that a worker wrote as `document`."""
+        return cls(document["status"], document["code"], document["detail"], document["errors"])
+
     def __str__(self) -> str:
         return self.detail
 

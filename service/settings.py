@@ -46,6 +46,7 @@ class Settings(BaseSettings):
     max_response_numbers: PositiveInt = 20_000_000
     max_expression_length: PositiveInt = 500
     max_job_items: PositiveInt = 200_000
+    max_nodes: PositiveInt = 25_000
     timeout_seconds: PositiveFloat = Field(default=60.0, allow_inf_nan=False)
 
     max_queue: NonNegativeInt = 256

@@ -12,6 +12,7 @@ import httpx
 
 from statecast.encoding import encode, request_of
 from statecast.exchange import NDJSON
+from statecast.hierarchies import hierarchy_items
 
 Outcome = TypeVar("Outcome")
 Fields = Mapping[str, Any]
@@ -88,6 +89,15 @@ class Routes(ABC, Generic[Outcome]):
         """Compare models on rolling origins."""
         return self._post("backtest", series=series, horizon=horizon, models=models, **fields)
 
+    def hierarchy(
+        self, items: Any, horizon: int, *, labels: str | Sequence[str] | None = None, **fields: Any
+    ) -> Outcome:
+        """Forecasts that add up. `items` are dicts, or a long DataFrame of the columns `labels`, dates and values."""
+        if labels is None and hasattr(items, "columns"):
+            raise TypeError("Name the columns that tell the series apart, as labels=['region', 'product'].")
+        items = items if labels is None else hierarchy_items(items, labels)
+        return self._post("hierarchy", items=list(map(_item, items)), horizon=horizon, **fields)
+
     def read(self, file: str | PathLike[str] | bytes, **options: Any) -> Outcome:
         """Turn a CSV, text table, workbook or Parquet file, given by its path or as bytes, into a series."""
         content = file if isinstance(file, bytes) else Path(file).read_bytes()
@@ -154,4 +164,6 @@ def _batch(items: Iterable[Fields], operation: str, defaults: Fields) -> Fields:
 def _item(item: Fields) -> Fields:
     if not isinstance(item, Mapping):
         raise TypeError(f"An item is a dict, as {{'id': 'north', 'series': [...]}}, and not a {type(item).__name__}.")
+    if isinstance(item.get("items"), list):  # a hierarchy
+        item = {**item, "items": list(map(_item, item["items"]))}
     return {**item, **request_of(item)}  # here None stays, to undo a default

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from core.arrays import F1, INT, Array, kernel
+from core.arrays import F1, I1, INT, Array, Integers, kernel
 from core.kalman.algebra import load_row
 from core.system import OBSERVATION, PROCESS_NOISE, STATE_INTERCEPT, SYSTEM, VARIANCE, System
 
 
-@kernel(SYSTEM, INT, INT, INT, F1)
-def sum_weights(system: System, series: int, first: int, stop: int, weights: Array) -> float:
-    """For the sum of one series over rows `first` to `stop` - 1, with row 0 the last one filtered:
+@kernel(SYSTEM, INT, I1, F1)
+def sum_weights(system: System, series: int, summed: Integers, weights: Array) -> float:
+    """For the sum of one series over the rows where `summed` is 1, with row 0 the last one filtered:
     fill the zeros of `weights` with its loadings on that row's state, and return the variance that later noise adds.
     """
     pattern, values, starts = system.pattern, system.values.copy(), system.pattern.starts
     ahead = np.zeros(len(weights))
     variance = 0.0
-    for t in range(stop - 1, 0, -1):
+    for t in range(len(summed) - 1, 0, -1):
         load_row(values, system, t)
-        if t >= first:
+        if summed[t]:
             variance += values[starts[VARIANCE] + series]
             for e in range(pattern.by_series[series], pattern.by_series[series + 1]):
                 weights[pattern.columns[e]] += values[e]

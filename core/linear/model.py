@@ -93,17 +93,21 @@ class LinearModel(Model):
         rows = Rows(future, state.inputs)
         system = rows.system(self.layout, _NO_POINT, every_row=True)
         weights, noise = np.zeros((len(spans), len(series), size + 1)), np.zeros((len(spans), len(series)))
+        is_open = future.open_rows()
         for place, (start, stop) in enumerate(spans):
+            summed = np.concatenate([np.zeros(start + 1, np.int64), is_open[start:stop]])
             for i in series:
-                noise[place, i] = sum_weights(system, i, start + 1, stop + 1, weights[place, i])
+                noise[place, i] = sum_weights(system, i, summed, weights[place, i])
         now, factored = state.filtered, len(state.filtered.factor) > 0
         spread = now.factor if factored else now.covariance[:size]
         moments = Moments(now.mean[None], spread[None], now.loadings[None, :size], now.root[None])
         of_state = Belief(moments, now.sizes[1], factored).of(weights.reshape(1, -1, size + 1), False)[1]
         variance = noise + of_state.reshape(noise.shape)
         means = self._pass(future, RunOptions(), state, every_row=True).seen.mean
-        mean = np.array([means[start:stop].sum(axis=0) for start, stop in spans])
+        mean = np.array([means[start:stop][is_open[start:stop]].sum(axis=0) for start, stop in spans])
         return distributions(self.series_names, mean, np.where(np.isnan(mean), np.nan, variance), self.distribution)
+
+    open_totals = totals
 
     def simulate(
         self, rows: Data, rng: np.random.Generator, paths: int, state: LinearState | None = None, latent: bool = False
@@ -193,7 +197,7 @@ class LinearModel(Model):
         return tuple(warnings)
 
     def _check_determined(self, future: Data, state: LinearState) -> None:
-        if np.isnan(self._pass(future, RunOptions(), state, every_row=True).seen.mean).any():
+        if np.isnan(self._pass(future, RunOptions(), state, every_row=True).seen.mean[future.open_rows()]).any():
             raise DataError(
                 "The data leave the future's variance infinite, so none can be drawn. Send more rows.", ("series",)
             )

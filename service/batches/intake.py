@@ -10,13 +10,12 @@ from service.workers.pool import Pool
 from service.workers.worker import Call, Chunks
 
 
-async def take_in(pool: Pool, body: Chunks) -> Work:
+async def take_in(pool: Pool, body: Chunks, split: str = "service.batches.items:split") -> Work:
     """Raises a Problem if the batch as a whole is unusable."""
-    call = Call("service.batches.items:split", body)
+    call = Call(split, body)
     answer = await pool.run(call)
     if answer.status != 200:
-        refusal = orjson.loads(b"".join(answer.body))
-        raise Problem(answer.status, refusal["code"], refusal["detail"], refusal["errors"])
+        raise Problem.of(orjson.loads(b"".join(answer.body)))
     parts = call.parts
     parts.reverse()
     operation, defaults = b"".join(parts.pop()).decode(), b"".join(parts.pop())

@@ -1,12 +1,14 @@
 """The worker's side of a batch: splitting it into items, and running some of them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import starmap
 from typing import Any
 
 import orjson
 
-from service.batches.lines import Item, result_line
+from service.batches.lines import STAGES, Item, result_line
+from service.hierarchy.stages import run_stage, staged
 from service.operations import OPERATIONS
 from service.operations.running import begin, completed, refusals
 from service.problems import Problem, pointer
@@ -24,15 +26,39 @@ _PART_BYTES = 256 * 1024
 
 def split(body: bytes, settings: Settings) -> Iterator[bytes]:
     """Yields the operation, the defaults, and then the items' lines, some at a time."""
+    return _in_parts(*_taken_apart(body, settings))
+
+
+def split_hierarchy(body: bytes, settings: Settings) -> Iterator[bytes]:
+    return _in_parts(STAGES, *staged(body, settings))
+
+
+def split_job(body: bytes, settings: Settings) -> Iterator[bytes]:
+    """As `split`, but a single hierarchy is taken apart, so that its nodes run on all workers."""
+    operation, defaults, lines = _taken_apart(body, settings)
+    if operation == "hierarchy" and len(lines := list(lines)) == 1:
+        identifier, _, fields = b"".join(lines).rstrip().partition(b"\t")
+        try:
+            return _in_parts(STAGES, *staged(_merged(defaults, fields), settings, identifier))
+        except Problem as problem:
+            raise _within_batch(problem, defaults, fields, 0, settings) from None
+    return _in_parts(operation, defaults, lines)
+
+
+def _taken_apart(body: bytes, settings: Settings) -> tuple[str, bytes, Iterable[bytes]]:
     batch, most = _envelope(_decoded(body, settings)), settings.max_job_items
     if len(batch.items) > most:
         message = f"Found {len(batch.items):,} items and the limit is {most:,}. Send them in several parts."
         raise Problem.at(("items",), message, "limit_exceeded")
-    yield batch.operation.encode()
-    yield _text(batch.defaults)
+    return batch.operation, _text(batch.defaults), starmap(_line, enumerate(batch.items))
+
+
+def _in_parts(operation: str, defaults: bytes, lines: Iterable[bytes]) -> Iterator[bytes]:
+    yield operation.encode()
+    yield defaults
     part = bytearray()
-    for position, item in enumerate(batch.items):
-        part += _line(position, item)
+    for line in lines:
+        part += line
         if len(part) >= _PART_BYTES:
             yield bytes(part)
             part.clear()
@@ -47,7 +73,7 @@ def _envelope(document: Any) -> BatchEnvelope:
     """Also refuses a field in the wrong place, or one in `defaults` that would fail every item."""
     request_fields = {name for operation in OPERATIONS.values() for name in operation.request.model_fields}
     for name in document if isinstance(document, dict) else ():
-        if name in request_fields:
+        if name in request_fields and name not in BatchEnvelope.model_fields:
             raise Problem.at((name,), f"The field {name!r} belongs in `defaults`, or in an item.")
     batch = validate(BatchEnvelope, document)
     known = list(OPERATIONS[batch.operation].request.model_fields)
@@ -89,12 +115,16 @@ def run(body: bytes, settings: Settings, operation: str, positions: list[int], s
 
 
 def _outcome(operation: str, defaults: bytes, item: Item, settings: Settings) -> tuple[int, bytes]:
-    fields = item.line.partition(b"\t")[2]
     try:
         with refusals():
+            if operation == STAGES:
+                return 200, encode(run_stage(defaults, item, settings))
+            fields = item.line.partition(b"\t")[2]
             return 200, encode(completed(begin(OPERATIONS[operation], _merged(defaults, fields), settings)))
     except Exception as error:
-        problem = _within_batch(as_problem(error), defaults, fields, item.position, settings)
+        problem = as_problem(error)
+        if operation != STAGES:
+            problem = _within_batch(problem, defaults, item.line.partition(b"\t")[2], item.position, settings)
         return problem.status, encode(problem.document())
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import sqlalchemy as sa
 
 from service.batches.backends import MOST_WORK_BYTES
-from service.batches.lines import Item, Result, Work
+from service.batches.lines import STAGES, Item, Result, Work, last_stage
 from service.jobs.store import within_bytes
 from service.jobs.tables import defaults, is_active, items, jobs, now, results, runners
 
@@ -32,20 +32,25 @@ def claim(connection: sa.Connection, runner: str, counts: Mapping[str, int]) -> 
     time = now(connection)
     live = sa.select(runners.c.id).where(runners.c.expires_at > time)
     free = sa.or_(items.c.runner.is_(None), items.c.runner.not_in(live))
-    first_free = (
-        sa.select(items.c.position).where(items.c.job_id == jobs.c.id, free).order_by(items.c.position).limit(1)
-    )
-    waiting = sa.select(jobs.c.id, jobs.c.operation).where(is_active, first_free.scalar_subquery().is_not(None))
+    # A hierarchy's item 0 waits for all the others.
+    first = sa.case((sa.and_(jobs.c.operation == STAGES, jobs.c.done < jobs.c.total - 1), 1), else_=0).label("first")
+    ready = sa.select(items.c.position).where(items.c.job_id == jobs.c.id, items.c.position >= first, free)
+    first_ready = ready.order_by(items.c.position).limit(1).scalar_subquery()
+    waiting = sa.select(jobs.c.id, jobs.c.operation, first).where(is_active, first_ready.is_not(None))
     job = connection.execute(waiting.order_by(jobs.c.served_at, jobs.c.created_at).limit(1)).first()
     if job is None or not _lock(connection, job.id, time):
         return None
     sizes = sa.select(items.c.position, sa.func.length(items.c.line)).where(items.c.job_id == job.id, free)
-    found = connection.execute(sizes.order_by(items.c.position).limit(counts.get(job.id, 1))).all()
+    sizes = sizes.where(items.c.position >= job.first).order_by(items.c.position)
+    found = connection.execute(sizes.limit(counts.get(job.id, 1))).all()
     chosen = sa.and_(items.c.job_id == job.id, items.c.position.in_(list(within_bytes(found, MOST_WORK_BYTES))))
     rows = connection.execute(
         items.update().where(chosen).values(runner=runner).returning(items.c.position, items.c.line)
     )
     claimed = sorted(Item(*row) for row in rows)
+    if claimed and job.operation == STAGES and not job.first:
+        nodes = sa.select(results.c.line).where(results.c.job_id == job.id).order_by(results.c.position)
+        claimed = [last_stage(claimed[0], connection.scalars(nodes))]
     shared = connection.execute(sa.select(defaults.c.line).where(defaults.c.job_id == job.id)).scalar_one()
     return job.id, Work(job.operation, shared, claimed)
 
@@ -63,6 +68,11 @@ def record(connection: sa.Connection, job_id: str, outcomes: list[Result]) -> No
         results.insert(), [{"job_id": job_id, "position": one.position, "line": one.line} for one in new]
     )
     job, failed = jobs.update().where(jobs.c.id == job_id), sum(outcome.status != 200 for outcome in new)
+    if connection.scalar(sa.select(jobs.c.operation).where(jobs.c.id == job_id)) == STAGES:
+        if new[0].position:
+            failed = 0  # A node that fails falls back, and the reply says so.
+        else:
+            connection.execute(results.delete().where(results.c.job_id == job_id, results.c.position > 0))
     connection.execute(job.values(done=jobs.c.done + len(new), failed=jobs.c.failed + failed))
     connection.execute(job.where(jobs.c.done == jobs.c.total).values(status="finished", finished_at=time))
 

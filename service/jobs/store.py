@@ -13,7 +13,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from service.batches.lines import Work
+from service.batches.lines import STAGES, Work
 from service.jobs.tables import defaults, is_active, items, jobs, now, results
 from service.problems import Problem
 
@@ -80,7 +80,9 @@ def page_of_results(
 ) -> tuple[list[bytes], int | None]:
     """Result lines from the item `offset` on, and the next offset."""
     job = get(connection, owner, job_id)
-    later = sa.and_(results.c.job_id == job_id, results.c.position >= offset)
+    # The results of a hierarchy's nodes are only steps to its one result.
+    total = 1 if connection.scalar(sa.select(jobs.c.operation).where(jobs.c.id == job_id)) == STAGES else job["total"]
+    later = sa.and_(results.c.job_id == job_id, results.c.position >= offset, results.c.position < total)
     sizes = sa.select(results.c.position, sa.func.length(results.c.line)).where(later).order_by(results.c.position)
     found = connection.execute(sizes.limit(limit + 1)).all()
     positions = list(within_bytes(found[:limit], PAGE_BYTES))
@@ -88,7 +90,7 @@ def page_of_results(
         positions = [position for count, position in enumerate(positions) if position == offset + count]
     end = positions[-1] + 1 if positions else offset
     lines = sa.select(results.c.line).where(later, results.c.position < end).order_by(results.c.position)
-    more = end < job["total"] if job["finished_at"] is None else len(found) > len(positions)
+    more = end < total if job["finished_at"] is None else len(found) > len(positions)
     return list(connection.scalars(lines)), end if more else None
 
 
@@ -140,7 +142,8 @@ def _not_found() -> Problem:
 
 def _described(row: Any) -> Job:
     times = {name: row[name] and datetime.fromtimestamp(row[name], UTC) for name in ("created_at", "finished_at")}
-    return {name: row[name] for name in ("id", "status", "operation", "total", "done", "failed")} | times
+    job = {name: row[name] for name in ("id", "status", "operation", "total", "done", "failed")}
+    return job | times | ({"operation": "hierarchy"} if row["operation"] == STAGES else {})
 
 
 def _digest(lines: Iterable[bytes]) -> str:

@@ -9,6 +9,7 @@ from service.operations.running import begin, completed
 from service.problems import Problem
 from service.schemas.analyze import AnalyzeRequest, AnalyzeResponse
 from service.schemas.backtest import BacktestRequest, BacktestResponse
+from service.schemas.hierarchy import HierarchyRequest, HierarchyResponse
 from service.schemas.inspect import InspectRequest, InspectResponse
 from service.schemas.requests import FilterRequest, FitRequest, ForecastRequest, SmoothRequest, UpdateRequest
 from service.schemas.responses import ModelResponse
@@ -44,6 +45,12 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "backtest": Operation(
         "Compare models by cross-validation", BacktestRequest, BacktestResponse, "service.operations.backtest:backtest"
+    ),
+    "hierarchy": Operation(
+        "Forecast series and their sums, so that they add up",
+        HierarchyRequest,
+        HierarchyResponse,
+        "service.hierarchy.stages:hierarchy",
     ),
 }
 

@@ -51,7 +51,7 @@ async def create_job(request: Request, body: BatchRequest, key: IdempotencyKey =
     with Ticket(state.admission) as ticket:
         chunks = await ticket.read_body(request)
         async with while_connected(request.receive):
-            work = await take_in(state.pool, chunks)
+            work = await take_in(state.pool, chunks, "service.batches.items:split_job")
         chunks.clear()
         await _check_database(request)
         job = await state.database.store(

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 from service.operations import OPERATIONS
 from service.operations.base import Operation
 from service.routes.dispatch import UnparsedRoute, answer
+from service.routes.hierarchy import answer_hierarchy
 from service.routes.responses import PROBLEMS
 
 router = APIRouter(tags=["Operations"], route_class=UnparsedRoute)
@@ -15,6 +16,8 @@ router = APIRouter(tags=["Operations"], route_class=UnparsedRoute)
 
 def _add_route(name: str, operation: Operation) -> None:
     async def endpoint(request: Request, body: Any) -> Response:
+        if name == "hierarchy":
+            return await answer_hierarchy(request)
         return await answer(request, "service.workers.tasks:run_operation", name)
 
     endpoint.__annotations__["body"] = operation.request

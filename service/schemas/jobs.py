@@ -19,7 +19,7 @@ class Job(Schema):
     operation: str
     """The operation that runs on each item."""
     total: int
-    """The number of items."""
+    """The number of items. For a single hierarchy: its nodes, and one more for reconciling them."""
     done: int
     """Items that have a result, failed ones included."""
     failed: int

@@ -20,10 +20,10 @@ def _by_shape(message: str) -> Discriminator:
     return Discriminator(_array_or_object, custom_error_type="array_or_object", custom_error_message=message)
 
 
-def _text_or_number(message: str) -> GetPydanticSchema:
+def text_or_number(message: str, longest: int = 64) -> GetPydanticSchema:
     """One error for a wrong value, where a plain union would give one a branch. Integers stay exact."""
     branches: list[Any] = [
-        core_schema.str_schema(strict=True, max_length=64),
+        core_schema.str_schema(strict=True, max_length=longest),
         core_schema.int_schema(strict=True, gt=-(2**63), lt=2**63),
         core_schema.float_schema(strict=True),
     ]
@@ -38,18 +38,19 @@ def _unless_checked(value: Any, validate: Callable[[Any], Any]) -> Any:
 # NaN is a missing value, like null. Infinity is refused when the column becomes an array.
 Column = Annotated[list[float | None], Field(fail_fast=True), WrapValidator(_unless_checked)]
 Columns = Annotated[dict[Name, Column], Field(fail_fast=True)]
-Stamp = Annotated[str | int | float, _text_or_number("A time is ISO 8601 text, such as '2024-03-31', or a number")]
+Stamp = Annotated[str | int | float, text_or_number("A time is ISO 8601 text, such as '2024-03-31', or a number")]
 Stamps = Annotated[list[Stamp | None], Field(fail_fast=True)]
 Frequency = Annotated[
-    str | int | float, _text_or_number("A frequency is an ISO 8601 duration, such as 'P1D', or a number")
+    str | int | float, text_or_number("A frequency is an ISO 8601 duration, such as 'P1D', or a number")
 ]
 Spacing = Literal["regular", "irregular"]
 Resample = Literal["sum", "mean", "min", "max", "last", "count"]
 NumberUnit = Literal["s", "ms", "us", "ns", "digits", "years"]
 ZoneName = Annotated[str, Field(max_length=64)]
 
+MOST_PLACES, MOST_EVENTS = 20, 100
 PlaceCode = Annotated[str, Field(max_length=64)]
-PlaceCodes = Annotated[list[PlaceCode], Field(max_length=20, fail_fast=True)]
+PlaceCodes = Annotated[list[PlaceCode], Field(max_length=MOST_PLACES, fail_fast=True)]
 Holidays = Annotated[
     Annotated[PlaceCode, Tag("[text]")] | Annotated[PlaceCodes, Tag("[array]")],
     Discriminator(
@@ -58,7 +59,6 @@ Holidays = Annotated[
         custom_error_message="Give a code such as 'US' or 'DE-BY', or an array of them",
     ),
 ]
-MOST_EVENTS = 100
 MINUTES_A_WEEK = 7 * 24 * 60
 MinuteSpan = Annotated[list[Annotated[int, Field(ge=0, le=MINUTES_A_WEEK)]], Field(min_length=2, max_length=2)]
 

@@ -53,9 +53,12 @@ class ClosedSteps:
     def save(self) -> list[list[int]]:
         return _runs(self.minutes.ravel())
 
+    def among(self, clock: Clock) -> Mask:
+        return self.minutes.ravel()[_minute_of_week(clock)]
+
     def marked(self, rows: Data) -> Data:
         clock = rows.clock()
-        return replace(rows, closed=self.minutes.ravel()[_minute_of_week(clock)]) if clock else rows
+        return replace(rows, closed=self.among(clock)) if clock else rows
 
     def reopened(self, clock: Clock, present: Mask) -> "ClosedSteps | None":
         """What is still closed after these later rows."""

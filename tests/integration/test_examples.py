@@ -75,6 +75,13 @@ def test_many_series(run):
     assert 0.03 < got["error"] < 0.04  # the noise alone gives 0.04 sqrt(2 / pi)
 
 
+def test_hierarchy(run):
+    got = run("examples/hierarchy.md")
+    assert got["gap"](got["plan"]) < 1e-9 < 0.1 < got["gap"](statecast.to_frame(got["reply"], "base"))
+    assert got["plan"]["mean"][:6].to_numpy() == pytest.approx(900 * got["season"][:6], rel=0.05)
+    assert len(got["by_region"]) == 6 * (1 + 2 + 6)
+
+
 def test_the_client_manual(run):
     got = run("client.md")
     assert list(got["frame"]["time"]) == ["2025-01", "2025-02", "2025-03"]

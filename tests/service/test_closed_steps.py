@@ -6,10 +6,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from service.operations import execute
-from tests.families import local_level, numbers
+from tests.families import local_level, numbers, structural
 from tests.service.test_time_axis import codes, prepared
 
 LEVEL = local_level(0.5, 2)
+# It has a state for every hour, and the closed ones are never determined.
+HOURLY = structural({"type": "trend"}, {"type": "seasonal", "period": 24, "variance": 0}, {"type": "noise"})
 HOURS = pd.date_range("2024-03-04", periods=24 * 7 * 5, freq="h")
 OPEN = (HOURS.hour >= 9) & (HOURS.hour < np.where(HOURS.day_of_week == 5, 13, 17)) & (HOURS.day_of_week < 6)
 LAST = np.flatnonzero(OPEN[: 24 * 7 * 4])[-1]
@@ -92,10 +94,10 @@ def test_forecasts_are_null_and_totals_are_those_of_the_open_steps():
     for (first, last), total in zip(spans, reply["totals"], strict=True):
         weights = ~closed & (np.arange(100) >= first - 1) & (np.arange(100) < last)
         assert total["series"]["y"]["mean"] == pytest.approx(weights @ np.array(level["mean"]))
-        assert total["series"]["y"]["sd"] == pytest.approx(np.sqrt(weights @ covariance @ weights), rel=0.03)
+        assert total["series"]["y"]["sd"] == pytest.approx(np.sqrt(weights @ covariance @ weights))
 
 
-@pytest.mark.parametrize("model", [{"type": "ets"}, {"type": "theta", "transform": {"box_cox": 0}}, {"type": "auto"}])
+@pytest.mark.parametrize("model", [{"type": "ets"}, {"type": "auto"}, HOURLY, HOURLY | {"transform": {"box_cox": 0}}])
 def test_a_total_is_the_sum_of_the_open_steps_in_any_model(model):
     reply = execute("forecast", {"series": SHOP, "model": model, "horizon": 72, "totals": [[1, 72]]})
     total, means = reply["totals"][0]["series"]["y"], numbers(reply["forecast"]["series"]["y"]["mean"])
