@@ -59,7 +59,9 @@ def _other_starts(profile: Profile, found: Array) -> Iterator[Array]:
         p, q = ar.stop - ar.start, ma.stop - ma.start
         if not q or profile.held[ma_factor]:
             continue
-        shapes: list[tuple[list[float], list[float]]] = [([], [-0.9]), ([], [-1.8, 0.81])][:q]
+        shapes: list[tuple[list[float], list[float]]] = [([], [-0.9])]
+        if q > 1:
+            shapes.append(([], [-1.8, 0.81]))
         if p and profile.open[ar_factor]:
             shapes = [([0.9], [-0.8]), ([-0.9], [0.8]), ([0.5], [-0.9]), ([0.93], [-0.99]), ([-0.97], [0.99])]
             if p > 1 and q > 1:
