@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.servers import ROOT, serving
 
-PARTS = ("fits", "airline", "passes", "load", "scaling", "monte_carlo")
+PARTS = ("fits", "airline", "passes", "long_series", "load", "scaling", "monte_carlo")
 
 
 def main():
@@ -18,6 +18,7 @@ def main():
     parser.add_argument(
         "--data", type=Path, default=ROOT.parent / "shared" / "data", help="has mauna_loa.txt and electricity.csv"
     )
+    parser.add_argument("--field", type=Path, default=ROOT.parent / "shared" / "field", help="has the field tasks")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -28,6 +29,7 @@ def main():
         arguments = {
             "fits": (server, options.data),
             "passes": (options.data,),
+            "long_series": (server, options.field),
             "load": (server, options.workers),
             "monte_carlo": (server, options.workers),
         }

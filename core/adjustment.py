@@ -103,7 +103,7 @@ class AdjustedModel(Model):
         self.inner, self.spec = inner, inner.spec
         self.series_names, self.state_names = inner.series_names, inner.state_names
         self.component_names, self.inputs = inner.component_names, inner.inputs
-        self.uses_time_step = inner.uses_time_step
+        self.uses_time_step, self.nested = inner.uses_time_step, (inner,)
         self.outputs = frozenset(name for name in inner.outputs if not name.endswith(".series_covariance"))
 
     @abstractmethod
@@ -124,6 +124,7 @@ class AdjustedModel(Model):
         return replace(
             run,
             log_likelihood=None if run.log_likelihood is None else run.log_likelihood + jacobian,
+            log_jacobian=run.log_jacobian + jacobian,
             errors=run.errors * factor,
             sections={name: self._restored(section, adjustment) for name, section in run.sections.items()},
         )

@@ -10,6 +10,7 @@ import numpy as np
 from core.arrays import Array, Mask
 from core.data import Data
 from core.distributions import Distribution, Sampled
+from core.effects.spec import Estimate
 from core.errors import ModelError, Notice, listed
 from core.linear.blueprint import Blueprint
 from core.options import FitOptions, Limits, RunOptions
@@ -18,6 +19,7 @@ from core.spec import Names, Spec, SpecDict, read
 
 S = TypeVar("S", bound=Spec)
 
+HOLIDAYS = "holidays"
 _TOTAL_DRAWS = 10_000
 _NUMBERS_PER_DRAWING = 2_000_000
 
@@ -28,6 +30,7 @@ class Model(ABC):
     spec     the filled spec: building it again gives the same model
     outputs  the `include` names it can give, such as "smoothed.states", "forecast.series" and "gain"
     inputs   the inputs it reads; `uses_time_step` says whether it reads `dt` too
+    nested   the models inside it, if it wraps or combines others
     instead  for a model with no `linear_form`, advice on what to inspect in its place
 
     Data reach it with their columns in the order of `series_names`.
@@ -40,6 +43,7 @@ class Model(ABC):
     inputs: tuple[str, ...] = ()
     uses_time_step: bool = False
     outputs: frozenset[str]
+    nested: Sequence["Model"] = ()
     instead: str = ""
 
     @abstractmethod
@@ -77,9 +81,25 @@ class Model(ABC):
         message = f"This {self.spec['type']} model has no linear state-space form to inspect. {self.instead}"
         raise ModelError(message.strip(), ("model", "type"))
 
+    def occasions(self) -> frozenset[str]:
+        """What it reads of the calendar, named as in `occasions_of`."""
+        return frozenset(name for model in self.nested for name in model.occasions())
+
+    def effects(self) -> list[Estimate]:
+        """What each holiday, event and input was found to do."""
+        return [estimate for model in self.nested for estimate in model.effects()]
+
+    def cautions(self, future: Data) -> list[Notice]:
+        """Warnings about a forecast of these rows."""
+        return [notice for model in self.nested for notice in model.cautions(future)]
+
     def ignored(self, data: Data) -> list[Notice]:
         """Warnings of whatever the data hold that it does not read."""
         warnings = unused_inputs(data.inputs, self.inputs)
+        if occasions := sorted(occasions_of(data) - self.occasions()):
+            message = f"These have no effect, as the model has no terms for them: {listed(occasions, 5)}. "
+            advice = 'A fit of auto, or of a model with "effects": true, has terms for those that move the series.'
+            warnings.append(Notice("inputs_unused", message + advice))
         if names := [name for name in data.names if name not in self.series_names]:
             message = f"The model does not list, and so ignores, the series {listed(names, 5)}."
             warnings.append(Notice("series_unused", message))
@@ -126,6 +146,14 @@ class Model(ABC):
         return dict(zip(self.series_names, totals, strict=True))
 
 
+def occasions_of(data: Data) -> frozenset[str]:
+    """What was sent with the rows: "holidays", and "events.NAME" for each event."""
+    if data.calendar is None:
+        return frozenset()
+    events = [f"events.{event.name}" for event in data.calendar.events]
+    return frozenset([*events, *[HOLIDAYS] * (data.calendar.holidays is not None)])
+
+
 def unused_inputs(sent: Iterable[str], read: Collection[str]) -> list[Notice]:
     if not (names := [name for name in sent if name not in read]):
         return []
@@ -157,12 +185,14 @@ class Family(Generic[S]):
     estimator  fills the free slots from data; with none free it only builds
     builder    takes a filled spec, the series' names and the inputs' names; a free slot is a ModelError
     several    whether it takes more than one series
+    finds_effects  whether its estimator fills the effects stage itself
     """
 
     spec: type[S]
     estimator: Callable[[S, Data, FitOptions], Fit]
     builder: Callable[[S, Names, Names, Limits], Model]
     several: bool = False
+    finds_effects: bool = False
 
     def estimate(self, spec: S | SpecDict, data: Data, options: FitOptions) -> Fit:
         return self.estimator(read(self.spec, spec), data, options)

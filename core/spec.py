@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar, Union, cast, get_
 
 import numpy as np
 
+from core.effects.spec import EffectsSpec
 from core.errors import ModelError, Path, quoted
 from core.slots import Slot
 
@@ -18,6 +19,7 @@ Names = tuple[str, ...]
 
 _T = TypeVar("_T")
 _Reader = Callable[[Any, Path], Any]
+_STAGES = ("transform", "effects")
 _LISTS = (list, tuple, np.ndarray)
 
 
@@ -48,6 +50,7 @@ class Spec:
 
     type: str = ""
     transform: Transform | None = None
+    effects: EffectsSpec | bool | None = None
 
     def input_names(self) -> Names:
         """The inputs that it lists. Expressions may use others."""
@@ -92,9 +95,9 @@ def read(kind: type[_T], written: _T | SpecDict, path: Path = ("model",)) -> _T:
 def filled(spec: object, values: Mapping[Path, object] | None = None) -> dict[str, Any]:
     """A dataclass as its dict, with `values` in the slots at their paths. Other free slots are left out.
 
-    So is the transform, which the model that applies it adds.
+    So are the stages around the model, which each add their own field.
     """
-    fields = {name: _written(value, values or {}) for name, value in vars(spec).items() if name != "transform"}
+    fields = {name: _written(value, values or {}) for name, value in vars(spec).items() if name not in _STAGES}
     return {name: value for name, value in fields.items() if value is not None}
 
 

@@ -73,6 +73,7 @@ EXAMPLES = {
     ),
     "theta": Example({"type": "theta"}, local_level(0.3, 1)),
     "multiseasonal": Example({"type": "multiseasonal", "periods": [4]}, _SEASONAL),
+    "direct": Example({"type": "direct"}, local_level(0.3, 1)),
     "auto": Example({"type": "auto", "periods": [4]}, _SEASONAL),
     "transform": Example(local_level(transform="log"), local_level(3e-3, 1e-2, transform="log"), level=0.0),
 }

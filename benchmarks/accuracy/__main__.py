@@ -1,4 +1,4 @@
-"""Score the default forecast on M3, and on the hospital and electricity data if their folder is given."""
+"""Score the default forecast on M3, and on the hospital, electricity and field data if their folders are given."""
 
 import argparse
 import json
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy import tasks
+from benchmarks.accuracy import field, tasks
 from benchmarks.accuracy.tasks import Task
 from core.arrays import Array
 from service.operations import execute
@@ -104,6 +104,8 @@ def against_peer(sample: Sequence[Task], python: str) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder with hospital.csv and electricity.csv")
+    parser.add_argument("--field", type=Path, help="the folder with the field tasks: tasks.json, peers.json and data/")
+    parser.add_argument("--earlier", action="store_true", help="score the field tasks on earlier origins, to design on")
     parser.add_argument("--groups", nargs="*", help="only these rows of the table")
     parser.add_argument("--every", type=int, default=1, help="take every Nth series; targets are judged only at 1")
     parser.add_argument("--no-time-axis", action="store_true", help="send bare values, so seasons must be found")
@@ -123,6 +125,8 @@ def main() -> None:
     for name in (*tasks.M3_GROUPS, "hospital", "electricity") if arguments.groups is None else arguments.groups:
         if group := [task for task in everything if task.group == name][:: arguments.every]:
             met.append(report(group, judged=arguments.every == 1 and not arguments.no_time_axis))
+    if arguments.field:
+        met.append(field.report(arguments.field, arguments.groups, arguments.earlier, arguments.every))
     if arguments.peer_sample:
         places = np.linspace(0, len(competition) - 1, arguments.peer_sample).astype(int)
         met.append(against_peer([competition[i] for i in places], arguments.peer_python))

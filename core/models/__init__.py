@@ -1,10 +1,11 @@
-"""The model families by `type`, and what they all share: transforms, and refits without outliers."""
+"""The model families by `type`, and what they all share: transforms, effects, and refits without outliers."""
 
 from collections.abc import Sequence
 from functools import cache, partial
 from pkgutil import resolve_name
 
 from core.data import Data
+from core.effects.family import with_effects
 from core.errors import DataError, ModelError, quoted
 from core.estimation.robust import estimate_without_outliers
 from core.model import Family, Fit, Model
@@ -27,6 +28,7 @@ FAMILIES = {
     "multiseasonal": "core.models.multiseasonal:FAMILY",
     "croston": "core.models.sparse:CROSTON",
     "tsb": "core.models.sparse:TSB",
+    "direct": "core.models.direct:FAMILY",
     "ensemble": "core.models.ensemble:FAMILY",
     "auto": "core.models.auto:FAMILY",
     "arima": "core.models.arima:FAMILY",
@@ -40,7 +42,7 @@ def family(kind: str) -> Family:
         raise ModelError(
             f"There is no model type {quoted(kind)}. The types are {', '.join(FAMILIES)}.", ("model", "type")
         )
-    return resolve_name(FAMILIES[kind])
+    return with_effects(resolve_name(FAMILIES[kind]))
 
 
 def read_spec(spec: Spec | SpecDict) -> Spec:

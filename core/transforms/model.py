@@ -39,7 +39,7 @@ class TransformedModel(Model):
         self.spec = {**inner.spec, "transform": transform if transform == "log" else filled(transform)}
         self.series_names, self.state_names = inner.series_names, inner.state_names
         self.component_names, self.inputs = inner.component_names, inner.inputs
-        self.uses_time_step = inner.uses_time_step
+        self.uses_time_step, self.nested = inner.uses_time_step, (inner,)
         self.outputs = frozenset(name for name in inner.outputs if not name.endswith(".series_covariance"))
 
     def admits(self, values: Array) -> Mask:

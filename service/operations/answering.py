@@ -64,6 +64,8 @@ def answer(
         reply |= _future(model, state, prepared.future.select(model.series_names), prepared, options, request)
     extras: Reply = {"candidates": [], **fit.extras}
     reply |= {name: extra for name, extra in extras.items() if name in include}
+    if "effects" in include:
+        reply["effects"] = rendering.effects(model.effects())
     if "checkpoint" in include:
         position = prepared.position()
         if position.open_step and run:
@@ -79,6 +81,7 @@ def answer(
         *prepared.warnings,
         *model.ignored(prepared.data),
         *(unused_inputs(prepared.future.inputs, model.inputs) if prepared.future and not prepared.data.inputs else ()),
+        *(model.cautions(prepared.future) if prepared.future else ()),
         *fit.warnings,
         *(run.warnings if run else ()),
         *omitted,

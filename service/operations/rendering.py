@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Array, Mask
 from core.data import Data
 from core.distributions import Distribution
+from core.effects.spec import Estimate
 from core.errors import NumericalError
 from core.estimation.criteria import criteria
 from core.model import Fit
@@ -80,6 +81,10 @@ def summary(fit: Fit, run: Run | None) -> Reply:
             "sse": float(finite @ finite),
         },
     }
+
+
+def effects(estimates: Sequence[Estimate]) -> list[Reply]:
+    return [{key: value for key, value in vars(each).items() if value or key != "series"} for each in estimates]
 
 
 def columns(names: Sequence[str], table: Array) -> dict[str, Array]:

@@ -7,6 +7,7 @@ from service.schemas.checkpoint import Checkpoint
 from service.schemas.diagnostics import Diagnostics
 from service.schemas.models import ModelSpec
 from service.schemas.models.dhr import Spectrum
+from service.schemas.models.effects import Effect
 from service.schemas.notices import ResponseWarning
 
 Values = list[float | None]
@@ -203,6 +204,8 @@ class ModelResponse(Schema):
     """`dhr`: the data's spectrum and the model's."""
     candidates: list[dict[str, Any]] | None = None
     """What a search over orders or forms tried, with scores. Empty when there was no such search."""
+    effects: list[Effect] | None = None
+    """What each holiday, event and input does. Empty for a model with no `effects` stage."""
     checkpoint: Checkpoint | None = None
     """For /v1/update."""
     warnings: list[ResponseWarning]

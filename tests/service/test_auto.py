@@ -109,7 +109,7 @@ def test_intermittent_demand_keeps_its_rate(size, distribution):
 
 
 @pytest.mark.parametrize("frequency", ["PT1H", None])
-def test_a_day_and_a_week_are_found_and_weighed_on_held_out_rows(frequency):
+def test_a_day_and_a_week_are_found_with_or_without_a_calendar(frequency):
     t = np.arange(168 * 30)
     signal = 50 + 10 * np.sin(2 * np.pi * t / 24) + 8 * (t % 168 < 120)
     y = signal + np.random.default_rng(0).normal(size=len(t))
@@ -119,7 +119,8 @@ def test_a_day_and_a_week_are_found_and_weighed_on_held_out_rows(frequency):
     assert np.abs(part(reply) - signal[-168:]).mean() < 0.4
     assert 1.8 < np.mean(part(reply, "upper") - part(reply)) < 2.7
     weights = {candidate["name"]: candidate["weight"] for candidate in reply["candidates"]}
-    assert weights["arima"] == 0 and sum(weights.values()) == pytest.approx(1)
+    assert weights == {"direct": 1} if frequency else weights["arima"] == 0
+    assert sum(weights.values()) == pytest.approx(1)
     again = ask(y[:-168], 168, frequency, model=reply["model"])
     assert again["forecast"] == reply["forecast"]
 

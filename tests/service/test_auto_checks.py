@@ -30,7 +30,7 @@ def medians(reply):
 
 
 def plant(monkeypatch, **members):
-    monkeypatch.setattr(recipes, "without_inputs", lambda task: members)
+    monkeypatch.setattr(recipes, "members_for", lambda task: members)
 
 
 def test_errors_that_explode_only_over_all_the_rows_drop_a_member(monkeypatch):

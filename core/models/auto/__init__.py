@@ -1,7 +1,7 @@
 """`auto`: chooses models for a series, and returns them as a filled ensemble.
 
-It is a pipeline, each stage a function from typed values to typed values: describe the series, set the task,
-select the members, calibrate their intervals, and combine them.
+It is a pipeline, each stage a function from typed values to typed values: take out the effects and describe
+what is left, set the task, select the members, calibrate their intervals, and combine them.
 """
 
 import time
@@ -10,12 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from core.data import Data
+from core.effects.family import staged
 from core.errors import ModelError, Notice
 from core.model import Family, Fit, Model
+from core.models.auto.effects import Explained, explain
 from core.models.auto.intervals import calibrated
 from core.models.auto.selection import Selection, select
 from core.models.auto.task import Task, set_task
-from core.models.auto.traits import FEWEST_FOR_ALL, AutoSpec, describe
+from core.models.auto.traits import FEWEST_FOR_ALL, AutoSpec
 from core.models.ensemble import assembled
 from core.models.ensemble.separate import joined
 from core.models.ensemble.spec import EnsembleSpec
@@ -28,14 +30,20 @@ _NORMAL_DECILE = 1.645  # nine in ten normal scores are smaller
 
 
 def _estimate_one(spec: AutoSpec, data: Data, options: FitOptions) -> Fit:
-    task = set_task(data, describe(spec, data, options.burn), options)
+    return _fit(spec, explain(spec, data, options.burn), options)
+
+
+def _fit(spec: AutoSpec, explained: Explained, options: FitOptions) -> Fit:
+    task = set_task(explained.adjusted, explained.traits, options)
     selection = select(task)
-    return _combined(task, selection, calibrated(task, selection, spec.transform is not None), options)
+    fit = _combined(task, selection, calibrated(task, selection, spec.transform is not None), options)
+    return staged(fit, explained.effects, estimated=True) if explained.effects else fit
 
 
 def _combined(task: Task, selection: Selection, intervals: EnsembleSpec, asked: FitOptions) -> Fit:
     members, reasons = selection.members, (*_reasons(task, selection), *(intervals.reasons or ()))
     spec = replace(intervals, reasons=reasons, combination=selection.combination, nonnegative=task.traits.nonnegative)
+    spec = replace(spec, periods=tuple(sorted({*task.traits.periods, *task.traits.cycles})) or None)
     weights = [member.weight for member in members]
     fit = assembled(spec, [member.fitted.fit for member in members], weights)
     summaries = [each.summary(sum(weights)) for each in selection.candidates]
@@ -100,4 +108,4 @@ def build(spec: AutoSpec, series: Names, inputs: Names, limits: Limits) -> Model
     )
 
 
-FAMILY = Family(AutoSpec, estimate, build, several=True)
+FAMILY = Family(AutoSpec, estimate, build, several=True, finds_effects=True)

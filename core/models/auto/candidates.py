@@ -20,7 +20,7 @@ OUT_OF_TIME = "There was no time left to fit it."
 WITH_PREDICTIONS = RunOptions(frozenset({"predicted.series"}))
 _HEAD_VALUES = 200  # later values say next to nothing of an initial level
 _START = ("initial_level", "initial_slope")
-_SHOWN = ("type", "transform", "error", "trend", "seasonal", "period", "periods", "order", "seasonal_order", "inputs")
+_SHOWN = ("type", "transform", "error", "trend", "seasonal", "period", "periods", "order", "seasonal_order")
 
 
 @dataclass(frozen=True)

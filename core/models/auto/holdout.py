@@ -40,7 +40,7 @@ class Holdout:
     def of(traits: Traits, rows: Data) -> "Holdout | None":
         """None if too few values can be spared."""
         seen = np.flatnonzero(~np.isnan(rows.values[:, 0]))
-        horizon = max(_LEAST_HORIZON, round(2 * min(traits.periods, default=1)))
+        horizon = max(_LEAST_HORIZON, round(2 * min(traits.cycles or traits.periods, default=1)))
         wanted = max(_HORIZONS_HELD * horizon, round(max(traits.periods, default=1)))
         values = min(wanted, len(seen) // 4)
         if values < _FEWEST_VALUES:

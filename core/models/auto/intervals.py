@@ -17,6 +17,8 @@ from core.models.ensemble.spec import Calibration, EnsembleSpec
 
 # A judgement: counts that vary less than this share of a Poisson's variance are too regular to be treated as such.
 _LEAST_DISPERSION = 0.5
+# The direct member's spread is already that of its errors from past origins. This makes it the scale of a t.
+_DIRECT_TO_T = 0.9
 _PLAIN = EnsembleSpec(type="ensemble")
 _COUNTS = replace(
     _PLAIN,
@@ -45,6 +47,8 @@ def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleS
     counts = task.traits.counts and np.nanmean(fits[0].run.errors ** 2) >= _LEAST_DISPERSION * level
     if zero_aware := bool(counts or task.traits.often_zero):
         spec, settings = _COUNTS if counts else _OFTEN_ZERO, replace(settings, reference_level=level or None)
+    elif holdout is None and [member.name for member in selection.members] == ["direct"]:
+        settings = Calibration(factors=(_DIRECT_TO_T,))
     elif holdout is not None:
         settings = replace(settings, skew=calibration.LEARNT["skew"])
     elif task.traits.count >= FEWEST_FOR_ALL:

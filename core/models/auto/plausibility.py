@@ -51,11 +51,10 @@ def _room_to_grow(values: Array, lengths: Array) -> Array:
 
 
 def future_rows(task: Task, rows: Data, horizon: int) -> Data:
-    """From the end of these rows to the horizon, at the usual spacing, and with each input at its last value."""
+    """From the end of these rows to the horizon, at the usual spacing."""
     trailing = task.data.first_row + len(task.data) - rows.first_row - len(rows)
     count = trailing + horizon
-    columns = {name: task.data.inputs[name] for name in task.traits.inputs}
-    future = rows.following(count, {name: np.full(count, each[~np.isnan(each)][-1]) for name, each in columns.items()})
+    future = rows.following(count)
     if rows.elapsed is None or len(rows) == 1:
         return future
     return replace(future, elapsed=np.full(count, np.nanmean(rows.elapsed[1:])))

@@ -58,13 +58,20 @@ def reasons(task: Task) -> list[str]:
         found.append(
             f"{traits.zero_share:.0%} of values are zero, so the chance of a sale and its size are smoothed apart."
         )
-    elif traits.count >= FEWEST_FOR_ALL and traits.log_ratio < _SOME_LOGS:
+    elif traits.count >= FEWEST_FOR_ALL and traits.log_ratio < _SOME_LOGS and not traits.cycles:
         share = "all" if traits.log_ratio < _ALL_LOGS else "some"
         found.append(f"Changes grow with the level, so {share} members work on logs.")
     return found
 
 
-def without_inputs(task: Task) -> Recipe:
+def members_for(task: Task) -> Recipe:
+    traits = task.traits
+    if not traits.cycles:
+        return _by_season(task)
+    return _after_effects(traits) | (_by_season(task) if traits.periods else {})
+
+
+def _by_season(task: Task) -> Recipe:
     traits, window = task.traits, task.window
     if traits.count < _FEWEST_FOR_SMOOTHING:
         return {"last value": LAST_VALUE}
@@ -92,16 +99,14 @@ def without_inputs(task: Task) -> Recipe:
     return members
 
 
-def with_inputs(task: Task) -> Recipe:
-    if not (traits := task.traits).inputs:
-        return {}
-    arima = {"type": "arima", "period": _period(traits), "inputs": list(traits.inputs)}
-    members: Recipe = {"arima with inputs": _scaled(arima, traits.log_ratio < _ALL_LOGS)}
-    if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
-        members["arima on logs with inputs"] = _scaled(arima, True)
-    if (components := _structural(task, traits.inputs)) is not None:
-        members["structural with inputs"] = components
-    return members
+def _after_effects(traits: Traits) -> Recipe:
+    """For a long series of days or less, which has lost its calendar's seasons."""
+    logs = traits.log_ratio < 1
+    members: Recipe = {"direct": {"type": "direct", "periods": list(traits.cycles)}}
+    if len(traits.cycles) == 1:
+        members["theta"] = {"type": "theta", "seasonal": "none"}
+        members["slow trend"] = SIMPLE | {"trend": "damped"} | _SLOW_TREND | {"alpha": {"lower": 0.01}, "phi": 0.98}
+    return {name: _scaled(spec, logs) for name, spec in members.items()}
 
 
 def _period(traits: Traits) -> int:
@@ -180,25 +185,22 @@ def _long_seasons(traits: Traits) -> Recipe:
     return members
 
 
-def _structural(task: Task, inputs: tuple[str, ...] = ()) -> SpecDict | None:
+def _structural(task: Task) -> SpecDict | None:
     """A level with drift, seasons and noise, in as many states as the budgets allow. None where it would be slow."""
     traits, data, window = task.traits, task.data, task.window
-    # Only this member reads inputs together with long seasons, so it may then cost more.
-    work = min(_FIT_WORK / len(window), _RUN_WORK / len(data)) * (4 if inputs else 1)
-    room = int(math.sqrt(work)) - 3 - len(inputs)
+    work = min(_FIT_WORK / len(window), _RUN_WORK / len(data))
+    room = int(math.sqrt(work)) - 3
     phases = np.flatnonzero(~np.isnan(window.values[:, 0])) % traits.short_period
     if len(np.unique(phases)) < traits.short_period:
         # The state of a phase that is never seen stays diffuse, which makes the search slow and aimless.
         return None
     components: list[SpecDict] = [{"type": "trend", "kind": "drift"}]
     if traits.is_complex:
-        needed = 4 * len(traits.periods) if inputs else _STATES_TO_COMPETE
+        needed = _STATES_TO_COMPETE
         components += [*_harmonics(traits, room // 2), {"type": "arma", "order": [1, 0]}]
     else:
         needed = traits.short_period - 1
         components += [*[{"type": "seasonal", "period": traits.short_period}] * (needed > 0), {"type": "noise"}]
-    if inputs:
-        components.append({"type": "regression", "inputs": list(inputs)})
     logs = traits.log_ratio < (_SOME_LOGS if traits.periods else _ALL_LOGS)
     return _scaled({"type": "structural", "components": components}, logs) if room >= needed else None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.errors import DataError
 from core.models.auto import recipes
-from core.models.auto.candidates import OUT_OF_TIME, Candidate, Fitted, judged, kept
+from core.models.auto.candidates import OUT_OF_TIME, Candidate, judged, kept
 from core.models.auto.holdout import Holdout, validated
 from core.models.auto.plausibility import absurdity
 from core.models.auto.task import Task
@@ -17,8 +17,6 @@ from core.models.ensemble.spec import Combination
 # These are judgements. With fewer values to spare an exact fit is overfitting, and so few values may line up by
 # chance; their spread is then guessed as a share of their size.
 _SPARE_VALUES_FOR_EXACT, _VALUES_FOR_CERTAINTY, _GUESSED_SPREAD = 3, 5, 0.2
-# In standard errors: an input with no effect passes this about once in eighty times.
-_CLEAR_EFFECT = 2.5
 # Dropping a member whose one-step errors are this many times the second best's did better in M3's training parts.
 _POOR_FIT = 2.0
 
@@ -80,50 +78,27 @@ def _constant_or_line(task: Task) -> Selection | None:
         counts = size < 1e9 and (values == np.round(values)).all()
         spec = spec | {"variance": float(max((_GUESSED_SPREAD * size) ** 2, size * counts))}
         reasons.append("So few values may line up by chance, so the intervals are a guess from their size.")
-    return Selection(_fit(task, [Candidate(name, spec)], []), tuple(reasons), exact=True, guessed=guessed)
+    return Selection(_fit(task, [Candidate(name, spec)]), tuple(reasons), exact=True, guessed=guessed)
 
 
 def _compete(task: Task, excluded: list[Candidate]) -> Selection:
-    """Candidates with inputs are fitted first: if the inputs have a clear effect, the plain ones are not needed."""
-    traits, barred = task.traits, [each.spec for each in excluded]
-    plain, informed = (
-        [Candidate(name, spec) for name, spec in recipe(task).items() if spec not in barred]
-        for recipe in (recipes.without_inputs, recipes.with_inputs)
-    )
-    informed, holdout = _fit(task, informed, []), None
-    clear = [each for each in kept(informed) if _has_clear_effect(each.fitted)]
-    if traits.is_complex or (traits.count >= FEWEST_FOR_HOLDOUT and not clear):
-        best = min(kept(informed), key=lambda each: each.fitted.loss, default=None)
-        holdout, weighed = validated(task, [*plain[:1], *kept(informed), *plain[1:]])
+    traits, barred, holdout = task.traits, [each.spec for each in excluded], None
+    waiting = [Candidate(name, spec) for name, spec in recipes.members_for(task).items() if spec not in barred]
+    if (traits.is_complex or traits.count >= FEWEST_FOR_HOLDOUT) and (len(waiting) > 1 or not traits.cycles):
+        holdout, weighed = validated(task, waiting)
         by_name = {each.name: each for each in weighed}
-        plain, informed = ([by_name.get(each.name, each) for each in group] for group in (plain, informed))
-        if any(each.holdout_forecasts is not None for each in informed):
-            clear = []
-        elif clear:  # An input that first moves in the held-out rows cannot be judged there, and may matter most.
-            holdout, informed = None, [best if best and each.name == best.name else each for each in informed]
-    reasons = (
-        *traits.reasons,
-        *recipes.reasons(task),
-        *["The inputs have a clear effect, so every member uses them."] * bool(clear),
-    )
-    candidates = informed if clear else _fit(task, plain, informed)
-    return _drop_poor_fits(_settle_exact_fits(Selection([*excluded, *candidates], reasons, holdout)))
+        waiting = [by_name[each.name] for each in waiting]
+    reasons = (*traits.reasons, *recipes.reasons(task))
+    return _drop_poor_fits(_settle_exact_fits(Selection([*excluded, *_fit(task, waiting)], reasons, holdout)))
 
 
-def _fit(task: Task, waiting: list[Candidate], done: list[Candidate]) -> list[Candidate]:
+def _fit(task: Task, waiting: list[Candidate]) -> list[Candidate]:
+    done: list[Candidate] = []
     for each in waiting:
         if each.rejected is None and kept(done) and task.options.out_of_time():
             each = replace(each, rejected=OUT_OF_TIME)
-        if each.rejected is None:
-            with_errors = task.options.standard_errors or "inputs" in each.spec
-            each = each.estimated(task.window, replace(task.options, standard_errors=with_errors))
-        done = [*done, each]
+        done.append(each.estimated(task.window, task.options) if each.rejected is None else each)
     return done
-
-
-def _has_clear_effect(member: Fitted) -> bool:
-    coefficients = [value for key, value in member.fit.parameters.items() if key.startswith("coefficients.")]
-    return any(abs(each.value) > _CLEAR_EFFECT * (each.standard_error or 0.0) for each in coefficients)
 
 
 def _settle_exact_fits(selection: Selection) -> Selection:

@@ -12,6 +12,7 @@ from core.options import FitOptions
 # Members are fitted to the last values of a long series: this many, or some cycles of its longest season. These
 # bound the work, and leave enough values that more would hardly move an estimate.
 _WINDOW, _WINDOW_CYCLES, _LONGEST_WINDOW = 3000, 10, 70_000
+_WINDOW_WEEKS = 105  # for the direct member, whose work hardly grows with the rows
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Task:
 
 
 def set_task(data: Data, traits: Traits, options: FitOptions) -> Task:
-    size = min(max(_WINDOW, round(_WINDOW_CYCLES * max(traits.periods, default=1))), _LONGEST_WINDOW)
+    size = max(_WINDOW, round(_WINDOW_CYCLES * max(traits.periods, default=1)))
+    size = min(max(size, _WINDOW_WEEKS * max(traits.cycles, default=0) * (not traits.periods)), _LONGEST_WINDOW)
     rows = np.flatnonzero(~np.isnan(data.values[:, 0]))
     # Missing rows cost as much as values, so a sparse series gives up some of its values.
     first = int(max(rows[-size:][0], min(rows[-1] - _LONGEST_WINDOW, rows[-FEWEST_FOR_HOLDOUT:][0])))

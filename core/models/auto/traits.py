@@ -1,4 +1,4 @@
-"""What kind of series this is: its seasons, its natural scale, its zeros and its usable inputs."""
+"""What kind of series this is: its seasons, its natural scale and its zeros."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from core.arrays import Array
 from core.changes.zeros import trace
 from core.data import Data
-from core.errors import DataError, ModelError, Notice, listed, quoted
+from core.errors import DataError, ModelError, Notice, quoted
 from core.models.multiseasonal import MOST_SEASONAL_STATES
 from core.models.smoothing.patterns import is_seasonal, season_p_value
 from core.spec import Names, Spec
@@ -19,8 +19,7 @@ SHORT_SEASON = 24
 # weights and widths than the general rule on M3's long monthly series.
 FEWEST_FOR_ALL, FEWEST_FOR_HOLDOUT = 8, 150
 _MOST_SEASONS = 3  # as many as `multiseasonal` takes
-# The rest are judgements. An input with a greater share of gaps would hide too many values from its members.
-_MOST_INPUT_GAPS = 0.2
+# The rest are judgements.
 # Shares of zeros. The first is near Syntetos and Boylan's cut, a demand every 1.32 rows; from the second, a
 # forecast that gives zero no chance would miss too often.
 _INTERMITTENT, _OFTEN_ZERO = 0.3, 0.05
@@ -43,6 +42,7 @@ class Traits:
     """`y` has the values from the first that counts to the last.
 
     periods     the seasons present, shortest first
+    cycles      the rows in a day and a week, if the effects stage has taken their shapes out
     suggested   a short season of the calendar's that the data did not confirm; members may test it themselves
     log_ratio   the size of the steps on the log scale over their size as they are; inf where logs do not apply
     zero_share  of the recent values, with any trace that stands for none
@@ -57,7 +57,7 @@ class Traits:
     log_ratio: float = np.inf
     zero_share: float = 0.0
     counts: bool = False
-    inputs: tuple[str, ...] = ()
+    cycles: tuple[int, ...] = ()
     reasons: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
 
@@ -106,7 +106,7 @@ def describe(spec: AutoSpec, data: Data, burn: int) -> Traits:
         raise ModelError("Seasons need regular spacing. Leave out periods, or the spacing.", ("model", "periods"))
     if traits.positive and not traits.counts:
         traits = replace(traits, log_ratio=_log_ratio(y[-_VALUES_TO_FIND:], round(min(traits.periods, default=0))))
-    return _with_inputs(traits, spec.inputs, data)
+    return traits
 
 
 def _last(y: Array, count: int) -> Array:
@@ -174,30 +174,3 @@ def _log_ratio(y: Array, period: int) -> float:
             return np.inf
         sizes.append(float(np.nanstd(steps)))
     return sizes[0] / sizes[1] if sizes[1] > 0 else np.inf
-
-
-def _with_inputs(traits: Traits, given: Names | None, data: Data) -> Traits:
-    """Keep the inputs that are nearly complete and that add something to a constant and to each other."""
-    seen, kept, left_out = ~np.isnan(data.values[:, 0]), [], []
-    basis = [np.full(np.count_nonzero(seen), np.count_nonzero(seen) ** -0.5)]
-    for i, name in enumerate(sorted(data.inputs) if given is None else given):
-        if name not in data.inputs:
-            raise ModelError(f"The series has no input named {quoted(name)}.", ("model", "inputs", i))
-        column = data.inputs[name][seen]
-        if 0 < np.isnan(column).mean() <= _MOST_INPUT_GAPS:
-            column = np.where(np.isnan(column), np.nanmean(column), column)
-        rest = (column - column[0]) / (np.ptp(column) or 1.0)
-        for other in basis:
-            rest = rest - (other @ rest) * other
-        if data.elapsed is None and np.linalg.norm(rest) > 1e-6 and 3 * len(basis) < traits.count:
-            kept.append(name)
-            basis.append(rest / np.linalg.norm(rest))
-        else:
-            left_out.append(name)
-    if left_out:
-        message = (
-            f"Inputs left out: {listed(left_out, 5)}. An input needs values at 80% of the series', "
-            "three rows for itself, and regular spacing; and it must not be constant or a combination of the others."
-        )
-        traits = replace(traits, warnings=(*traits.warnings, Notice("inputs_left_out", message)))
-    return replace(traits, inputs=tuple(kept))

@@ -10,6 +10,7 @@ from core.data import Data
 from core.distributions import Distribution, Normal
 from core.errors import ModelError, Notice, NumericalError, relocated
 from core.model import Model
+from core.models.ensemble import components
 from core.models.ensemble.blend import ONE_SD_BELOW, Blend, centre_and_width, pool
 from core.models.ensemble.spec import EnsembleSpec
 from core.options import RunOptions
@@ -70,7 +71,10 @@ class Ensemble(Model):
         self.inputs = tuple(dict.fromkeys(name for member in members for name in member.inputs))
         signals = {f"{section}.series" for section in _SIGNALS}
         offered = {name for member in members for name in member.outputs & signals}
-        self.outputs = frozenset({"predicted.series", "forecast.series", "residuals", *offered})
+        offered |= {"smoothed.components"} if "smoothed.series" in offered else set()
+        self.outputs = frozenset({"predicted.series", "forecast.series", "forecast.components", "residuals", *offered})
+        self.periods, self.nested = spec.periods or (), self.members
+        self.component_names = components.names(self.periods)
 
     def run(self, data: Data, options: RunOptions, state: State | None = None) -> Run:
         state = state or State((None,) * len(self.members))
@@ -92,7 +96,7 @@ class Ensemble(Model):
         sections = {"predicted": Section({name: predicted.plainest()})} if options.parts("predicted") else {}
         for section in _SIGNALS:
             if options.parts(section):
-                sections[section] = Section({name: self._signal(runs, section, not negative)})
+                sections[section] = self._section(self._signal(runs, section, not negative), options.parts(section))
         if self.blend.floored and negative and not state.negative:
             warnings.append(_NEGATIVE)
         return Run(
@@ -108,6 +112,23 @@ class Ensemble(Model):
         )
 
     def forecast(self, state: State, future: Data, parts: frozenset[str]) -> Section:
+        series, extent = self._forecast(state, future), components.rows_needed(self.periods)
+        if "components" not in parts:
+            return Section({self.series_names[0]: series})
+        # Seasons show only over some cycles, so the forecast is carried further where it can be.
+        further = len(future) < extent and not self.inputs and future.elapsed is None
+        means = (self._forecast(state, future.rows(0, 0).following(extent)) if further else series).mean
+        return self._section(series, parts, means, past=False)
+
+    def _section(
+        self, series: Distribution, parts: frozenset[str], means: Array | None = None, past: bool = True
+    ) -> Section:
+        found = None
+        if "components" in parts:
+            found = components.components(series.mean if means is None else means, self.periods, past, len(series.mean))
+        return Section({self.series_names[0]: series} if "series" in parts else None, components=found)
+
+    def _forecast(self, state: State, future: Data) -> Distribution:
         estimates = []
         for i, member in enumerate(self.members):
             with relocated(("model",), member_path(i)):
@@ -116,7 +137,7 @@ class Ensemble(Model):
         shape = self.blend.shape(pooled, _steps(state, future), self.blend.floored and not state.negative)
         if np.isinf(shape.sd).any() or (np.isnan(pooled.centre) & np.isinf(estimates).any(axis=(0, 1))).any():
             raise NumericalError("The forecast overflows. Ask for a shorter horizon.", ("horizon",))
-        return Section({self.series_names[0]: shape.plainest()})
+        return shape.plainest()
 
     def simulate(
         self, rows: Data, rng: np.random.Generator, paths: int, state: State | None = None, latent: bool = False
@@ -155,7 +176,7 @@ class Ensemble(Model):
         return State(members, saved["gap"], saved["negative"])
 
     def _run_members(self, data: Data, options: RunOptions, state: State) -> tuple[list[Run], list[Notice]]:
-        wanted = options.include & {f"{section}.series" for section in _SIGNALS} | {"predicted.series"}
+        wanted = frozenset({"predicted.series", *(f"{each}.series" for each in _SIGNALS if options.parts(each))})
         runs, warnings = [], []
         for i, member in enumerate(self.members):
             rows = usable(member, data)

@@ -8,6 +8,7 @@ import numpy as np
 
 from core.data import Data
 from core.distributions import Distribution
+from core.effects.spec import Estimate
 from core.errors import Notice, quoted, relocated
 from core.model import Fit, Model
 from core.options import RunOptions
@@ -40,7 +41,12 @@ class Separate(Model):
         self.spec = {"type": "ensemble", "by_series": {name: model.spec for name, model in models.items()}}
         self.inputs = tuple(dict.fromkeys(name for model in models.values() for name in model.inputs))
         self.uses_time_step = all(model.uses_time_step for model in models.values())
-        self.outputs = frozenset.intersection(*(model.outputs for model in models.values()))
+        shared = frozenset.intersection(*(model.outputs for model in models.values()))
+        self.outputs = frozenset(name for name in shared if not name.endswith(".components"))
+        self.nested = tuple(models.values())
+
+    def effects(self) -> list[Estimate]:
+        return [replace(each, series=name) for name, model in self.models.items() for each in model.effects()]
 
     def run(self, data: Data, options: RunOptions, state: States | None = None) -> Run:
         runs = []

@@ -45,6 +45,7 @@ class EnsembleSpec(Spec):
     distribution: ShapeName | None = None
     degrees_of_freedom: float | None = None
     calibration: Calibration | None = None
+    periods: tuple[float, ...] | None = None
     by_series: Mapping[str, Annotated[Spec, _nested]] | None = None
 
     @property

@@ -71,6 +71,8 @@ class SeriesEnsemble(UnivariateSpec):
     """Whether forecasts stop at zero, for as long as the series has no negative value. Default: false."""
     calibration: EnsembleCalibration | None = None
     """How the members' spreads become the ensemble's."""
+    periods: list[Annotated[Number, Field(ge=2, le=30_000)]] | None = Field(None, max_length=6)
+    """The seasons that its `components` show, in rows. They change no forecast."""
     reasons: list[Annotated[str, Field(max_length=2000)]] | None = Field(None, max_length=50)
     """Why an automatic choice came out as it did. For people to read: it changes no result."""
 

@@ -2,6 +2,7 @@
 
 from service.schemas.models.arima import ArimaSpec
 from service.schemas.models.dhr import DhrSpec
+from service.schemas.models.direct import DirectSpec
 from service.schemas.models.ets import EtsSpec
 from service.schemas.models.multiseasonal import MultiseasonalSpec
 from service.schemas.models.regression import LocalTrendSpec, RegressionSpec
@@ -17,6 +18,7 @@ SingleModelSpec = (
     | RegressionSpec
     | LocalTrendSpec
     | DhrSpec
+    | DirectSpec
     | EtsSpec
     | ThetaSpec
     | MultiseasonalSpec

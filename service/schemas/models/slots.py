@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Tag, model_validator
 
 from service.schemas.base import Number, Schema
+from service.schemas.models.effects import Effects
 
 
 class FreeSlot(Schema):
@@ -74,3 +75,5 @@ class UnivariateSpec(Schema):
 
     transform: Transform | None = None
     """Model the series on another scale: "log", {"box_cox": power} or {"lower": a, "upper": b}."""
+    effects: Effects | None = None
+    """Allow for the calendar, holidays, events and inputs: true, or settings. Default: true in `auto`, else false."""
