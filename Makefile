@@ -8,8 +8,8 @@ BENCH := $(VENV)-bench
 LOWEST := $(VENV)-lowest
 # Between them, these reach every library that the service runs on.
 SMOKE := tests/service/test_openapi.py tests/service/test_wire.py tests/service/test_connections.py \
-	tests/service/test_read.py tests/service/test_job_store.py tests/service/test_client.py \
-	tests/integration/test_dask.py
+	tests/service/test_read.py tests/service/test_read_formats.py tests/service/test_calendar.py \
+	tests/service/test_job_store.py tests/service/test_client.py tests/integration/test_dask.py
 
 .PHONY: serve install install-all test test-lowest lint openapi bench accuracy constraints
 
@@ -26,8 +26,10 @@ test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # The OpenAPI document's wording differs a little between versions of FastAPI.
+test-lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/kernels
 test-lowest: $(LOWEST)/.lowest
-	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest $(SMOKE) -k 'not committed_files' $(ARGS)
+	$(LOWEST)/bin/statecast compile
+	$(LOWEST)/bin/pytest $(SMOKE) -k 'not committed_files' $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -67,5 +69,6 @@ $(BENCH)/.bench: pyproject.toml constraints.txt | $(BENCH)/pyvenv.cfg
 
 $(LOWEST)/.lowest: pyproject.toml | $(LOWEST)/pyvenv.cfg
 	$(LOWEST)/bin/python .ci/lowest > $(LOWEST)/constraints.txt
-	$(LOWEST)/bin/python $(PIP) -c $(LOWEST)/constraints.txt -e '.[dask,postgres]' jsonschema pandas psutil pytest pytest-xdist
+	$(LOWEST)/bin/python $(PIP) -c $(LOWEST)/constraints.txt -e '.[dask,postgres]' \
+		jsonschema odfpy openpyxl pandas psutil pytest pytest-xdist xlwt
 	@touch $@
