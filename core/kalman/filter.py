@@ -107,17 +107,21 @@ def _disturb(state: State, probe: Array, disturbance: Array, m: int, phase: int)
 
 
 @step
-def _probe_shown(state: State, disturbance: Array, pattern: Pattern, values: Array, series: int) -> float:
-    """z' probe, less the second rounding error. That is the update's own, so the update cannot take it out."""
-    total = 0.0
+def _probe_shown(state: State, disturbance: Array, pattern: Pattern, values: Array, series: int) -> tuple[float, float]:
+    """z' probe, less the second rounding error: that is the update's own, so the update cannot take it out.
+
+    Also the square of what shows, to which that error adds, since the row's earlier values may have left it.
+    """
+    whole = own = 0.0
     for e in range(pattern.by_series[series], pattern.by_series[series + 1]):
-        total += values[e] * (state.probe[pattern.columns[e]] - disturbance[pattern.columns[e]])
-    return total
+        whole += values[e] * state.probe[pattern.columns[e]]
+        own += values[e] * disturbance[pattern.columns[e]]
+    return whole - own, (whole - own) ** 2 + own**2
 
 
 @step
-def _in_doubt(signal: float, noise: float, probe: float, floor: float, limit: float) -> bool:
-    return probe * probe > limit * (signal + noise) or (noise == 0 and signal <= floor)
+def _in_doubt(signal: float, noise: float, rounding: float, floor: float, limit: float) -> bool:
+    return rounding > limit * (signal + noise) or (noise == 0 and signal <= floor)
 
 
 @step
@@ -229,9 +233,10 @@ def forward(
                 copy(own.predicted, 0, P, 0, m * width)
             for i in range(p if screening else 0):
                 signal = _signal_variance(state, pattern, values, own.vector, i)
-                noise, shown = values[starts[VARIANCE] + i], _probe_shown(state, own.disturbance, pattern, values, i)
+                noise = values[starts[VARIANCE] + i]
+                _, rounding = _probe_shown(state, own.disturbance, pattern, values, i)
                 work.variances[i, OWN_VARIANCE] = signal + noise
-                doubted |= _in_doubt(signal, noise, shown, floors[i], limit)
+                doubted |= _in_doubt(signal, noise, rounding, floors[i], limit)
         if len(tape.predicted.mean):
             record(tape.predicted, at, state, own.predicted if steady else P)
 
@@ -257,8 +262,9 @@ def forward(
             if not steady:
                 if p > 1 or gated or not screening:  # otherwise the screening has left P z in the vector
                     signal = _signal_variance(state, pattern, values, own.vector, i)
-                noise, shown = values[starts[VARIANCE] + i], _probe_shown(state, own.disturbance, pattern, values, i)
-                doubted |= _in_doubt(signal, noise, shown, floors[i], limit)
+                noise = values[starts[VARIANCE] + i]
+                shown, rounding = _probe_shown(state, own.disturbance, pattern, values, i)
+                doubted |= _in_doubt(signal, noise, rounding, floors[i], limit)
                 doubted |= 0 < noise < faint * signal or signal > widest * floors[i]
                 _condition(state, work, own.vector, i, signal + noise, noise == 0, m)
                 add_scaled(state.probe, 0, -shown, work.gains, i * width, width)

@@ -17,7 +17,7 @@ def new_posterior(capacity: int) -> tuple[Array, Integers]:
     """For factors of `capacity` columns: a row for each of (e, x), with its mean and then its own factor; and how many
     of those rows and columns are in use.
     """
-    return np.zeros((capacity, 3 * capacity)), np.array([0, 1])
+    return np.zeros((2 * capacity, 3 * capacity)), np.array([0, 1])
 
 
 @step

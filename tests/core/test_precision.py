@@ -55,6 +55,21 @@ def test_two_sensors_under_a_huge_prior_are_weighed_by_their_precision():
     assert_allclose(run.gain[0, 0], [0.75, 0.25], rtol=1e-5)
 
 
+def test_a_second_sensor_keeps_its_digits_after_a_gap():
+    y = np.column_stack([track(40), track(40) + 1e-5])
+    y[5:25] = np.nan
+    spec = tracker(None, step=1, observation=[[1, 0], [1, 0]], observation_covariance=[1e-10, 1e-10], series=["a", "b"])
+    right = Precise([[1, 1], [0, 1]], [[0], [1]], [[1, 0], [1, 0]], [1e-10, 1e-10], [0, 0], [0, 1], []).answers(y, [39])
+    run = models.build(spec, ["a", "b"]).run(Data(y, ("a", "b")), RunOptions())
+    assert run.log_likelihood == pytest.approx(right.log_likelihood, abs=1e-6)
+
+
+def test_a_forecast_that_overflows_a_factor_is_refused():
+    model, data = models.build(tracker(1e20, step=1, transition=[[1.5, 1], [0, 1]])), Data(np.ones(3))
+    with pytest.raises(NumericalError, match="overflows"):
+        model.forecast(model.run(data, RunOptions()).state, data.following(5000), SERIES)
+
+
 def test_a_filtered_sd_keeps_a_faint_noise():
     spec = {
         "type": "structural",

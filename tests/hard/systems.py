@@ -188,9 +188,11 @@ def _simulated(draw, rng):
     )
     start *= noise * (np.diagonal(reference.P1) > 0) * 10
     y = reference.simulate(rng, draw.rows + AHEAD, start)
+    last_season = y[draw.rows - 12 : draw.rows].copy()
     y[rng.random(y.shape) < rng.choice([0, 0.1])] = np.nan
     first = rng.integers(draw.rows // 2)
     y[first : first + rng.choice([0, 12])] = y[draw.rows :] = np.nan
+    y[draw.rows - 12 : draw.rows] = last_season  # so that every state shows
     return y
 
 
@@ -227,6 +229,9 @@ def errors(family, rng):
     step = 0.01 * np.sqrt(right.predicted[1][rows])
     found["smoothed"] = _moment_errors(smoothed.series, checked, right.smoothed, step)
     if draw.same_states:
-        step = 0.01 * np.sqrt(np.abs(right.last_state[1][0])) + 1e-30
+        # For a state, a hundredth of its last sd serves, or else a millionth of its size.
+        step = np.maximum(
+            0.01 * np.sqrt(np.abs(right.last_state[1][0])), 1e-6 * np.abs(right.smoothed_states[0]) + 1e-30
+        )
         found["states"] = _moment_errors(smoothed.states, checked, right.smoothed_states, step)
     return found
