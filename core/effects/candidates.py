@@ -17,11 +17,11 @@ ALIKE, UNEVEN = 30.0, 2.0
 # Tolls, which ask a lone term for 1.4, 1.9, 2.4 and 3.1 standard errors.
 EXPECTED, POSSIBLE, DOUBTFUL, UNASKED = 0.1, 0.5, 1.0, 2.0
 # A year and a bit tells a yearly season from a wandering level.
-YEARS_FOR_SEASON = 1.15
+YEARS_FOR_SEASON, YEARS_TO_RECUR = 1.15, 1.9
 _BANDS = ((1, 2), (3, 5), (6, 10), (11, 18), (19, 26))
 _KNOTS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
 _MOST_CURVED_INPUTS, _ROWS_FOR_CURVES = 12, 40
-_TURN_OF_YEAR = (*range(1219, 1232), *range(101, 107))
+_TURN_OF_YEAR, _CHRISTMAS_AND_NEW_YEAR = (*range(1219, 1232), *range(101, 107)), (1224, 1225, 1226, 1231, 101)
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ def for_days(columns: Columns, days: float) -> Iterator[Group]:
         yield _group(term for day in WEEKDAYS for term in _harmonics(1, 1, day))
         yield from _fading(_group(_harmonics(1, 4)), (730,), days)
     if days >= 0.95 * YEAR:
-        yield _group((Term("date", at=date, on=on) for date, on in product(_TURN_OF_YEAR, _BOTH)), UNEVEN)
+        # Seen only once, an ordinary date cannot be told from a spike.
+        dates = _TURN_OF_YEAR if days > YEARS_TO_RECUR * YEAR else _CHRISTMAS_AND_NEW_YEAR
+        yield _group((Term("date", at=date, on=on) for date, on in product(dates, _BOTH)), UNEVEN, DOUBTFUL)
         for first, width in ((1224, 9), (1227, 4)):
             yield from (_group([Term("date", at=first, width=width, on=on)], toll=UNASKED) for on in _BOTH)
         yield _group((Term("easter", lag=lag) for lag in range(-3, 3)), UNEVEN, UNASKED)

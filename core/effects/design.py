@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from core.arrays import Array, Integers, Mask
-from core.effects.candidates import Group
+from core.effects.candidates import UNASKED, Group
 from core.effects.fitting import Errors, Problem, reweighted, with_fitted_errors
 from core.effects.lanes import Lanes
 from core.effects.regression import Posterior, Prior, posterior, relevance
@@ -17,6 +18,7 @@ from core.effects.spec import Term
 _FIRST_VARIANCE = 10.0
 # Up to this many rows times columns squared, the search for the errors' parameters can afford every column.
 _SMALL_TABLE = 3e5
+_BY_CHANCE = 0.002
 
 
 @dataclass(frozen=True)
@@ -111,9 +113,26 @@ class Solution:
         return replace(self, problem=replace(self.problem, tables=tables))
 
     def with_relevance(self, rounds: int) -> "Solution":
-        """Without the columns that prove irrelevant. The last column stays, so that there is one."""
-        variance = relevance(self.problem.moments, self.design.prior, self.variance, rounds)
-        variance[-1] = variance[-1] or 1e-9
+        """Without the columns that prove irrelevant."""
+        return self._with_variance(relevance(self.problem.moments, self.design.prior, self.variance, rounds))
+
+    def without_chance(self) -> "Solution":
+        """Of so many groups, some stay by chance. Unlikely ones must pass a test, and all must if none does."""
+        found, entries, group = self.posterior, self.design.entries, self.design.prior.group
+        spreads = found.covariance.diagonal(axis1=1, axis2=2)
+        # Each coefficient's squared score without its own prior, in the lane where that is largest.
+        squares = (found.mean**2 / found.noise[:, None] / spreads / np.maximum(1 - spreads / self.variance, 1e-3)).max(axis=0)
+        tried, largest = np.array([max(len(entry.group.terms), 1) for entry in entries]), np.zeros(len(entries))
+        np.maximum.at(largest, group, squares)
+        chance = np.minimum(tried * special.chdtrc(1, largest[group]), special.chdtrc(tried, np.bincount(group, squares)[group]))
+        unasked = np.array([bool(entry.term and not entry.term.is_given) for entry in entries])
+        doubtful = unasked & (chance * len(self.design.lanes) > _BY_CHANCE)
+        if (unasked & ~doubtful).any():
+            doubtful &= self.design.prior.toll >= UNASKED
+        return self._with_variance(self.variance * ~doubtful)
+
+    def _with_variance(self, variance: Array) -> "Solution":
+        variance[-1] = variance[-1] or 1e-9  # the last column stays, so that there is one
         kept = np.flatnonzero(variance)
         design = replace(self.design, entries=[self.design.entries[i] for i in kept.tolist()])
         return Solution(design, self.problem.with_columns(kept), variance[kept])

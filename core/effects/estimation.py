@@ -69,7 +69,7 @@ def estimate_effects(
     solution = solution.with_relevance(4)
     if setting.by_day:
         setting, solution = _refined(setting, scaling, solution)
-    return _filled(setting, scaling, solution.with_relevance(6))
+    return _filled(setting, scaling, solution.with_relevance(6).without_chance())
 
 
 def _cost(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> float:
@@ -156,7 +156,7 @@ def _first_fit(setting: _Setting) -> tuple[_Setting, scales.Scaling, Solution] |
 
 def _refined(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> tuple[_Setting, Solution]:
     """Fitted again with the holidays' strengths, and with any dates that recur."""
-    groups = [refinements.recurring_dates(solution)] if setting.days > 1.9 * YEAR else []
+    groups = [refinements.recurring_dates(solution)] if setting.days > candidates.YEARS_TO_RECUR * YEAR else []
     kept = list(zip(solution.design.entries, solution.variance.tolist(), strict=True))
     if strength := refinements.strengths(solution):
         columns = Columns(setting.columns.rows, replace(setting.columns.spec, strength=strength))

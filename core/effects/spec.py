@@ -57,6 +57,11 @@ class Term:
         return self.kind in ("constant", "year_sine", "year_cosine")
 
     @property
+    def is_given(self) -> bool:
+        """Whether it comes of something that the user sent."""
+        return self.kind in (*HOLIDAY_KINDS, "event", *INPUT_KINDS)
+
+    @property
     def lags(self) -> range:
         return range(self.lag or 0, (self.lag or 0) + (self.width or 1))
 
