@@ -1,7 +1,7 @@
 """The terms that a series might need, in groups that stand or fall together."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -38,13 +38,6 @@ def _group(terms: Iterable[Term], freedom: float = ALIKE, toll: float = POSSIBLE
     return Group(tuple(terms), freedom, toll, slow)
 
 
-def _fading(group: Group, half_lives: Iterable[float], days: float) -> Iterator[Group]:
-    """What the terms have come to add lately."""
-    for half_life in half_lives:
-        if days > 2.5 * half_life:
-            yield _group(replace(term, half_life=half_life) for term in group.terms)
-
-
 def _harmonics(first: int, last: int, on: DayKind | None = None) -> Iterator[Term]:
     kinds: tuple[Kind, ...] = ("year_sine", "year_cosine")
     return (Term(kind, at=k, on=on) for k in range(first, last + 1) for kind in kinds)
@@ -58,14 +51,12 @@ def _yearly(days: float) -> Iterator[Group]:
 
 def for_days(columns: Columns, days: float) -> Iterator[Group]:
     """For rows of a day or less, over so many days."""
-    week = _group(Term("constant", on=day) for day in WEEKDAYS)
-    rest = _group([Term("constant", on="rest")])
-    yield from (week, rest, *_fading(week, (60, 365), days), *_fading(rest, (20, 120, 730), days))
+    yield _group(Term("constant", on=day) for day in WEEKDAYS)
+    yield _group([Term("constant", on="rest")])
     yield from _yearly(days)
     if days >= YEARS_FOR_SEASON * YEAR:
         yield _group(_harmonics(1, 4, "rest"))
         yield _group(term for day in WEEKDAYS for term in _harmonics(1, 1, day))
-        yield from _fading(_group(_harmonics(1, 4)), (730,), days)
     if days >= 0.95 * YEAR:
         # Seen only once, an ordinary date cannot be told from a spike.
         dates = _TURN_OF_YEAR if days > YEARS_TO_RECUR * YEAR else _CHRISTMAS_AND_NEW_YEAR
@@ -79,8 +70,7 @@ def for_days(columns: Columns, days: float) -> Iterator[Group]:
         yield _group((Term("working_day_of_month", at=day) for day in (1, 2, 3, -3, -2, -1)), UNEVEN, UNASKED)
         yield _group((Term("day_of_month", at=1, lag=lag, width=5) for lag in range(-10, 20, 5)), toll=UNASKED)
     if names := list(columns.days.holidays):
-        shared = _group((Term("holiday", on=on) for on in _BOTH), UNEVEN, EXPECTED)
-        yield from (shared, *_fading(shared, (730,), days))
+        yield _group((Term("holiday", on=on) for on in _BOTH), UNEVEN, EXPECTED)
         yield _group(Term("holiday", on=day) for day in WEEKDAYS)
         yield _group((Term("holiday", lag=lag, on=on) for lag, on in product((-2, -1, 1, 2), _BOTH)), UNEVEN)
         yield _group((Term("holiday", lag=lag, on=on) for lag, on in product((-3, -2, -1, 1, 2, 3), WEEKDAYS)), UNEVEN)

@@ -21,7 +21,7 @@ def slots_in_day(step: float) -> int:
 
 
 def needs_calendar(term: Term) -> bool:
-    return term.kind not in (*INPUT_KINDS, "constant") or bool(term.on or term.half_life or term.coefficients[1:])
+    return term.kind not in (*INPUT_KINDS, "constant") or bool(term.on or term.coefficients[1:])
 
 
 def through_day(coefficients: Array, slots: int) -> Array:
@@ -67,7 +67,7 @@ class Columns:
     def column(self, term: Term) -> Array:
         if term.kind in INPUT_KINDS:
             column = self._input(term)
-            return column * self.by_row(self.days.weight(term)) if term.on or term.half_life else column
+            return column * self.by_row(self.days.on(term.on) * 1.0) if term.on else column
         if self.clock is None:
             return np.ones(len(self.rows))
         if term.kind == "length":

@@ -71,13 +71,6 @@ class Days:
     def on(self, kind: DayKind) -> Mask:
         return self.weekday == WEEKDAYS.index(kind) if kind in WEEKDAYS else self.working == (kind == "working")
 
-    def weight(self, term: Term) -> Array:
-        """How much a term counts on each day, whatever its kind."""
-        weight = np.ones(len(self.day)) if term.on is None else self.on(term.on).astype(np.float64)
-        if term.half_life and self.spec.until is not None:
-            weight *= np.exp2(np.minimum(self.day - self.spec.until, 0) / term.half_life)
-        return weight
-
     def column(self, term: Term, whole_days: bool = True) -> Array:
         """Where rows tell `whole_days` apart, a holiday is left to its own terms."""
         own = self._own_column(term)
@@ -85,7 +78,7 @@ class Days:
             own = sum((np.roll(own, lag) for lag in term.lags), np.zeros(len(own)))
         if whole_days and (term.kind in DATE_KINDS or (moved and term.kind == "holiday")):
             own = own * ~self.any_holiday
-        return own * self.weight(term)
+        return own * (1.0 if term.on is None else self.on(term.on) * 1.0)
 
     def _own_column(self, term: Term) -> Array | Mask:
         at, nothing = term.at or 0, np.zeros(len(self.day))

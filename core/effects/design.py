@@ -121,10 +121,14 @@ class Solution:
         found, entries, group = self.posterior, self.design.entries, self.design.prior.group
         spreads = found.covariance.diagonal(axis1=1, axis2=2)
         # Each coefficient's squared score without its own prior, in the lane where that is largest.
-        squares = (found.mean**2 / found.noise[:, None] / spreads / np.maximum(1 - spreads / self.variance, 1e-3)).max(axis=0)
+        squares = (found.mean**2 / found.noise[:, None] / spreads / np.maximum(1 - spreads / self.variance, 1e-3)).max(
+            axis=0
+        )
         tried, largest = np.array([max(len(entry.group.terms), 1) for entry in entries]), np.zeros(len(entries))
         np.maximum.at(largest, group, squares)
-        chance = np.minimum(tried * special.chdtrc(1, largest[group]), special.chdtrc(tried, np.bincount(group, squares)[group]))
+        chance = np.minimum(
+            tried * special.chdtrc(1, largest[group]), special.chdtrc(tried, np.bincount(group, squares)[group])
+        )
         unasked = np.array([bool(entry.term and not entry.term.is_given) for entry in entries])
         doubtful = unasked & (chance * len(self.design.lanes) > _BY_CHANCE)
         if (unasked & ~doubtful).any():

@@ -98,8 +98,7 @@ def _setting(spec: EffectsSpec, rows: Data, periods: Sequence[float]) -> _Settin
     if np.count_nonzero(seen) < _FEWEST_VALUES or not 0 < np.ptp(values[seen]) < np.inf:
         return None
     clock = rows.clock()
-    until = int(clock.day[-1]) if clock else None
-    columns = Columns(rows, replace(spec, ranges=input_ranges(rows, spec.inputs or (), seen) or None, until=until))
+    columns = Columns(rows, replace(spec, ranges=input_ranges(rows, spec.inputs or (), seen) or None))
     days = float(np.ptp(clock.day[seen]) + clock.span[0]) if clock else 0.0
     by_day = bool(clock and clock.step <= 1 and len(np.unique(clock.day[seen])) >= _FEWEST_DAYS)
     return _Setting(columns, np.where(seen, values, values[seen].mean()), seen, days, by_day, periods)

@@ -37,7 +37,6 @@ class Term:
     lag        how many days after an occasion it falls, or rows after an input's value
     width      over how many such days or rows it is spread, from `lag` on
     on         the days on which it counts
-    half_life  in days: going back from the stage's `until`, it fades at this rate
     doubt      the standard deviation that it adds to a forecast, for each unit of its column
     """
 
@@ -47,7 +46,6 @@ class Term:
     lag: int | None = None
     width: int | None = None
     on: DayKind | None = None
-    half_life: float | None = None
     coefficients: tuple[float, ...] = ()
     doubt: float | None = None
 
@@ -96,7 +94,6 @@ class EffectsSpec:
     closed    terms whose column marks the rows that are zero: at 1, or for an input at the value `at`
     strength  of each holiday, in the terms that all holidays share; 1 for one that is not listed
     lead      how many days before their stamps the rows begin
-    until     the last day of the fit, counted from 1970-01-01
     """
 
     inputs: tuple[str, ...] | None = None
@@ -110,7 +107,6 @@ class EffectsSpec:
     strength: Mapping[str, float] | None = None
     weekend: tuple[int, ...] | None = None
     lead: int | None = None
-    until: int | None = None
     estimates: tuple[Estimate, ...] | None = None
 
     def input_names(self) -> tuple[str, ...]:

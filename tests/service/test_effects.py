@@ -192,6 +192,18 @@ def test_a_cycle_that_is_not_the_calendars_is_kept():
     assert error(ask(noisy(truth), times, 20), truth).mean() < 0.04
 
 
+def test_steady_growth_goes_on_far_ahead():
+    times = pd.date_range("2021-01-04", periods=900)
+    truth = (300 + np.arange(900)) * WEEK[times.day_of_week]
+    assert error(ask(noisy(truth), times, 180), truth)[-28:].mean() < 0.04
+
+
+def test_one_odd_day_is_not_expected_again_a_year_later():
+    times = pd.date_range("2021-12-10", periods=380)
+    truth = 100 * WEEK[times.day_of_week]
+    assert error(ask(noisy(truth) * np.where(times == "2021-12-20", 0.1, 1), times, 14), truth).max() < 0.05
+
+
 def test_random_walks_are_seldom_given_a_pattern():
     times, moved = pd.date_range("2020-01-01", periods=830), []
     for seed in range(6):

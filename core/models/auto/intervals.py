@@ -18,7 +18,7 @@ from core.models.ensemble.spec import Calibration, EnsembleSpec
 # A judgement: counts that vary less than this share of a Poisson's variance are too regular to be treated as such.
 _LEAST_DISPERSION = 0.5
 # The direct member's spread is already that of its errors from past origins. This makes it the scale of a t.
-_DIRECT_TO_T = 0.9
+_DIRECT_TO_T = 0.93
 _PLAIN = EnsembleSpec(type="ensemble")
 _COUNTS = replace(
     _PLAIN,

@@ -100,13 +100,8 @@ def _by_season(task: Task) -> Recipe:
 
 
 def _after_effects(traits: Traits) -> Recipe:
-    """For a long series of days or less, which has lost its calendar's seasons."""
-    logs = traits.log_ratio < 1
-    members: Recipe = {"direct": {"type": "direct", "periods": list(traits.cycles)}}
-    if len(traits.cycles) == 1:
-        members["theta"] = {"type": "theta", "seasonal": "none"}
-        members["slow trend"] = SIMPLE | {"trend": "damped"} | _SLOW_TREND | {"alpha": {"lower": 0.01}, "phi": 0.98}
-    return {name: _scaled(spec, logs) for name, spec in members.items()}
+    """For a long series of days or less, which has lost its calendar's seasons. Other members made it worse."""
+    return {"direct": _scaled({"type": "direct", "periods": list(traits.cycles)}, traits.log_ratio < 1)}
 
 
 def _period(traits: Traits) -> int:

@@ -39,8 +39,6 @@ class EffectTerm(Schema):
     """Over how many such days or rows it is spread, from `lag` on."""
     on: Literal["working", "rest", Weekday] | None = None
     """The days on which it counts. Default: all."""
-    half_life: Annotated[Number, Field(gt=0)] | None = None
-    """In days: going back from `until`, it fades at this rate."""
     coefficients: list[Number] = Field([], max_length=1440)
     """One, or several for equal parts of the day."""
     doubt: Annotated[Number, Field(ge=0)] | None = None
@@ -100,8 +98,6 @@ class EffectsSpec(Schema):
     """The days of rest, 0 for Monday."""
     lead: Annotated[int, Field(ge=0, le=100_000)] | None = None
     """How many days before their stamps the rows begin: 6 for weeks stamped with their last day. Default: found."""
-    until: Annotated[int, Field(ge=-(10**7), le=10**7)] | None = None
-    """The last day of the fit, counted from 1970-01-01."""
     estimates: list[Effect] | None = Field(None, max_length=5000)
     """What the output `effects` shows. It changes no result."""
 
