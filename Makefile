@@ -43,6 +43,7 @@ bench: $(BENCH)/.bench
 	$(BENCH)/bin/python -m benchmarks.run $(ARGS)
 
 accuracy: $(BENCH)/.bench
+	$(BENCH)/bin/python -m benchmarks.changes
 	$(BENCH)/bin/python -m benchmarks.accuracy $(ARGS)
 
 # Pins what is installed now. To upgrade, run pip install --upgrade first.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from core.arrays import Array, Mask
+from core.changes.spec import Change
 from core.distributions import Distribution
 from core.errors import Notice
 
@@ -50,6 +51,7 @@ class Run:
     sections        "predicted", "filtered" and "smoothed", as asked for
     gain            (rows, states, series), when asked for
     log_jacobian    what a transform has added to the log-likelihood
+    changes         those that were allowed for in these rows
     """
 
     state: ModelState
@@ -63,6 +65,7 @@ class Run:
     outliers: tuple[Outlier, ...] = ()
     warnings: tuple[Notice, ...] = ()
     log_jacobian: float = 0.0
+    changes: tuple[Change, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar, Union, cast, get_
 
 import numpy as np
 
+from core.changes.spec import Change, Monitor
 from core.effects.spec import EffectsSpec
 from core.errors import ModelError, Path, quoted
 from core.slots import Slot
@@ -19,7 +20,7 @@ Names = tuple[str, ...]
 
 _T = TypeVar("_T")
 _Reader = Callable[[Any, Path], Any]
-_STAGES = ("transform", "effects")
+_STAGES = ("transform", "cumulative", "changes", "monitor", "effects")
 _LISTS = (list, tuple, np.ndarray)
 
 
@@ -50,6 +51,9 @@ class Spec:
 
     type: str = ""
     transform: Transform | None = None
+    cumulative: bool | None = None
+    changes: tuple[Change, ...] | bool | None = None
+    monitor: Monitor | None = None
     effects: EffectsSpec | bool | None = None
 
     def input_names(self) -> Names:

@@ -9,6 +9,8 @@ from core.arrays import Array
 
 # A break is usually in proportion to the level, so the data's own scale must be steadier than logs by this much.
 _CLEARLY_STEADIER = 0.9
+# Zeros are outages if they are at most this share, and the other values keep above this share of their median.
+_FEW_ZEROS, _OUTAGE_GAP = 0.1, 0.4
 _NORMAL_DECILE = 1.645  # nine in ten normal scores are smaller
 
 
@@ -40,6 +42,8 @@ def steadiest(y: Array, period: int) -> Scale:
     values = y[~np.isnan(y)]
     if values.min() < 0 or not (positive := values[values > 0]).size:
         return Scale()
+    if np.quantile(positive, 0.02) > _OUTAGE_GAP * np.median(positive) and np.mean(values == 0) < _FEW_ZEROS:
+        y = np.where(y > 0, y, np.nan)
     variation = min(_noise(np.log(y + 1e-3 * np.median(positive)), period), 1.0)
     low = np.quantile(ndimage.median_filter(positive, 9, mode="mirror"), 0.1)
     logs = Scale(float(low * max(2 * variation**2, 1e-3)))

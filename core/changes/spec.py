@@ -14,6 +14,7 @@ class Change:
     size        in the data's units, and `relative` the same as a share of the level without the change
     multiplies  whether a shift scales the series by 1 + `relative`, or adds `size`
     period      a shift of one step of a season holds only at every so many rows
+    series      whose it is, in a run over several
     """
 
     kind: Kind
@@ -23,6 +24,11 @@ class Change:
     relative: float | None = None
     multiplies: bool | None = None
     period: int | None = None
+    series: str | None = None
+
+    @property
+    def sized(self) -> bool:
+        return self.size is not None or self.relative is not None
 
     @property
     def passing(self) -> bool:

@@ -12,6 +12,7 @@ from core.estimation.agreement import agreed
 from core.estimation.screening import REACH, isolated, run_from_start, spread, without
 from core.model import Fit
 from core.options import FitOptions, Outliers, RunOptions
+from core.results import Run
 
 _MOST_ROUNDS = 10
 _UNSETTLED = Notice(
@@ -35,8 +36,9 @@ def estimate_without_outliers(estimate: Callable[[Data], Fit], data: Data, rule:
         return fit
     data = data.select(fit.model.series_names)
     # Gross outliers inflate the first fit until they pass its gate, so the first marks go by robust scales.
-    scores = fit.model.run(data, RunOptions()).standardized
-    odd = isolated(data.values, rule.threshold)
+    run = fit.model.run(data, RunOptions())
+    scores, open_ = run.standardized, _unexplained(run, data)
+    odd = isolated(data.values, rule.threshold) & open_
     unscored = odd & np.isnan(scores)
     marked = unscored | (odd & (np.abs(scores) > rule.threshold * np.array([spread(column) for column in scores.T])))
     marked[:REACH] |= odd[:REACH]  # estimated initial states bend to these
@@ -52,8 +54,18 @@ def estimate_without_outliers(estimate: Callable[[Data], Fit], data: Data, rule:
         marked = unscored & any(not outlier.skipped for outlier in outliers)
         for outlier in outliers:
             marked[outlier.row, outlier.series] |= outlier.skipped
+        marked &= open_
         if np.array_equal(marked, earlier[-1]):
             return fit
         if options.out_of_time() or any(np.array_equal(marked, before) for before in earlier):
             break
     return replace(fit, warnings=(*fit.warnings, _UNSETTLED))
+
+
+def _unexplained(run: Run, data: Data) -> Mask:
+    """The values outside the model's changes. Those inside are left out already, and a refit must see them again."""
+    found = np.ones(data.values.shape, np.bool_)
+    for change in run.changes:
+        start, stop = (max(row - data.first_row, 0) for row in (change.unsettled.start, change.unsettled.stop))
+        found[start:stop, data.names.index(change.series) if change.series else 0] = False
+    return found

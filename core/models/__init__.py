@@ -1,9 +1,10 @@
-"""The model families by `type`, and what they all share: transforms, effects, and refits without outliers."""
+"""The model families by `type`, and what they all share: transforms, changes, effects, and refits without outliers."""
 
 from collections.abc import Sequence
 from functools import cache, partial
 from pkgutil import resolve_name
 
+from core.changes.family import with_changes
 from core.data import Data
 from core.effects.family import with_effects
 from core.errors import DataError, ModelError, quoted
@@ -42,7 +43,7 @@ def family(kind: str) -> Family:
         raise ModelError(
             f"There is no model type {quoted(kind)}. The types are {', '.join(FAMILIES)}.", ("model", "type")
         )
-    return with_effects(resolve_name(FAMILIES[kind]))
+    return with_changes(with_effects(resolve_name(FAMILIES[kind])))
 
 
 def read_spec(spec: Spec | SpecDict) -> Spec:

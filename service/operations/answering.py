@@ -64,6 +64,8 @@ def answer(
         reply |= _future(model, state, prepared.future.select(model.series_names), prepared, options, request)
     extras: Reply = {"candidates": [], **fit.extras}
     reply |= {name: extra for name, extra in extras.items() if name in include}
+    if "changes" in include:
+        reply["changes"] = rendering.changes(run.changes if run else (), prepared)
     if "effects" in include:
         reply["effects"] = rendering.effects(model.effects())
     if "checkpoint" in include:

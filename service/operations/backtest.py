@@ -22,6 +22,7 @@ from service.schemas.backtest import BacktestRequest
 from service.schemas.options import level_key
 from service.schemas.series import Series, SeriesField
 from service.series import Prepared, prepare
+from service.series.changes import with_changes_placed
 from service.settings import Settings
 from service.wire.locations import as_written
 
@@ -35,6 +36,7 @@ def backtest(request: BacktestRequest, settings: Settings) -> Spread:
         raise LimitError(f"The horizon is {request.horizon:,} and the limit is {settings.max_horizon:,}.", ("horizon",))
     prepared = prepare(request.series, settings)
     specs = {name: spec_of(model) for name, model in (request.models or {}).items()} or {"auto": spec_of(None)}
+    specs = {name: with_changes_placed(spec, prepared, ("models", name)) for name, spec in specs.items()}
     origins = _origins(request, len(prepared.data))
     _check_size(request, settings, len(specs), len(origins), len(prepared.data.names))
     comparison = _Comparison(

@@ -11,6 +11,7 @@ from service.operations.fitting import fit_options, spec_of
 from service.operations.selection import Selection
 from service.schemas.requests import ModelRequest
 from service.series import prepare
+from service.series.changes import with_changes_placed
 from service.settings import Settings
 
 
@@ -40,7 +41,7 @@ def _apply(request: ModelRequest, settings: Settings, defaults: Sequence[str]) -
             f"A burn of {request.burn:,} leaves none of the {rows:,} rows. Make it smaller.", ("burn",)
         )
     selection = Selection(request, defaults, rows, settings.max_response_numbers)
-    spec = models.read_spec(spec_of(request.model))
+    spec = models.read_spec(with_changes_placed(spec_of(request.model), prepared))
     selection.check(len(spec.series_names() or prepared.data.names))
     options = replace(
         fit_options(request.fit, settings, request.outliers),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from core.arrays import Array, Mask
+from core.changes.spec import Change
 from core.data import Data
 from core.distributions import Distribution
 from core.effects.spec import Estimate
@@ -15,6 +16,8 @@ from core.results import Run, Section
 from service.operations.base import Reply
 from service.schemas.options import level_key
 from service.series import Prepared
+
+_ALWAYS_OF_A_CHANGE = ("last_index", "size", "relative")
 
 _OF_VALUES = ("series", "components", "series_covariance")
 
@@ -81,6 +84,20 @@ def summary(fit: Fit, run: Run | None) -> Reply:
             "sse": float(finite @ finite),
         },
     }
+
+
+def changes(found: Sequence[Change], prepared: Prepared) -> list[Reply]:
+    """An update cannot tell the time of a row before its own on an irregular axis."""
+
+    def time(row: int | None) -> str | float | None:
+        known = row is not None and (row >= prepared.data.first_row or prepared.data.elapsed is None)
+        return prepared.time_at(row) if known and row is not None else None
+
+    return [
+        {name: value for name, value in vars(each).items() if value is not None or name in _ALWAYS_OF_A_CHANGE}
+        | {"time": time(each.index), "last_time": time(each.last_index)}
+        for each in found
+    ]
 
 
 def effects(estimates: Sequence[Estimate]) -> list[Reply]:

@@ -10,8 +10,8 @@ from service.operations.base import check_numbers
 from service.schemas.requests import OutputRequest
 
 # Every model has these.
-_UNIVERSAL = frozenset({"observed", "residuals", "diagnostics", "candidates", "effects", "checkpoint"})
-_NEED_NO_ROWS = ("forecast.", "checkpoint", "candidates", "effects")
+_UNIVERSAL = frozenset({"observed", "residuals", "diagnostics", "candidates", "changes", "effects", "checkpoint"})
+_NEED_NO_ROWS = ("forecast.", "checkpoint", "candidates", "changes", "effects")
 _SMALLER = "Name fewer outputs in `include`, ask for fewer `levels`, or send fewer rows."
 
 

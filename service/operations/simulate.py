@@ -21,6 +21,7 @@ from service.operations.fitting import built_without_data, fit_options, spec_of
 from service.schemas.options import level_key
 from service.schemas.simulate import SimulateRequest
 from service.series import prepare
+from service.series.changes import with_changes_placed
 from service.settings import Settings
 
 _PARTS = ("series", "states", "components")
@@ -121,7 +122,7 @@ def _rendered(drawn: Paths, model: Model, parts: list[str]) -> list[Reply]:
 
 def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
     prepared = prepare(request.series, settings, horizon=request.horizon, future=request.future)
-    spec = models.read_spec(spec_of(request.model))
+    spec = models.read_spec(with_changes_placed(spec_of(request.model), prepared))
     series = len(spec.series_names() or prepared.data.names)
     check_numbers(request.paths * request.horizon * series, settings.max_response_numbers, "paths", _SMALLER)
     with naming_times(prepared):

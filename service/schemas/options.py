@@ -56,6 +56,7 @@ Output = Literal[
     "diagnostics",
     "spectrum",
     "candidates",
+    "changes",
     "effects",
     "checkpoint",
 ]

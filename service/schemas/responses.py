@@ -6,6 +6,7 @@ from service.schemas.base import Schema
 from service.schemas.checkpoint import Checkpoint
 from service.schemas.diagnostics import Diagnostics
 from service.schemas.models import ModelSpec
+from service.schemas.models.changes import TimedChange
 from service.schemas.models.dhr import Spectrum
 from service.schemas.models.effects import Effect
 from service.schemas.notices import ResponseWarning
@@ -198,6 +199,8 @@ class ModelResponse(Schema):
     """By series: tests on the standardized residuals after `burn`."""
     outliers: list[OutlierFound] | None = None
     """Present when the request has `outliers`."""
+    changes: list[TimedChange] | None = None
+    """What the model allowed for in these rows: spikes, shifts, episodes, launches and stops."""
     totals: list[Total] | None = None
     """Present when the request has `totals`."""
     spectrum: Spectrum | None = None

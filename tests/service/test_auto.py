@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from service.operations import OPERATIONS, Problem, execute
 from tests.smoothing import seasonal_walk
 
+UNCHANGED = {"type": "auto", "changes": False}
+
 
 def ask(values, horizon, frequency=None, series=None, **fields):
     axis = {"start": "2020-01-06T00:00:00", "frequency": frequency} if frequency else {}
@@ -81,7 +83,7 @@ def test_very_skewed_noise_keeps_a_sane_band(seed):
 
 def test_a_filled_model_skips_what_a_member_cannot_take():
     y = np.exp(seasonal_walk(60) / 20)
-    assert "out_of_range" in codes(ask(np.append(y, 0), 1, model=ask(y, 1, "P3M")["model"]))
+    assert "out_of_range" in codes(ask(np.append(y, 0), 1, model=ask(y, 1, "P3M", model=UNCHANGED)["model"]))
 
 
 def test_intervals_hold_on_seasonal_random_walks():
@@ -192,7 +194,7 @@ def test_with_no_time_it_steps_down_and_says_so():
 def test_a_spike_is_pointed_out_and_skipped_on_request():
     y = 100 + np.random.default_rng(0).normal(size=60)
     y[50] = 1e4
-    assert "possible_outliers" in codes(ask(y, 2))
+    assert "possible_outliers" in codes(ask(y, 2, model=UNCHANGED))
     reply = ask(y, 2, outliers={})
     assert [outlier["index"] for outlier in reply["outliers"]] == [50]
     assert (part(reply, "upper") < 104).all()

@@ -55,7 +55,7 @@ def test_a_member_is_dropped_at_horizons_where_it_is_absurd(monkeypatch, rows, h
 
 def test_growth_that_would_overflow_gives_way_to_additive_members():
     y = np.exp(0.08 * np.arange(80) + 0.02 * walk(80))
-    near, far = ask(y, 12)[0], ask(y, 100_000)[0]
+    near, far = ask(y, 12)[0], ask(y, 100_000, model={"type": "auto", "cumulative": False})[0]
     assert_allclose(medians(near)[-1], y[-1] * np.exp(0.08 * 12), rtol=0.15)
     assert all("transform" not in each["model"] for each in far["model"]["members"])
     assert len(far["model"]["members"]) > 1 and y[-1] < far["forecast"]["series"]["y"]["mean"][-1] < 1e6 * y[-1]

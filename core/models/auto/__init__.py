@@ -1,7 +1,7 @@
 """`auto`: chooses models for a series, and returns them as a filled ensemble.
 
-It is a pipeline, each stage a function from typed values to typed values: take out the effects and describe
-what is left, set the task, select the members, calibrate their intervals, and combine them.
+It is a pipeline, each stage a function from typed values to typed values: find the changes, take out the effects
+and describe what is left, set the task, select the members, calibrate their intervals, and combine them.
 """
 
 import time
@@ -9,11 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from core.changes.family import with_stages
 from core.data import Data
 from core.effects.family import staged
 from core.errors import ModelError, Notice
 from core.model import Family, Fit, Model
-from core.models.auto.effects import Explained, explain
+from core.models.auto.changes import survey
+from core.models.auto.effects import Explained
 from core.models.auto.intervals import calibrated
 from core.models.auto.selection import Selection, select
 from core.models.auto.task import Task, set_task
@@ -30,7 +32,12 @@ _NORMAL_DECILE = 1.645  # nine in ten normal scores are smaller
 
 
 def _estimate_one(spec: AutoSpec, data: Data, options: FitOptions) -> Fit:
-    return _fit(spec, explain(spec, data, options.burn), options)
+    found = survey(spec, data, options.burn)
+    fit = _fit(spec, found.explained, options)
+    # What a search for changes leaves in is the series' own long tail, which it would be wrong to skip.
+    warnings = tuple(each for each in fit.warnings if each.code != "possible_outliers" or found.monitor is None)
+    model = with_stages(fit.model, found.changes, found.monitor, found.cumulative)
+    return replace(fit, model=model, warnings=warnings)
 
 
 def _fit(spec: AutoSpec, explained: Explained, options: FitOptions) -> Fit:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from core.arrays import Array, Integers
 from core.backtest import rolling_forecasts
@@ -18,8 +19,6 @@ from core.models.ensemble.model import usable
 from core.options import RunOptions
 
 # The constants here are judgements, tried on long monthly series inside M3's training parts and on electricity demand.
-FREEDOM = 5.0
-_MEAN_ABSOLUTE_T = 4 * math.sqrt(5) / (3 * math.pi)  # that of Student's t with 5 degrees of freedom and variance 1
 _ORIGINS, _LEAST_HORIZON, _HORIZONS_HELD, _FEWEST_VALUES = 30, 24, 12, 12
 # A weight is a power of the error: the least power with one window to tell by, and one more for each window.
 _LEAST_POWER, _MOST_WINDOWS, _LEAST_WEIGHT = 4, 8, 0.05
@@ -104,12 +103,17 @@ class Holdout:
             near, factor = (steps >= knot / 2) & (steps <= knot * 2) & np.isfinite(misses) & (own > 0), 1.0
             for _ in range(6 if near.any() else 0):
                 scores = misses[near] / np.hypot(factor * own[near], disagreement[near])
-                ratio = math.sqrt(np.mean(scores**2)) if squared else float(scores.mean()) / _MEAN_ABSOLUTE_T
+                ratio = math.sqrt(np.mean(scores**2)) if squared else float(scores.mean()) / _mean_size(blend.freedom)
                 factor = min(max(factor * ratio, 1 / _WIDEST_FACTOR), _WIDEST_FACTOR)
             windows = min(len(self.origins), self.held / knot)
             # A quiet stretch is weaker evidence than a wild one: rare events may simply not have come.
             factors.append(round(factor ** (windows / (windows + (1 if factor > 1 else 4))), 4))
         return tuple(knots), tuple(factors)
+
+
+def _mean_size(freedom: float) -> float:
+    """The mean absolute value of Student's t."""
+    return 2 * math.sqrt(freedom) / (freedom - 1) / float(special.beta(freedom / 2, 0.5))
 
 
 def validated(task: Task, candidates: list[Candidate]) -> tuple[Holdout | None, list[Candidate]]:

@@ -7,7 +7,6 @@ from scipy import special
 
 from core.models.auto import calibration
 from core.models.auto.candidates import Fitted
-from core.models.auto.holdout import FREEDOM
 from core.models.auto.means import with_means
 from core.models.auto.selection import Selection
 from core.models.auto.task import Task
@@ -19,6 +18,9 @@ from core.models.ensemble.spec import Calibration, EnsembleSpec
 _LEAST_DISPERSION = 0.5
 # The direct member's spread is already that of its errors from past origins. This makes it the scale of a t.
 _DIRECT_TO_T = 0.93
+# Student's t has these degrees of freedom, or up to the second where the one-step errors look normal: where their
+# root mean square over their mean size is under that of a t with 8 (1.3), and near a normal's (1.25).
+_FREEDOM, _MOST_FREEDOM, _HEAVY_TAILS, _LIGHT_TAILS = 5.0, 20.0, 1.33, 1.28
 _PLAIN = EnsembleSpec(type="ensemble")
 _COUNTS = replace(
     _PLAIN,
@@ -43,7 +45,7 @@ def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleS
     if all(each.fit.model.spec["type"] == "tsb" for each in fits):
         return _sparse(fits)
     settings, level = calibration.plain(fits), float(np.nanmean(task.window.values))
-    spec = replace(_PLAIN, distribution="student_t", degrees_of_freedom=FREEDOM)
+    spec = replace(_PLAIN, distribution="student_t", degrees_of_freedom=_FREEDOM)
     counts = task.traits.counts and np.nanmean(fits[0].run.errors ** 2) >= _LEAST_DISPERSION * level
     if zero_aware := bool(counts or task.traits.often_zero):
         spec, settings = _COUNTS if counts else _OFTEN_ZERO, replace(settings, reference_level=level or None)
@@ -51,6 +53,7 @@ def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleS
         settings = Calibration(factors=(_DIRECT_TO_T,))
     elif holdout is not None:
         settings = replace(settings, skew=calibration.LEARNT["skew"])
+        spec = replace(spec, degrees_of_freedom=_freedom(fits[0]))
     elif task.traits.count >= FEWEST_FOR_ALL:
         settings = calibration.learnt(fits, task.traits.count)
         spec = replace(spec, degrees_of_freedom=calibration.LEARNT["degrees_of_freedom"])
@@ -63,6 +66,12 @@ def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleS
         return replace(_PLAIN, calibration=_as_normal(settings, spec.degrees_of_freedom))
     spec = replace(spec, calibration=settings)
     return replace(spec, calibration=with_means(task, selection, spec)) if task.traits.nonnegative else spec
+
+
+def _freedom(member: Fitted) -> float:
+    sizes = np.abs(member.run.standardized[np.isfinite(member.run.standardized)])
+    tails = np.sqrt(np.mean(sizes**2)) / sizes.mean() if sizes.any() else _HEAVY_TAILS
+    return round(1 / float(np.interp(tails, (_LIGHT_TAILS, _HEAVY_TAILS), (1 / _MOST_FREEDOM, 1 / _FREEDOM))), 1)
 
 
 def _sparse(members: list[Fitted]) -> EnsembleSpec:

@@ -66,6 +66,7 @@ class Separate(Model):
             {section: _merged([run.sections[section] for run in runs]) for section in runs[0].sections},
             outliers=tuple(sorted(outliers, key=lambda outlier: outlier.row)),
             warnings=tuple(notice for name, run in named.items() for notice in _named(name, run.warnings)),
+            changes=tuple(replace(change, series=name) for name, run in named.items() for change in run.changes),
         )
 
     def forecast(self, state: States, future: Data, parts: frozenset[str]) -> Section:

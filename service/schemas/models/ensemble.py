@@ -1,14 +1,25 @@
 """The specs of an ensemble, and of the automatic choice that returns one."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from service.schemas.base import Name, Number, Schema
+from service.schemas.models.changes import MOST_CHANGES, Change, Monitor, TimedChange
 from service.schemas.models.families import SingleModelSpec
 from service.schemas.models.slots import UnivariateSpec
 
 Moderate = Annotated[Number, Field(ge=0, le=1e6)]
+
+
+def _changes_form(value: Any) -> str:
+    return "(list)" if isinstance(value, list) else "(switch)"
+
+
+GivenChanges = Annotated[
+    Annotated[bool, Tag("(switch)")] | Annotated[list[TimedChange], Field(max_length=MOST_CHANGES), Tag("(list)")],
+    Discriminator(_changes_form),
+]
 
 
 class AutoSpec(UnivariateSpec):
@@ -20,6 +31,10 @@ class AutoSpec(UnivariateSpec):
     """Season lengths in rows; [] for none. Default: the frequency's that the data confirm, or any found there."""
     inputs: list[Name] | None = Field(None, max_length=500)
     """The inputs to use; [] for none. Default: all."""
+    changes: GivenChanges | None = None
+    """false treats every row as ordinary. A list is taken as the series' changes, and no others are looked for."""
+    cumulative: bool | None = None
+    """Whether the series is a counter that never falls, whose rises are modelled. Default: if it looks like one."""
 
 
 class EnsembleMember(Schema):
@@ -73,6 +88,12 @@ class SeriesEnsemble(UnivariateSpec):
     """How the members' spreads become the ensemble's."""
     periods: list[Annotated[Number, Field(ge=2, le=30_000)]] | None = Field(None, max_length=6)
     """The seasons that its `components` show, in rows. They change no forecast."""
+    changes: list[Change] | None = Field(None, max_length=MOST_CHANGES)
+    """The changes to allow for. The members see the series without them, at its latest level."""
+    monitor: Monitor | None = None
+    """How later rows are watched for more changes. Default: they are not."""
+    cumulative: bool | None = None
+    """Whether the series is a counter, so that the other fields describe its rises. Default: false."""
     reasons: list[Annotated[str, Field(max_length=2000)]] | None = Field(None, max_length=50)
     """Why an automatic choice came out as it did. For people to read: it changes no result."""
 

@@ -83,7 +83,7 @@ export async function forecast(selection, settings, signal) {
   }
   const request = { ...requestOf(settings), series };
   const fitted = HAS_SIGNAL.includes(request.model?.type) ? "smoothed" : "predicted";
-  const brief = ["observed", "forecast.series", "diagnostics", ...(request.model?.type === "dhr" ? ["spectrum"] : [])];
+  const brief = ["observed", "forecast.series", "diagnostics", "changes", ...(request.model?.type === "dhr" ? ["spectrum"] : [])];
   const ask = (include) =>
     post("forecast", { ...request, include }, signal).catch((error) => Promise.reject(withLines(error, lines)));
   const size = selection.rows * settings.context.names.length * NUMBERS_PER_VALUE;

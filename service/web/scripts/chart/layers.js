@@ -17,6 +17,9 @@ export const band = (label, { lower, upper }, colour, more) => ({
   ...more,
 });
 
+/** Shading over each [first, last] of rows, or if it is `upright` a stroke before the first. */
+export const spans = (label, rows, colour, more) => ({ kind: "spans", label, rows, values: [], from: 0, colour, ...more });
+
 /** A horizontal line. */
 export const rule = (level) => ({ kind: "rule", values: [], from: 0, level, colour: "muted" });
 

@@ -83,6 +83,14 @@ const PAINTERS = {
     eachPoint(layer, frame, (at, height) => pen.rect(at - width / 2, height, width, frame.up(0) - height));
     pen.fill();
   },
+  spans(pen, { rows, upright }, { x, across, box }) {
+    const before = (row) => across((x[Math.max(row - 1, 0)] + x[Math.min(row, x.length - 1)]) / 2);
+    for (const [first, last] of rows) {
+      const width = upright ? 0 : before(last + 1) - before(first);
+      pen.rect(before(first), box.top, Math.max(width, pen.lineWidth), box.height);
+    }
+    pen.fill();
+  },
   rule(pen, { level }, { range, across, up }) {
     dashed(pen, [across(range.min), up(level)], [across(range.max), up(level)]);
   },
@@ -119,7 +127,7 @@ export function paint({ ctx: pen, bbox: box, scales }, { x, layers, log, divider
       globalAlpha: layer.opacity ?? 1,
     });
     pen.beginPath();
-    PAINTERS[layer.kind](pen, layer, { x, range: scales.x, across, up });
+    PAINTERS[layer.kind](pen, layer, { x, range: scales.x, across, up, box });
   }
   if (divider != null) dashed(pen, [across(divider), box.top], [across(divider), box.top + box.height]);
   pen.restore();

@@ -3,12 +3,12 @@
 import { element, fill } from "../dom.js";
 import { number } from "../format.js";
 
-const SWATCHES = { band: "span.swatch.band", rings: "span.swatch.ring" };
+const SWATCHES = { band: "span.swatch.band", spans: "span.swatch.band", rings: "span.swatch.ring" };
 
 function named(layer) {
-  const swatch = element(SWATCHES[layer.kind] ?? "span.swatch");
+  const swatch = element(layer.upright ? "span.swatch.upright" : (SWATCHES[layer.kind] ?? "span.swatch"));
   swatch.style.setProperty("--swatch", `var(--${layer.colour})`);
-  swatch.style.opacity = layer.kind === "band" ? 1.5 * layer.opacity : 1;
+  swatch.style.opacity = ["band", "spans"].includes(layer.kind) ? 1.5 * layer.opacity : 1;
   return element("span", {}, swatch, layer.label);
 }
 

@@ -8,17 +8,21 @@ import { count, number, numbersWithin, stamp } from "../format.js";
 import { describe } from "../presets.js";
 import { block, notes, table, tiles } from "../widgets.js";
 import { withControls } from "../wording.js";
+import { changeLayers, changeList, changesOf } from "./changes.js";
 import { centre, informative, modelOf, overTime } from "./shared.js";
 
 export function forecastView(run, name) {
   const estimate = run.reply.forecast.series[name];
   const { lower, upper } = estimate.intervals[95];
   const format = numbersWithin(upper[0] - lower[0]);
-  const outliers = run.reply.outliers?.filter(({ series }) => series === name);
+  // Where outliers are only marked, one that was left out is among the changes.
+  const skipping = run.request.outliers?.action === "skip";
+  const outliers = run.reply.outliers?.filter(({ series, skipped }) => series === name && (skipping || !skipped));
   return [
     summary(run, name, estimate, outliers, format),
     forecastChart(run, name, outliers ?? [], format),
     notes(run.notes.map((note) => withControls(note))),
+    changeList(changesOf(run.reply, name), format),
     block(
       "Forecast values",
       button("Download CSV", () => saveForecast(run)),
@@ -59,6 +63,7 @@ function forecastChart({ request, reply, timeline, fitted }, name, outliers, for
   const fit = reply[fitted]?.series[name];
   const marked = new Array(rows).fill(null);
   for (const { index, value } of outliers) marked[index] = value;
+  const { behind, over } = changeLayers(changesOf(reply, name), data);
   // An unlabelled stroke joins the forecast to the last row.
   const join = [fitted === "smoothed" && fit ? centre(fit).at(-1) : data.at(-1), centre(estimate)[0]];
   return chart({
@@ -69,6 +74,7 @@ function forecastChart({ request, reply, timeline, fitted }, name, outliers, for
     zoom: true,
     format,
     layers: [
+      ...behind,
       band("95%", estimate.intervals[95], "accent", { from: rows, opacity: 0.14 }),
       band("80%", estimate.intervals[80], "accent", { from: rows, opacity: 0.22 }),
       line("Data", data, "data", { marked: true }),
@@ -80,6 +86,7 @@ function forecastChart({ request, reply, timeline, fitted }, name, outliers, for
         }),
       line(null, join, "accent", { from: rows - 1, width: 2 }),
       line("Forecast", centre(estimate), "accent", { from: rows, width: 2 }),
+      ...over,
       outliers.length > 0 && rings("Outlier", marked, "bad"),
     ].filter(Boolean),
   });
