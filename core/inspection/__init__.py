@@ -20,6 +20,9 @@ _VARYING = Notice("time_varying", "Some matrices change from row to row, so what
 _UNSPELLABLE = Notice(
     "no_system", "An input's name cannot stand in an expression, so `system` is null. Use letters, digits and _ in it."
 )
+_IMPRECISE = Notice(
+    "precision_lost", "Too many roots lie close together by the unit circle, so variances and correlations are null."
+)
 _TRANSFORMED = Notice("transformed_scale", "Everything here describes the series after its transform.")
 
 
@@ -60,6 +63,7 @@ def inspect(model: Model, max_lag: int, frequencies: Array, limits: Limits | Non
             else:
                 steady = steady_state(scaled, basis)
                 series = dict(zip(blueprint.series, series_moments(scaled, max_lag, frequencies), strict=True))
+                warnings += [_IMPRECISE] * (bool(stationary) and any(each.variance is None for each in series.values()))
     except np.linalg.LinAlgError:
         raise NumericalError(
             "The matrices' entries are too large to analyse. Rescale the states.", ("model",)

@@ -6,11 +6,15 @@ import numpy as np
 from scipy import linalg
 
 from core.arrays import Array
+from core.errors import NumericalError
 from core.inspection.dense import Scaled, spread
 from core.inspection.observability import is_stable
+from core.kalman.factored_start import _MOST_DECIMAL_STATES, _stationary_factor
+from core.kalman.noise import covariance_root
 from core.statistics.correlation import partial_autocorrelations
 
-_DOUBLINGS = 50
+# Durbin-Levinson magnifies rounding by one over the share of the variance that the past leaves unexplained.
+_LEAST_UNEXPLAINED = 1e-6
 # Rounding scatters a repeated root about its place, but the product of the pieces' distances stays this small.
 _SCATTER, _POLE = 2e-3, 1e-11
 
@@ -37,26 +41,53 @@ def series_moments(system: Scaled, max_lag: int, frequencies: Array) -> list[Mom
         noise, units = np.diag(system.H)[members], system.series_units[members] ** 2
         roots = np.linalg.eigvals(T)
         power = (_power(T, Z, Q, roots, frequencies) + noise[:, None]) * units[:, None]
-        gamma = _autocovariances(T, Z, Q, noise, max_lag) if is_stable(roots) else None
+        shocks = covariance_root(Q).T
+        factor = _state_factor(T, shocks) if is_stable(roots) else None
         for place, series in enumerate(members):
-            variance = None if gamma is None else float(gamma[place, 0] * units[place])
-            acf = gamma[place] / gamma[place, 0] if gamma is not None and variance else None
-            found[series] = Moments(power[place], variance, acf, None if acf is None else partial_autocorrelations(acf))
+            variance = acf = pacf = None
+            if factor is not None:
+                gamma = _autocovariances(T, Z[place], factor, noise[place], max_lag)
+                variance = float(gamma[0] * units[place])
+            if variance and factor is not None:
+                acf = gamma / gamma[0]
+                pacf = partial_autocorrelations(acf)
+                if not np.prod(1 - pacf[1:] ** 2) > _LEAST_UNEXPLAINED:
+                    pacf = _partials_from_factor(T, Z[place], factor, shocks, noise[place], max_lag)
+            found[series] = Moments(power[place], variance, acf, pacf)
     return [found[series] for series in range(len(system.Z))]
 
 
-def _autocovariances(T: Array, Z: Array, Q: Array, noise: Array, max_lag: int) -> Array:
-    """(series, lags): Z T^lag P Z', where P = T P T' + Q is summed by doubling."""
-    P, power = Q, T
-    for _ in range(_DOUBLINGS):
-        P, power = P + power @ P @ power.T, power @ power
-        if not np.abs(power).max(initial=0.0) > 1e-20:
-            break
-    gamma, ahead = np.empty((len(Z), max_lag + 1)), Z @ P
+def _state_factor(T: Array, shocks: Array) -> Array | None:
+    """S, where S S' is the states' stationary covariance. None if it is lost in rounding."""
+    if not shocks.any():
+        return np.zeros(T.shape)
+    try:
+        return _stationary_factor(T, shocks, len(T) <= _MOST_DECIMAL_STATES)
+    except NumericalError:
+        return None
+
+
+def _autocovariances(T: Array, z: Array, factor: Array, noise: float, max_lag: int) -> Array:
+    """z T^lag S S' z'."""
+    gamma, ahead = np.empty(max_lag + 1), factor @ (z @ factor)
     for lag in range(max_lag + 1):
-        gamma[:, lag], ahead = (ahead * Z).sum(axis=1), ahead @ T.T
-    gamma[:, 0] += noise
+        gamma[lag], ahead = z @ ahead, T @ ahead
+    gamma[0] += noise
     return gamma
+
+
+def _partials_from_factor(T: Array, z: Array, factor: Array, shocks: Array, noise: float, max_lag: int) -> Array:
+    """The correlation of y[0] and y[lag] given the values between, by a square-root filter of y[0] and the state."""
+    partials, sd = np.ones(max_lag + 1), np.sqrt(noise)
+    joint = linalg.block_diag(sd, factor)
+    joint[0, 1:] = z @ factor
+    for lag in range(1, max_lag + 1):
+        first, state = np.append(joint[0], np.zeros(shocks.shape[1])), np.hstack([T @ joint[1:], shocks])
+        stacked = linalg.block_diag(sd, np.vstack([first, state]))
+        stacked[0, 1:] = z @ state
+        lower = np.linalg.qr(stacked.T, mode="r").T
+        partials[lag], joint = np.sign(lower[0, 0]) * lower[1, 0] / np.hypot(*lower[1, :2]), lower[1:, 1:]
+    return partials
 
 
 def _power(T: Array, Z: Array, Q: Array, roots: np.ndarray, frequencies: Array) -> Array:

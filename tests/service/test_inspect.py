@@ -7,6 +7,7 @@ from statsmodels.tsa.arima_process import arma_acf, arma_pacf
 from service.operations import Problem, execute
 from service.schemas.inspect import InspectResponse
 from tests.arma import polynomials
+from tests.hard.reference import exact
 
 AIRLINE = {"type": "arima", "order": [0, 1, 1], "seasonal_order": [0, 1, 1], "period": 12}
 AIRLINE |= {"ma": [-0.4], "seasonal_ma": [-0.6], "variance": 2.0}
@@ -229,3 +230,32 @@ def test_refusals(model, pointer):
     with pytest.raises(Problem) as caught:
         inspect(model)
     assert caught.value.status == 422 and caught.value.document()["errors"][0]["pointer"] == pointer
+
+
+def persistent(lags, root, period=1):
+    """An ARIMA spec with `lags` equal roots, and its exact variance and partial autocorrelations (Durbin-Levinson)."""
+    ar, seasonal = -np.poly([root] * lags)[1:], [1.9, -0.9025] * (period > 1)
+    model = {"type": "arima", "order": [lags, 0, 0], "seasonal_order": [len(seasonal), 0, 0], "period": period}
+    model |= {"ar": ar, "seasonal_ar": seasonal, "mean": 0, "variance": 1}
+    spaced = np.zeros(len(seasonal) * period + 1)
+    spaced[::period] = [1, *np.negative(seasonal)]
+    left, variance, partials = -np.convolve(exact([1, *-ar]), exact(spaced))[1:], 1, []
+    while len(left):
+        partials.insert(0, last := left[-1])
+        left, variance = (left[:-1] + last * left[-2::-1]) / (1 - last**2), variance / (1 - last**2)
+    return model, float(variance), np.array([1, *partials, 0, 0], dtype=float)
+
+
+@pytest.mark.parametrize("roots", [(2, 0.999), (3, 0.999), (4, 0.99), (6, 0.98), (8, 0.9), (2, 0.99, 12)])
+def test_moments_of_persistent_models(roots):
+    model, variance, partials = persistent(*roots)
+    found = inspect(model, max_lag=len(partials) - 1)["series"]["y"]
+    assert found["variance"] == approx(variance, rel=1e-4)
+    assert found["acf"][1] == approx(partials[1], abs=1e-9)
+    assert found["pacf"] == approx(partials, abs=1e-6)
+
+
+def test_moments_that_rounding_hides_are_null_with_a_warning():
+    reply = inspect(persistent(6, 0.98, 52)[0])
+    assert reply["stationary"] and reply["series"]["y"]["variance"] is None
+    assert [warning["code"] for warning in reply["warnings"]] == ["precision_lost"]
