@@ -176,5 +176,9 @@ def test_the_others_go_on_where_a_member_overflows():
     near, far = forecast(model, data, 3), forecast(model, data, 5000)
     assert_allclose(far.mean[:3], near.mean)
     assert (far.mean[-1], far.sd[-1]) == (10, 1)
+    state, future = model.run(data, RunOptions()).state, data.following(1100)
+    last = model.simulate(future, np.random.default_rng(0), 2000, state).series[:, -1, 0]
+    total = model.totals(state, future, [(1000, 1100)])["y"]
+    assert_allclose([last.mean(), last.std(), total.mean[0], total.sd[0]], [10, 1, 1000, 10], rtol=0.05)
     with pytest.raises(NumericalError):
         forecast(models.build(ensemble(explosive)), data, 5000)

@@ -129,10 +129,7 @@ class Ensemble(Model):
         return Section({self.series_names[0]: series} if "series" in parts else None, components=found)
 
     def _forecast(self, state: State, future: Data) -> Distribution:
-        estimates = []
-        for i, member in enumerate(self.members):
-            with relocated(("model",), member_path(i)):
-                estimates.append(_until_overflow(member, state.members[i], future))
+        estimates = self._estimates(state, future)
         pooled = self.blend.pool(estimates)
         shape = self.blend.shape(pooled, _steps(state, future), self.blend.floored and not state.negative)
         if np.isinf(shape.sd).any() or (np.isnan(pooled.centre) & np.isinf(estimates).any(axis=(0, 1))).any():
@@ -143,7 +140,10 @@ class Ensemble(Model):
         self, rows: Data, rng: np.random.Generator, paths: int, state: State | None = None, latent: bool = False
     ) -> Paths:
         """Each path follows one member, drawn by weight. After a run it is then mapped to the ensemble's forecast."""
-        chosen = rng.choice(len(self.members), paths, p=self.blend.weights)
+        weights, estimates = self.blend.weights, self._estimates(state, rows) if state else []
+        if state and (lasting := weights * ~np.isinf(estimates).any(axis=(1, 2))).any():
+            weights = lasting / lasting.sum()  # no path follows a member that overflows, if another can be followed
+        chosen = rng.choice(len(self.members), paths, p=weights)
         drawn = np.empty((paths, len(rows)))
         for i in np.unique(chosen).tolist():
             with relocated(("model",), member_path(i)):
@@ -151,10 +151,10 @@ class Ensemble(Model):
                 drawn[chosen == i] = self.members[i].simulate(rows, rng, count, start).series[:, :, 0]
         if state is None:
             return Paths((np.maximum(drawn, 0.0) if self.blend.floored else drawn)[:, :, None])
-        forecasts, steps = self._forecasts(state, rows), _steps(state, rows)
-        for i, forecast in enumerate(forecasts):
+        for i in np.unique(chosen).tolist():
+            (forecast,) = self.members[i].forecast_series(state.members[i], rows)
             drawn[chosen == i] = _scores(drawn[chosen == i], forecast, rng)
-        pooled = self.blend.pool([centre_and_width(forecast) for forecast in forecasts])
+        pooled, steps = self.blend.pool(estimates), _steps(state, rows)
         own, disagreement = self.blend.spreads(pooled, steps)
         # Which member is right does not change along a path, so the disagreement takes one draw a path.
         angle = np.arctan2(disagreement, own)
@@ -205,12 +205,12 @@ class Ensemble(Model):
         centre = np.maximum(pooled.centre, 0.0) if self.blend.floored and nonnegative else pooled.centre
         return Normal(centre, np.hypot(pooled.width, pooled.scatter))
 
-    def _forecasts(self, state: State, future: Data) -> list[Distribution]:
-        forecasts = []
+    def _estimates(self, state: State, future: Data) -> list[Array]:
+        estimates = []
         for i, member in enumerate(self.members):
             with relocated(("model",), member_path(i)):
-                forecasts += member.forecast_series(state.members[i], future)
-        return forecasts
+                estimates.append(_until_overflow(member, state.members[i], future))
+        return estimates
 
 
 def only_series(section: Section) -> Distribution:
