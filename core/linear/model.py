@@ -18,8 +18,8 @@ from core.kalman.precision import is_too_wide
 from core.kalman.records import Moments, State
 from core.kalman.sums import sum_weights
 from core.linear import state as states
-from core.linear.beliefs import Belief, readout_table
 from core.linear.blueprint import Blueprint
+from core.linear.estimates import StateEstimate, readout_table
 from core.linear.layout import Layout
 from core.linear.passes import SECTIONS, Pass
 from core.linear.rows import Rows, prior_of
@@ -101,7 +101,7 @@ class LinearModel(Model):
         now, factored = state.filtered, len(state.filtered.factor) > 0
         spread = now.factor if factored else now.covariance[:size]
         moments = Moments(now.mean[None], spread[None], now.loadings[None, :size], now.root[None])
-        of_state = Belief(moments, now.sizes[1], factored).of(weights.reshape(1, -1, size + 1), False)[1]
+        of_state = StateEstimate(moments, now.sizes[1], factored).of(weights.reshape(1, -1, size + 1), False)[1]
         variance = noise + of_state.reshape(noise.shape)
         means = self._pass(future, RunOptions(), state, every_row=True).seen.mean
         mean = np.array([means[start:stop][is_open[start:stop]].sum(axis=0) for start, stop in spans])

@@ -14,8 +14,8 @@ from core.kalman.records import NO_GATE, NO_SCORE, Gate, Moments, State, Weights
 from core.kalman.smoother import backward
 from core.kalman.square_root_sweep import SquareRootSweep, with_square_factor
 from core.kalman.sweep import IllConditioned, Stretch, Sweep, Tapes
-from core.linear.beliefs import Belief, SmoothedBelief
 from core.linear.blueprint import Blueprint
+from core.linear.estimates import SmoothedEstimate, StateEstimate
 from core.linear.layout import Layout
 from core.linear.rows import Rows, prior_of
 from core.linear.sections import GainBuilder, SectionBuilder
@@ -125,14 +125,16 @@ class Pass:
         for stretch in self.sweep.forward(stop):
             start, end, tape = stretch.start, stretch.stop, stretch.tape
             if self._predicted or self.gains:
-                predicted = Belief(_between(tape.predicted, 0, end - start), self._natural(stretch), stretch.factored)
+                predicted = StateEstimate(
+                    _between(tape.predicted, 0, end - start), self._natural(stretch), stretch.factored
+                )
                 if self._predicted:
                     self._predicted.add(predicted, start, end)
                 if self.gains:
                     self.gains.add(predicted, start, end, self._seen.roles[start:end] != records.ABSENT)
             if self._filtered:
                 moments = _between(tape.filtered, 1, end - start + 1)
-                self._filtered.add(Belief(moments, self._natural(stretch), stretch.factored), start, end)
+                self._filtered.add(StateEstimate(moments, self._natural(stretch), stretch.factored), start, end)
 
     def _check(self) -> None:
         state, data, forecasting = self.state, self._rows.data, self._forecasting
@@ -169,10 +171,10 @@ class Pass:
                 whiten(stretch.tape, count, *delta)
             if isinstance(sweep, SquareRootSweep):
                 sweep.smooth(stretch)
-                belief = SmoothedBelief(moments, natural, True, unseen)
+                estimate = SmoothedEstimate(moments, natural, True, unseen)
             else:
                 width, u = adjoint.G.shape
                 weights = Weights(np.empty((count, width)), np.empty((count, m, width)), np.empty((count, m, u)))
                 backward(sweep.system, stretch.tape, stretch.start, stretch.stop, adjoint, weights, NO_SCORE, False)
-                belief = SmoothedBelief(moments, natural, False, unseen, weights, adjoint.spread)
-            builder.add(belief, stretch.start, stretch.stop)
+                estimate = SmoothedEstimate(moments, natural, False, unseen, weights, adjoint.spread)
+            builder.add(estimate, stretch.start, stretch.stop)

@@ -6,8 +6,8 @@ import numpy as np
 
 from core.arrays import Array, Mask
 from core.distributions import Distribution
-from core.linear.beliefs import Belief, Table, readout_table, variances_of
 from core.linear.blueprint import Blueprint, Readout
+from core.linear.estimates import StateEstimate, Table, readout_table, variances_of
 from core.linear.rows import Rows
 from core.results import Section
 
@@ -35,11 +35,11 @@ class _Gathered:
         self.mean = np.empty((rows, len(names)))
         self.spread = np.empty((rows, len(names), len(names)) if full else self.mean.shape)
 
-    def add(self, belief: Belief, start: int, stop: int, first: int) -> None:
+    def add(self, estimate: StateEstimate, start: int, stop: int, first: int) -> None:
         count, place = len(self.names), slice(start - first, stop - first)
-        if self._table is None and self._full and belief.write_states(self.mean[place], self.spread[place]):
+        if self._table is None and self._full and estimate.write_states(self.mean[place], self.spread[place]):
             return
-        mean, spread = belief.of(self._table.between(start, stop) if self._table else None, self._full)
+        mean, spread = estimate.of(self._table.between(start, stop) if self._table else None, self._full)
         self.mean[place] = mean[:, :count]
         if not self._full:
             self.spread[place] = spread[:, :count]
@@ -76,9 +76,9 @@ class SectionBuilder:
     def __bool__(self) -> bool:
         return bool(self._groups)
 
-    def add(self, belief: Belief, start: int, stop: int) -> None:
+    def add(self, estimate: StateEstimate, start: int, stop: int) -> None:
         for group in self._groups.values():
-            group.add(belief, start, stop, self._first)
+            group.add(estimate, start, stop, self._first)
 
     def section(self, distribute: Distribute) -> Section:
         estimates = {
@@ -104,12 +104,12 @@ class GainBuilder:
         self._noise, self._first = _noise_table(blueprint, rows), rows.first
         self.gain = np.empty((len(rows.data), m, len(blueprint.series)))
 
-    def add(self, predicted: Belief, start: int, stop: int, used: Mask) -> None:
+    def add(self, predicted: StateEstimate, start: int, stop: int, used: Mask) -> None:
         table, noise = self._table.between(start, stop), self._noise.between(start, stop)
         solve = self._from_factor if predicted.factored else self._from_covariance
         self.gain[start - self._first : stop - self._first] = solve(predicted, table, noise, used)
 
-    def _from_covariance(self, predicted: Belief, table: Array, noise: Array, used: Mask) -> Array:
+    def _from_covariance(self, predicted: StateEstimate, table: Array, noise: Array, used: Mask) -> Array:
         m = self.gain.shape[1]
         joint = predicted.of(table, True)[1]
         errors = np.where(used[:, :, None] & used[:, None, :], joint[:, m:, m:] + noise, 0.0)
@@ -122,7 +122,7 @@ class GainBuilder:
         gain[infinite] = np.nan
         return gain
 
-    def _from_factor(self, predicted: Belief, table: Array, noise: Array, used: Mask) -> Array:
+    def _from_factor(self, predicted: StateEstimate, table: Array, noise: Array, used: Mask) -> Array:
         """The least squares regression of the states' factor on the errors', which never forms F."""
         m, joint = self.gain.shape[1], predicted.factor_of(table)
         noise = np.where(np.isfinite(noise), noise, 0.0)

@@ -1,4 +1,4 @@
-"""From the moments on a tape to the means and covariances of linear functions of the state."""
+"""From the filter's stored moments to the means and covariances of linear functions of the state."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ def variances_of(spread: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Belief:
+class StateEstimate:
     """The state over a stretch of rows, given the rows up to each: see `records.State`. `natural` is (k,).
 
     If `factored`, the moments hold the covariance's factor.
@@ -106,7 +106,7 @@ class Belief:
 
 
 @dataclass(frozen=True)
-class SmoothedBelief(Belief):
+class SmoothedEstimate(StateEstimate):
     """The state given all rows, from whitened filtered moments and the backward pass's weights.
 
     The square-root smoother has no weights: its moments are smoothed already.
