@@ -13,10 +13,10 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, optimize
 
 from core.arrays import Array, Integers
+from core.statistics.cleaning import dithered, prepared
 from core.statistics.periodicity import (
     MOST_HARMONICS,
     Evidence,
@@ -25,11 +25,9 @@ from core.statistics.periodicity import (
     cycle_likeness,
     seasonal_pattern,
 )
-from core.statistics.scaling import standardize, trimmed
 
 _YEAR = 365.25
 _COMMON = (4, 5, 7, 12, 24, 48, 52, 52.18, 96, 144, 168, 288, 336, _YEAR, 672, 1008, 1440, 2016, 8766, 10080, 17532)
-_LEAST_VALUES = 8
 _MOST_SEASONS = 4
 # In a series of more rows a test costs enough to spare it the peaks that noise alone would give.
 _LONG = 20_000
@@ -41,13 +39,24 @@ _LEAST_SHARE = 0.002
 _LEAST_NESTING = 5
 # In cycles over the whole series: how far the phase of a season with a whole period may drift.
 _MOST_DRIFT = 0.5
-# Logs are nearly a straight line over a narrower range than this, and steps this close in size are a tie.
-_RANGE_FOR_LOGS, _STEADIER = 1.5, 0.98
+# A period's half or third wins if it scores within this of it: a likelihood ratio of 20. Up to 12 rows it must tie.
+_NEARLY_AS_GOOD, _SHORT = 3.0, 12
+# A wave of this many rows or more, with no more harmonics than these, could be the series' own slow movement.
+_SLOW, _SMOOTH_HARMONICS = 48, 6
+# In cycles over the whole series, the unit in which the periodogram tells frequencies apart. Two peaks this close are
+# one; a peak proposes the periods this near to it; and a peak under the last has too few cycles to be a season.
+_SAME_PEAK, _NEAR_PEAK, _LEAST_CYCLES = 0.1, 0.6, 1.7
+# Likewise, how far a season's slow changes spread the power of its low harmonics and of its high ones.
+_LOW_SIDEBAND, _HIGH_SIDEBAND = 1.5, 0.25
+# A real period beats the whole one outright if it leaves under this share of the variance: half the sd.
+_CLEARLY_LESS = 0.25
+# A harmonic is a season of its own with this many times its neighbours' power, and this share of all the power.
+_TOWERING, _LEAST_INNER_SHARE = 10.0, 0.01
 
 
 def confirm_periods(values: Array, periods: Sequence[float]) -> list[float]:
     """Those of the periods that are present, shortest first. Each must add to the shorter ones."""
-    rows, rest = _prepared(values)
+    rows, rest = prepared(values)
     confirmed: list[float] = []
     for period in sorted(periods):
         if not len(rows) or not 2 <= period <= _longest(rows):
@@ -62,8 +71,8 @@ def confirm_periods(values: Array, periods: Sequence[float]) -> list[float]:
 
 def find_periods(values: Array) -> list[float]:
     """The seasons present, strongest first and without their harmonics. Each takes two cycles. Gaps are NaN."""
-    rows, rest = _prepared(values)
-    rest = _dithered(rest)
+    rows, rest = prepared(values)
+    rest = dithered(rest)
     powers: dict[float, float] = {}
     while len(rows) and len(powers) < _MOST_SEASONS:
         found = _next_season(rows, rest, list(powers))
@@ -79,50 +88,6 @@ def find_periods(values: Array) -> list[float]:
         for long in [period for period in powers if _is_harmonic(short, period, rows[-1])][:1]:
             powers[long] += powers.pop(short)
     return sorted(powers, key=lambda period: -powers[period])
-
-
-def _prepared(values: Array) -> tuple[Integers, Array]:
-    """The observed rows and their detrended values, logged if that steadies them. Empty if nothing can be told."""
-    values = trimmed(values)
-    rows = np.flatnonzero(~np.isnan(values))
-    if len(rows) < _LEAST_VALUES or standardize(values, detrend=True)[1] == 0:
-        return rows[:0], values[:0]
-    if _steadier_in_logs(values[rows]):
-        values = np.log(values)
-    deviations, scale = standardize(values, detrend=True)
-    if scale == 0:
-        return rows[:0], values[:0]
-    return rows, standardize(_without_spikes(deviations[rows]))[0]
-
-
-def _steadier_in_logs(known: Array) -> bool:
-    """Compares the likelihoods of the steps on both scales, as Box and Cox would."""
-    if known.min() <= 0 or known.max() < _RANGE_FOR_LOGS * known.min():
-        return False
-    logs = np.log(known)
-    return standardize(np.diff(logs))[1] * math.exp(logs.mean()) < _STEADIER * standardize(np.diff(known))[1]
-
-
-def _without_spikes(values: Array) -> Array:
-    """Pulls in the few values that stand far from their neighbours. Spikes that come often enough stay."""
-    middle = np.median(sliding_window_view(np.pad(values, 2, mode="reflect"), 5), axis=1)
-    distances = np.abs(values - middle)
-    rare = 1 + len(values) // 100
-    limit = 3 * max(np.partition(distances, -rare - 1)[-rare - 1], np.median(np.abs(np.diff(values))))
-    return middle + np.clip(values - middle, -limit, limit) if limit > 1e-3 * distances.max() else values
-
-
-def _dithered(values: Array) -> Array:
-    """Adds faint, seeded noise to clean waves, which an autoregression would explain as well as any period does."""
-    if len(values) < 32:
-        return values
-    recent = values[-2000:]
-    lagged = np.column_stack([np.ones(len(recent) - 8), sliding_window_view(recent, 9)])
-    unexplained = lagged[:, -1] - lagged[:, :-1] @ np.linalg.lstsq(lagged[:, :-1], lagged[:, -1])[0]
-    steps, bends = np.diff(recent).std(), np.diff(recent, 2).std()
-    if unexplained.std() > 0.1 * bends:
-        return values
-    return values + min(0.1 * steps, 0.5 * bends) * np.random.default_rng(0).normal(size=len(values))
 
 
 def _longest(rows: Integers) -> float:
@@ -158,7 +123,7 @@ def _winner(test: PeriodTest, rows: Integers, values: Array, candidates: list[fl
         if period not in _COMMON and _is_coincidence(period, evidence[period], span):
             continue
         if not _is_wandering(rows, values, period, evidence[period], _TO_FIND + math.log(10 * span / period)):
-            good_enough = max(scores[period] - 3, needed) if period > 12 else scores[period]
+            good_enough = max(scores[period] - _NEARLY_AS_GOOD, needed) if period > _SHORT else scores[period]
             return next(period / k for k in (3, 2, 1) if scores.get(period / k, -math.inf) >= good_enough)
     return None
 
@@ -172,8 +137,8 @@ def _is_coincidence(period: float, evidence: Evidence, span: int) -> bool:
 
 def _is_wandering(rows: Integers, values: Array, period: float, evidence: Evidence, needed: float) -> bool:
     """Whether a long, smooth wave is no more than the series' own slow movement."""
-    smooth = evidence.harmonics is not None and evidence.harmonics <= 6
-    return smooth and period >= 48 and coarse_surprisal(rows, values, period) < needed
+    smooth = evidence.harmonics is not None and evidence.harmonics <= _SMOOTH_HARMONICS
+    return smooth and period >= _SLOW and coarse_surprisal(rows, values, period) < needed
 
 
 def _pattern(rows: Integers, values: Array, period: float, evidence: Evidence) -> Array:
@@ -182,7 +147,7 @@ def _pattern(rows: Integers, values: Array, period: float, evidence: Evidence) -
 
 
 def _prior_penalty(period: float, span: int) -> float:
-    """Minus the log of a period's prior probability."""
+    """Minus the log of a period's prior probability: 1/30 if common, else 1/20 spread over its rivals."""
     if period in _COMMON:
         return math.log(60 if period == 52.18 else 30)
     return math.log(20 * period if period == round(period) else 20 * span)
@@ -199,7 +164,7 @@ def _peaks(rows: Integers, values: Array) -> list[float]:
         power = np.abs(fft.rfft(np.bincount(rows, series - series.mean()), size)) ** 2 + 1e-300
         logs = np.log(np.append(power, power[-2]))
         tops = np.flatnonzero((logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:])) + 1
-        tops = tops[tops > 1.7 * size / span]
+        tops = tops[tops > _LEAST_CYCLES * size / span]
         heights = power[tops] if series is values else power[tops] / _background(power, tops, size // span)
         if series is whitened and span > _LONG:
             count = min(count, int((heights > 2 * math.log(span)).sum()))
@@ -224,7 +189,7 @@ def _proposals(frequencies: Iterable[float], known: list[float], span: int) -> l
     periods = {float(period * days) for period in known if period == round(period) for days in (5, 7)}
     peaks: list[float] = []
     for frequency in frequencies:
-        if any(abs(frequency - other) < 0.1 / span for other in peaks):
+        if any(abs(frequency - other) < _SAME_PEAK / span for other in peaks):
             continue
         peaks.append(frequency)
         if not _is_nearly_plain(1 / frequency, span):
@@ -233,7 +198,7 @@ def _proposals(frequencies: Iterable[float], known: list[float], span: int) -> l
             period = harmonic / frequency
             whole = {math.floor(period), math.ceil(period)} if period < 1000 else {round(period)}
             near = {*whole, *_COMMON} if harmonic == 1 or period < _LONG else set()
-            periods.update(float(other) for other in near if abs(harmonic / other - frequency) < 0.6 / span)
+            periods.update(float(other) for other in near if abs(harmonic / other - frequency) < _NEAR_PEAK / span)
     return sorted(periods)
 
 
@@ -250,7 +215,7 @@ def _is_new(period: float, known: list[float], span: int) -> bool:
         if period in _COMMON and harmonic > MOST_HARMONICS:
             width = 1e-12
         else:
-            width = max(0.07 / other, (1.5 if harmonic <= MOST_HARMONICS else 0.25) / span)
+            width = max(0.07 / other, (_LOW_SIDEBAND if harmonic <= MOST_HARMONICS else _HIGH_SIDEBAND) / span)
         if harmonic >= 1 and abs(1 / period - harmonic / other) < width:
             return False
     return True
@@ -258,7 +223,7 @@ def _is_new(period: float, known: list[float], span: int) -> bool:
 
 def _is_harmonic(short: float, long: float, span: int) -> bool:
     harmonic = round(long / short)
-    if harmonic < 2 or abs(1 / short - harmonic / long) > 0.5 / span:
+    if harmonic < 2 or abs(1 / short - harmonic / long) > _MOST_DRIFT / span:
         return False
     return harmonic < _LEAST_NESTING or (harmonic <= MOST_HARMONICS and (short < 4 or short != round(short)))
 
@@ -291,7 +256,7 @@ def _settled(test: PeriodTest, rows: Integers, values: Array, period: float) -> 
     if abs(1 / real - 1 / whole) * rows[-1] > _MOST_DRIFT:
         return real
     rest, whole_rest = (values - _pattern(rows, values, each, test.evidence(each)) for each in (real, whole))
-    if rest.var() < 0.25 * whole_rest.var():
+    if rest.var() < _CLEARLY_LESS * whole_rest.var():
         return real
     return float(whole) if period == whole or cycle_likeness(rows, rest, whole) > _TO_FIND else real
 
@@ -308,5 +273,5 @@ def _inner_seasons(rows: Integers, pattern: Array, period: float) -> list[float]
     return [
         float(steps // k)
         for k in harmonics[steps % harmonics == 0].tolist()
-        if power[k] > max(10 * np.median(power[[k - 2, k - 1, k + 1, k + 2]]), 0.01 * power.sum())
+        if power[k] > max(_TOWERING * np.median(power[[k - 2, k - 1, k + 1, k + 2]]), _LEAST_INNER_SHARE * power.sum())
     ]
