@@ -23,7 +23,7 @@ class Correlogram:
     def pacf(self) -> Array:
         return partial_autocorrelations(self.acf)
 
-    def ljung_box(self, fitted_parameters: int = 0) -> tuple[Array, Array]:
+    def ljung_box(self) -> tuple[Array, Array]:
         """Statistics and p-values for lags 1, 2, ... (Ljung and Box, 1978).
 
         Each squared correlation is divided by its variance given the pairs seen. With no gaps that is
@@ -33,12 +33,11 @@ class Correlogram:
         usable = ~np.isnan(self.acf[1:])
         terms = np.where(usable, (self.acf[1:] * (pairs + lags)) ** 2 / np.maximum(pairs, 1), 0.0)
         statistics = np.where(usable, np.cumsum(terms) * (count + 2) / max(count, 1), np.nan)
-        freedom = np.cumsum(usable) - fitted_parameters
-        return statistics, np.where(freedom > 0, special.chdtrc(np.maximum(freedom, 1), statistics), np.nan)
+        return statistics, special.chdtrc(np.cumsum(usable), statistics)
 
-    def ljung_box_table(self, fitted_parameters: int = 0) -> list[dict[str, float | None]]:
+    def ljung_box_table(self) -> list[dict[str, float | None]]:
         """The same as JSON rows."""
-        statistics, p_values = self.ljung_box(fitted_parameters)
+        statistics, p_values = self.ljung_box()
         return [
             {"lag": lag, "statistic": defined(statistic), "p_value": defined(p_value)}
             for lag, (statistic, p_value) in enumerate(zip(statistics.tolist(), p_values.tolist(), strict=True), 1)
@@ -67,21 +66,6 @@ def correlogram(values: Array, max_lag: int) -> Correlogram:
         return Correlogram(np.full(max_lag + 1, np.nan), pairs)
     covariances = lagged_products(deviations, max_lag) / np.where(pairs > 0, pairs + lags, np.nan)
     return Correlogram(np.clip(covariances / covariances[0], -1.0, 1.0), pairs)
-
-
-def acf(values: Array, max_lag: int) -> Array:
-    """Autocorrelations at lags 0 to `max_lag`."""
-    return correlogram(values, max_lag).acf
-
-
-def pacf(values: Array, max_lag: int) -> Array:
-    """Partial autocorrelations at lags 0 to `max_lag`."""
-    return correlogram(values, max_lag).pacf()
-
-
-def ljung_box(values: Array, max_lag: int, fitted_parameters: int = 0) -> tuple[Array, Array]:
-    """Statistics and p-values at lags 1 to `max_lag`."""
-    return correlogram(values, max_lag).ljung_box(fitted_parameters)
 
 
 def lagged_products(values: Array, max_lag: int) -> Array:

@@ -11,16 +11,16 @@ from core.statistics.correlation import correlogram, default_max_lag
 from core.statistics.scaling import standardize
 
 
-def residual_diagnostics(standardized: Array, fitted_parameters: int = 0) -> dict[str, object]:
+def residual_diagnostics(standardized: Array) -> dict[str, object]:
     """The JSON-shaped diagnostics of one series' (rows,) errors, in which NaN is a row with none.
 
-    The Ljung-Box test loses `fitted_parameters` degrees of freedom. A test that is undefined is None.
+    A test that is undefined is None.
     """
     errors = np.where(np.isfinite(standardized), standardized, np.nan)
     known = errors[~np.isnan(errors)]
     correlations = correlogram(errors, default_max_lag(len(known)))
     return {
-        "ljung_box": correlations.ljung_box_table(fitted_parameters),
+        "ljung_box": correlations.ljung_box_table(),
         "jarque_bera": _jarque_bera(known),
         "heteroskedasticity": _heteroskedasticity(known),
         "acf": correlations.acf,

@@ -27,16 +27,16 @@ class UnitRootTest:
     lags: int
 
 
-def kpss(values: Array, lags: int | None = None) -> UnitRootTest | None:
+def kpss(values: Array) -> UnitRootTest | None:
     """The test whose null is a series stationary about its mean (Kwiatkowski, Phillips, Schmidt and Shin, 1992).
 
-    Gaps are closed up. `lags` defaults to floor(3 sqrt(n) / 13). None for a constant series or under 4 values.
+    Gaps are closed up. The lags are floor(3 sqrt(n) / 13). None for a constant series or under 4 values.
     """
     deviations, scale = standardize(values[~np.isnan(values)])
     count = len(deviations)
     if count < 4 or scale == 0:
         return None
-    lags = min(int(3 * math.sqrt(count) / 13) if lags is None else lags, count - 1)
+    lags = int(3 * math.sqrt(count) / 13)
     products = lagged_products(deviations, lags)
     long_run = 2 * products @ (1 - np.arange(lags + 1) / (lags + 1)) - products[0]
     sums = np.cumsum(deviations)

@@ -10,7 +10,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 from statsmodels.tsa.seasonal import STL
 
-from core.statistics.correlation import acf, ljung_box, pacf
+from core.statistics.correlation import correlogram
 from core.statistics.diagnostics import residual_diagnostics
 from core.statistics.spectra import autoregressions, periodogram
 from core.statistics.stationarity import _bridge_tail, adf, differences_needed, kpss, seasonal_strength
@@ -34,21 +34,22 @@ def quietly(function, *arguments, **options):
 @pytest.mark.parametrize("lags", [15, 260])
 def test_correlations_match_statsmodels(lags):
     y = autoregressive(600, 0.5, -0.3)
-    assert acf(y, lags) == pytest.approx(stattools.acf(y, nlags=lags), abs=1e-12)
-    assert pacf(y, lags) == pytest.approx(stattools.pacf(y, lags, method="ldb"), abs=1e-10)
-    expected = acorr_ljungbox(y, lags, model_df=2)
-    statistics, p_values = ljung_box(y, lags, 2)
+    assert correlogram(y, lags).acf == pytest.approx(stattools.acf(y, nlags=lags), abs=1e-12)
+    assert correlogram(y, lags).pacf() == pytest.approx(stattools.pacf(y, lags, method="ldb"), abs=1e-10)
+    expected = acorr_ljungbox(y, lags)
+    statistics, p_values = correlogram(y, lags).ljung_box()
     assert statistics == pytest.approx(expected.lb_stat.to_numpy())
     assert p_values == pytest.approx(expected.lb_pvalue.to_numpy(), nan_ok=True)
 
 
 def test_acf_with_gaps_divides_by_pairs_plus_lag():
     y = np.array([1, 4, np.nan, 2, 5, 3.0])  # deviations -2, 1, _, -1, 2, 0
-    assert acf(y, 2) == pytest.approx([1, (-2 - 2 + 0) / 4 / 2, (-1 + 0) / 4 / 2])
+    assert correlogram(y, 2).acf == pytest.approx([1, (-2 - 2 + 0) / 4 / 2, (-1 + 0) / 4 / 2])
 
 
 def test_ljung_box_keeps_its_size_with_half_the_rows_missing():
-    p_values = [ljung_box(with_gaps(autoregressive(300, 0, seed=k), 0.5, k + 999), 10)[1][-1] for k in range(300)]
+    series = (with_gaps(autoregressive(300, 0, seed=k), 0.5, k + 999) for k in range(300))
+    p_values = [correlogram(y, 10).ljung_box()[1][-1] for y in series]
     assert 0.02 < np.mean(np.array(p_values) < 0.05) < 0.09
 
 
@@ -112,7 +113,14 @@ def test_gaps_do_not_bias_an_autoregression():
 
 def summary(y):
     fit = autoregressions(y, 3).reflections
-    return [*acf(y, 3), kpss(y).statistic, adf(y).statistic, seasonal_strength(y, 7), differences_needed(y), *fit]
+    return [
+        *correlogram(y, 3).acf,
+        kpss(y).statistic,
+        adf(y).statistic,
+        seasonal_strength(y, 7),
+        differences_needed(y),
+        *fit,
+    ]
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-8, 0), (1e8, 0), (1, 1e9), (1e200, 0), (1e-200, 0)])
@@ -124,6 +132,10 @@ def test_units_do_not_matter(scale, shift):
 @pytest.mark.parametrize("values", [[], [1.0], [np.nan] * 9, [0.1] * 30, [0.0] * 30])
 def test_what_is_undefined_is_none_or_nan(values):
     y = np.array(values)
-    assert np.isnan(acf(y, 2)).all() and np.isnan(pacf(y, 2)).all() and np.isnan(ljung_box(y, 2)).all()
+    assert (
+        np.isnan(correlogram(y, 2).acf).all()
+        and np.isnan(correlogram(y, 2).pacf()).all()
+        and np.isnan(correlogram(y, 2).ljung_box()).all()
+    )
     assert kpss(y) is adf(y) is autoregressions(y, 3) is residual_diagnostics(y)["jarque_bera"] is None
     assert differences_needed(y) == seasonal_strength(y, 4) == 0
