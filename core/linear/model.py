@@ -1,9 +1,8 @@
 """A filled linear Gaussian model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from core.linear.sections import distributions
 from core.linear.state import LinearState
 from core.model import Model
 from core.options import Limits, RunOptions
-from core.results import Outlier, Parameter, Paths, Run, Section
+from core.results import Outlier, Parameter, Paths, Run, SavedState, Section
 from core.symbolic import Expr
 from core.symbolic.graph import TIME_STEP
 from core.system import System
@@ -150,10 +149,10 @@ class LinearModel(Model):
             key: Parameter(value) for key, value in self.blueprint.parameters.items() if not isinstance(value, Expr)
         }
 
-    def save_state(self, state: LinearState) -> dict[str, Any]:
+    def save_state(self, state: LinearState) -> SavedState:
         return states.save(state, self.layout.size)
 
-    def load_state(self, saved: Mapping[str, Any]) -> LinearState:
+    def load_state(self, saved: SavedState) -> LinearState:
         return states.load(saved, self.layout.size, len(self.layout.diffuse), len(self.series_names))
 
     def distribution(self, mean: Array, sd: Array) -> Distribution:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from core.arrays import Array
 from core.kalman.noise import covariance_root, factorise
 from core.kalman.records import State, new_state
 from core.kalman.updating import PERIOD
+from core.results import SavedState
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,14 @@ class LinearState:
     inputs: Mapping[str, float]
 
 
-def save(state: LinearState, size: int) -> dict[str, Any]:
+def save(state: LinearState, size: int) -> SavedState:
     filtered, k = state.filtered, len(state.filtered.root)
     covariance = filtered.covariance[:size, :size]
     covariance = 0.5 * (covariance + covariance.T)
     if not _is_semidefinite(covariance):  # a state known exactly can leave nothing but rounding error
         root = covariance_root(covariance)
         covariance = root.T @ root
-    saved: dict[str, Any] = {
+    saved: SavedState = {
         "mean": filtered.mean[:size].tolist(),
         "covariance": covariance.tolist(),
         "inputs": {name: None if math.isnan(value) else value for name, value in state.inputs.items()},
@@ -47,7 +47,7 @@ def save(state: LinearState, size: int) -> dict[str, Any]:
     return saved
 
 
-def load(saved: Mapping[str, Any], size: int, diffuse_states: int, series: int) -> LinearState:
+def load(saved: SavedState, size: int, diffuse_states: int, series: int) -> LinearState:
     diffuse = saved.get("diffuse")
     k = 0 if diffuse is None else diffuse_states
     state = new_state(size, k, series)
@@ -73,7 +73,7 @@ def load(saved: Mapping[str, Any], size: int, diffuse_states: int, series: int) 
     return LinearState(state, inputs)
 
 
-def _numbers(saved: Mapping[str, Any], key: str, shape: tuple[int, ...], least: float = -math.inf) -> Array:
+def _numbers(saved: SavedState, key: str, shape: tuple[int, ...], least: float = -math.inf) -> Array:
     numbers = np.array(saved[key], dtype=np.float64)
     if numbers.size == 0 and 0 in shape:
         return numbers.reshape(shape)
