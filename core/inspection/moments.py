@@ -12,6 +12,7 @@ from core.inspection.observability import is_stable
 from core.kalman.factored_start import _MOST_DECIMAL_STATES, _stationary_factor
 from core.kalman.noise import covariance_root
 from core.statistics.correlation import partial_autocorrelations
+from core.statistics.factors import triangular_factor
 
 # Durbin-Levinson magnifies rounding by one over the share of the variance that the past leaves unexplained.
 _LEAST_UNEXPLAINED = 1e-6
@@ -85,7 +86,7 @@ def _partials_from_factor(T: Array, z: Array, factor: Array, shocks: Array, nois
         first, state = np.append(joint[0], np.zeros(shocks.shape[1])), np.hstack([T @ joint[1:], shocks])
         stacked = linalg.block_diag(sd, np.vstack([first, state]))
         stacked[0, 1:] = z @ state
-        lower = np.linalg.qr(stacked.T, mode="r").T
+        lower = triangular_factor(stacked.T).T
         partials[lag], joint = np.sign(lower[0, 0]) * lower[1, 0] / np.hypot(*lower[1, :2]), lower[1:, 1:]
     return partials
 

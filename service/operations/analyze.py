@@ -50,7 +50,7 @@ def _describe(values: Array, request: AnalyzeRequest, parts: set[str]) -> Reply:
     if parts & {"acf", "pacf", "ljung_box"}:
         correlations = correlogram(values, min(request.max_lag or default_max_lag(count), len(values) - 1))
         makers = {"acf": lambda: correlations.acf, "pacf": correlations.pacf, "ljung_box": correlations.ljung_box_table}
-        reply |= {part: make() for part, make in makers.items() if part in parts}  # type: ignore[operator]
+        reply |= {part: make() for part, make in makers.items() if part in parts}
     for name, test in (("kpss", kpss), ("adf", adf)):
         if name in parts:
             result = test(values)
