@@ -10,7 +10,7 @@ class Coordinate:
 
     width         a change that alters the model noticeably, and the most that a step may take while it is small
     variance      the data's covariance is linear in it: it is searched on a log scale, down to exactly zero
-    alternatives  other starts, for a coordinate that can have several optima
+    alternatives  other starts, for a coordinate that can have several optima; None keeps `start` for that turn
     guessed       its width is only a guess, so its curvature should be measured early
     linear        the data's mean is linear in it, so that one Newton step finds a good start
     given         the user chose the start
@@ -21,7 +21,7 @@ class Coordinate:
     lower: float = -math.inf
     upper: float = math.inf
     variance: bool = False
-    alternatives: tuple[float, ...] = ()
+    alternatives: tuple[float | None, ...] = ()
     guessed: bool = False
     linear: bool = False
     given: bool = False

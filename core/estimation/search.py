@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -74,9 +75,8 @@ def _in_doubt(optimum: Optimum, coordinates: Sequence[Coordinate]) -> bool:
         return False
     if len(information.free) < len(coordinates) or information.ill_conditioned():
         return True
-    errors = information.coordinate_errors()
     sizes = [place if c.variance else 2 * c.width for c, place in zip(coordinates, optimum.point, strict=True)]
-    return not (errors < sizes).all()
+    return not all(map(operator.lt, information.coordinate_errors().tolist(), sizes))
 
 
 def _other_starts(coordinates: Sequence[Coordinate], first: Array) -> Iterator[Array]:
@@ -84,8 +84,9 @@ def _other_starts(coordinates: Sequence[Coordinate], first: Array) -> Iterator[A
     variances = [i for i, c in enumerate(coordinates) if c.variance]
     shifted, dominated = [], []
     for turn in range(max(len(c.alternatives) for c in coordinates)):
+        others = [c.alternatives[turn % len(c.alternatives)] if c.alternatives else None for c in coordinates]
         shifted.append(
-            np.array([c.alternatives[turn % len(c.alternatives)] if c.alternatives else c.start for c in coordinates])
+            np.array([usual if other is None else other for usual, other in zip(first, others, strict=True)])
         )
     for leader in reversed(variances) if len(variances) > 1 else ():
         start = first.copy()

@@ -1,5 +1,6 @@
 """Maximum likelihood for a blueprint's free slots."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,7 +27,7 @@ from core.symbolic.graph import is_free
 from core.symbolic.program import Program
 
 # Restarts are rationed by the work in a pass: all of them up to a fraction of a millisecond, and none past seconds.
-_RESTART_WORK, _MOST_RESTARTS = 2e6, 8
+_RESTART_WORK, _MOST_RESTARTS = 2e6, 12
 _START_TRIALS = 20  # if a third of random starts are usable, all of these fail once in 3,000 times
 
 
@@ -169,7 +170,7 @@ def _report(blueprint: Blueprint, slots: Slots, optimum: Optimum, options: FitOp
     symbols = list({id(s): s for s in (*symbols_in(slots.parameters), *symbols_in(blueprint.spec))}.values())
     values, jacobian = Program(symbols, len(optimum.point)).linearise(optimum.point)
     on_bound = [place in (c.lower, c.upper) for c, place in zip(slots.coordinates, optimum.point.tolist(), strict=True)]
-    at_bound = (np.count_nonzero(jacobian[:, on_bound], axis=1) > 0).tolist()
+    at_bound = [any(itertools.compress(row, on_bound)) for row in jacobian.tolist()]
     measured = optimum.information is not None and options.standard_errors
     errors = (
         optimum.information.standard_errors(jacobian)

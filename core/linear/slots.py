@@ -79,13 +79,20 @@ class Slots:
         default.start = inside(default.start, default) if slot.start is None else slot.start
         if not default.variance:
             default.width = min(default.width, (slot.upper - slot.lower) / 2)
-        default.alternatives = tuple(inside(start, default) for start in default.alternatives)
+        default.alternatives = tuple(None if at is None else inside(at, default) for at in default.alternatives)
         return self.report(slot, self.search(default, slot.path), key)
 
-    def variance(self, slot: Slot, share: float = 0.3, key: str | None = None) -> Value:
-        """A variance that starts at a `share` of the first series' scale."""
-        start = 1.0 if slot.fixed else share * self.scales[self.series[0]]
-        return self.number(slot, Coordinate(start, start, 0.0, variance=True), key)
+    def variance(
+        self, slot: Slot, share: float = 0.3, key: str | None = None, others: Sequence[float | None] = ()
+    ) -> Value:
+        """A variance that starts at a `share` of the first series' scale, and restarts at the `others`."""
+        if slot.fixed:
+            return self.report(slot, slot.within(0.0).value, key)
+        scale = self.scales[self.series[0]]
+        restarts = tuple(other and other * scale for other in others)
+        return self.number(
+            slot, Coordinate(share * scale, share * scale, 0.0, variance=True, alternatives=restarts), key
+        )
 
     def covariance(self, scales: Sequence[float], path: Path) -> list[list[Value]]:
         """A free full covariance with about this diagonal, searched by its Cholesky factor. Keys end in ROW.COLUMN."""
@@ -120,6 +127,8 @@ class Slots:
         With all of them blank the search is over partial autocorrelations, and needs no such values.
         """
         slots, sign = slot_list(given, order, "lag in the order", path), -1.0 if moving_average else 1.0
+        if not slots:
+            return [], []
         keys = [key and f"{key}.{lag + 1}" for lag in range(order)]
         starts = [0.0] * order if starts is None else [float(start) for start in starts]
         if all(slot.blank for slot in slots):
@@ -148,13 +157,14 @@ class Slots:
     def _start_inside_circle(self, values: Sequence[Value], sign: float) -> bool:
         """Whether the roots are stable at the start, moving starts that the user left open if that helps."""
         searched = {i: self.coordinates[value.left] for i, value in enumerate(values) if isinstance(value, Expr)}
-        rng = functools.cache(lambda: np.random.default_rng(0))  # seeding one costs more than the usual answer
+        rng = None  # seeding one costs more than the usual answer
         for _ in range(200 if searched else 1):
             starts = [searched[i].start if i in searched else value for i, value in enumerate(values)]
             if all(abs(partial) < 1 for partial in to_partials([sign * start for start in starts])):  # type: ignore[arg-type]
                 return True
             for open_start in (each for each in searched.values() if not each.given):
-                open_start.start = inside(rng().uniform(-1, 1), open_start)
+                rng = rng or np.random.default_rng(0)
+                open_start.start = inside(rng.uniform(-1, 1), open_start)
         return False
 
 
@@ -173,11 +183,11 @@ def fill(template: Any, values: Mapping[int, float]) -> Any:
         return values[id(template)]
     if isinstance(template, dict):
         return {key: fill(item, values) for key, item in template.items()}
-    return [fill(item, values) for item in template] if isinstance(template, list | tuple) else template
+    return [fill(item, values) for item in template] if isinstance(template, (list, tuple)) else template
 
 
 def symbols_in(template: object) -> list[Expr]:
-    if isinstance(template, dict | list | tuple):
+    if isinstance(template, (dict, list, tuple)):
         return [
             found
             for item in (template.values() if isinstance(template, dict) else template)

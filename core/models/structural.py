@@ -32,6 +32,7 @@ _TREND_SLOTS = {
 }
 _EDGE = 1e-6  # a search keeps this far from a damping of 0 or 1, and from a period of 2
 _ZERO = Slot((), 0.0, 0.0)
+_WAVE = 0.9999, 1.5e-4  # a damping, and a variance's share that gives the wave about the size of the steps
 _USUAL_HARMONICS = 6  # all that a monthly season has
 
 
@@ -49,8 +50,8 @@ class _Draft:
     def make_room(self, states: int) -> None:
         self.slots.limits.check_states(len(self.blueprint.states) + states, self.path)
 
-    def variance(self, slot: Slot, share: float) -> Value:
-        return self.slots.variance(slot, share, f"{self.name}.{slot.path[-1]}")
+    def variance(self, slot: Slot, share: float, others: Sequence[float | None] = ()) -> Value:
+        return self.slots.variance(slot, share, f"{self.name}.{slot.path[-1]}", others)
 
     def number(self, slot: Slot, default: Coordinate) -> Value:
         return self.slots.number(slot, default, f"{self.name}.{slot.path[-1]}", _EDGE)
@@ -147,9 +148,16 @@ class Cycle(_Component):
         draft.make_room(2)
         data = None if self.period.fixed else draft.slots.data
         first, *others = [10.0] if data is None else structural_starts.cycle_periods(data, self.period)
-        period = draft.number(self.period, Coordinate(first, 0.2 * first, 2, alternatives=tuple(others), guessed=True))
-        damping = draft.damping(self.damping, Coordinate(0.9, 0.1, 0, 1, guessed=True), "a harmonic with harmonics 1")
-        names, variance = (f"{draft.name}.cos", f"{draft.name}.sin"), draft.variance(self.variance, 0.15)
+        waves = [] if data is None else structural_starts.wave_periods(data, self.period)
+        periods = Coordinate(first, 0.2 * first, 2, alternatives=(*others, *waves), guessed=True)
+        # A wave that barely changes has a narrow peak of its own, which no search from a damped cycle finds.
+        dampings, shares = ((None,) * len(others) + (start,) * len(waves) for start in _WAVE)
+        period, usual = (
+            draft.number(self.period, periods),
+            Coordinate(0.9, 0.1, 0, 1, alternatives=dampings, guessed=True),
+        )
+        damping = draft.damping(self.damping, usual, "a harmonic with harmonics 1")
+        names, variance = (f"{draft.name}.cos", f"{draft.name}.sin"), draft.variance(self.variance, 0.15, shares)
         return blocks.rotation(draft.blueprint, names, 2 * math.pi / period, variance, damping)
 
 

@@ -42,3 +42,17 @@ def cycle_periods(data: Data, slot: Slot) -> list[float]:
         if all(abs(period - other) > 0.1 * other for other in distinct):
             distinct.append(period)
     return distinct
+
+
+def wave_periods(data: Data, slot: Slot) -> list[float]:
+    """The periods of the two highest peaks in the raw periodogram of the data's changes."""
+    changes = np.diff(bridged(data.values[-_LONGEST:, 0]))
+    if len(changes) < 11:
+        return []
+    size = 4 * len(changes)
+    # At a period of exactly 2 the likelihood is flat by symmetry, so the last frequency is left out.
+    heights, periods = np.abs(np.fft.rfft(changes - changes.mean(), size))[8:-1], size / np.arange(8, size // 2)
+    heights[(periods < slot.lower) | (periods > slot.upper)] = 0.0
+    first = int(heights.argmax())
+    heights[max(first - 4, 0) : first + 5] = 0.0  # a peak's main lobe
+    return [float(periods[first]), float(periods[heights.argmax()])]

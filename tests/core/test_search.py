@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, signal
 from statsmodels.datasets import elec_equip, elnino
 from statsmodels.tsa.api import UnobservedComponents
 
@@ -98,6 +98,19 @@ def test_a_season_that_follows_the_data_is_found():
     """statsmodels' ETSModel reaches -636.986. A fixed season is another optimum, 33 lower."""
     spec = {"type": "ets", "error": "additive", "trend": "additive", "seasonal": "additive", "period": 12}
     assert _log_likelihood(spec, np.array(elec_equip.load_pandas().data).ravel()) > -636.987
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cycle_that_is_a_fixed_wave_is_found(seed):
+    """It shares the series with a broad cycle, whose optimum, 27 or more lower, draws every damped start."""
+    rng, rows, period = np.random.default_rng(seed), np.arange(200), 2.05
+    broad = signal.lfilter([1], [1, -0.8, 0.64], rng.normal(size=200))
+    y = np.cumsum(rng.normal(size=200)) + broad + 1.5 * np.cos(2 * np.pi * rows / period)
+    free, wave = (
+        _log_likelihood(structural({"type": "trend"}, {"type": "cycle", **given}, {"type": "noise"}), y)
+        for given in ({}, {"period": period, "damping": 0.9999})
+    )
+    assert free >= wave
 
 
 _WALK = (100 + np.cumsum(np.random.default_rng(0).normal(size=60))).tolist()
