@@ -47,11 +47,9 @@ class Optimum(NamedTuple):
         return -self.value if math.isfinite(self.value) else None
 
 
-def box_between(
-    lower: ArrayLike, upper: ArrayLike, width: ArrayLike, observations: int, variance: ArrayLike = False
-) -> Array:
+def box_between(lower: Array, upper: Array, width: ArrayLike, observations: int, variance: ArrayLike = False) -> Array:
     """Until it is measured, a change of one width is taken to shift each value by half its standard deviation."""
-    box = np.empty((5, np.size(lower)))
+    box = np.empty((5, len(lower)))
     box[LOWER], box[UPPER], box[WIDTH], box[IS_VARIANCE], box[WEIGHT] = lower, upper, width, variance, observations / 4
     return box
 
@@ -97,7 +95,8 @@ class Descent:
         return Optimum(self.point.copy(), self.value, self.converged, self.iterations, information)
 
     def interior(self) -> Integers:
-        return ((self.point > self.search.box[LOWER]) & (self.point < self.search.box[UPPER])).nonzero()[0]
+        ranges = zip(self.point.tolist(), *self.search.box[:WIDTH].tolist(), strict=True)
+        return np.array([i for i, (place, lower, upper) in enumerate(ranges) if lower < place < upper], np.int64)
 
     def run(self, tolerance: float, most: float = math.inf) -> Self:
         """Take steps until one promises less than `tolerance`, none is found, or `most` have been taken in all."""
@@ -154,7 +153,7 @@ class NewtonDescent(Descent):
             confirmed, newton = self.converged, self.search.step.copy()
             if not any(self._attempt(way, TOLERANCE, True) for way in self._escapes(information)):
                 break
-        if confirmed and newton.any():
+        if confirmed and np.count_nonzero(newton):
             self._attempt(newton, -1e-3 * TOLERANCE, False)
         if information.ill_conditioned():  # telling a flat direction from a weak one takes the better differences
             information = self._measure(central=True)
@@ -181,12 +180,16 @@ class NewtonDescent(Descent):
         search.step[free] = shifts[free]
         iteration.begin_differences(search)
         self._drive()
-        hessian = search.jacobian[free[:, None], free]
+        hessian = search.jacobian.take(free, 0).take(free, 1)
         information = decompose(0.5 * (hessian + hessian.T), free, here[UNIT])
-        metric[:] = np.diag(here[CURVATURE])
-        metric[free[:, None], free] = information.metric()
-        learnt = free[box[IS_VARIANCE, free] == 0]
-        box[WEIGHT, learnt] = here[CURVATURE, learnt] = metric[learnt, learnt]
+        if len(free) < len(metric):
+            metric[:] = np.diag(here[CURVATURE])
+            metric[free[:, None], free] = information.metric()
+        else:
+            metric[:] = information.metric()
+        for i in free.tolist():
+            if not box[IS_VARIANCE, i]:
+                box[WEIGHT, i] = here[CURVATURE, i] = metric[i, i]
         self._next_measurement = self.iterations + self._period
         return information
 

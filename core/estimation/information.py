@@ -1,19 +1,20 @@
 """The observed information at a point, and the standard errors that follow from it."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from core.arrays import Array, Integers
 
 # Eigenvalues on the correlation scale. Central differences cannot tell the first from 0, nor forward ones the second.
 _FLAT, _WEAK = 1e-6, 1e-3
 _NO_CURVATURE = 1e-9  # in local units: the rounding of a gradient, over the shift of a difference
-_STRAY_SHARE = 1e-4  # a loading of 1% on a flat direction may be an error in the eigenvectors
+_STRAY_SHARE = 0.01  # so small a share of a loading on flat directions may be an error in the eigenvectors
 
 
-@dataclass(frozen=True)
-class Information:
+class Information(NamedTuple):
     """The Hessian over the `free` coordinates, in local `units`: diag(scales) V diag(eigenvalues) V' diag(scales)."""
 
     free: Integers
@@ -45,19 +46,23 @@ class Information:
 
     def standard_errors(self, jacobian: Array) -> Array:
         """For quantities with this (quantities, coordinates) Jacobian; NaN where a flat direction moves one."""
-        loadings = (jacobian[:, self.free] * (self.units[self.free] / self.scales)) @ self.vectors
-        size = np.abs(loadings).max(axis=1, initial=0.0)
-        squares = (loadings / (size + (size == 0))[:, None]) ** 2
-        curved = self.eigenvalues > _FLAT
-        errors = size * np.sqrt(squares[:, curved] @ (1 / self.eigenvalues[curved]))
-        return np.where(squares[:, ~curved].sum(axis=1) > _STRAY_SHARE, np.nan, errors)
+        loadings = jacobian.take(self.free, 1) * (self.units[self.free] / self.scales) @ self.vectors
+        flat = self.eigenvalues.searchsorted(_FLAT, "right")
+        errors = _lengths(loadings[:, flat:] / np.sqrt(self.eigenvalues[flat:]))
+        if flat:
+            errors[_lengths(loadings[:, :flat]) > _STRAY_SHARE * np.abs(loadings).max(axis=1)] = np.nan
+        return errors
+
+
+def _lengths(rows: Array) -> Array:
+    return np.hypot.reduce(rows, axis=1, initial=0.0)
 
 
 def decompose(hessian: Array, free: Integers, units: Array) -> Information:
-    diagonal = np.abs(np.diagonal(hessian))
-    scales = np.where(diagonal > _NO_CURVATURE, np.sqrt(diagonal), 1.0)
+    scales = np.array([math.sqrt(size) if size > _NO_CURVATURE else 1.0 for size in abs(hessian.diagonal()).tolist()])
     scaled = hessian / scales / scales[:, None]
-    if not np.isfinite(scaled).all():  # overflow: nothing is known of the curvature
+    if not np.vdot(scaled, scaled) < math.inf:  # overflow: nothing is known of the curvature
         scaled, scales = np.zeros(scaled.shape), np.ones(len(scales))
-    eigenvalues, vectors = np.linalg.eigh(scaled)
+    # numpy's eigh calls the same routine, and spends longer on its way there.
+    eigenvalues, vectors = lapack.dsyevd(scaled, lower=True)[:2] if len(scaled) else (scales, scaled)
     return Information(free, units.copy(), scales, eigenvalues, vectors)

@@ -58,7 +58,7 @@ def tallied(tally: list[float]) -> float:
 def log_likelihood(state: State) -> float:
     """Of all the values that the state's tally covers."""
     value = tallied(state.tally.tolist())
-    if len(state.root):
+    if np.count_nonzero(state.root):
         pivots = np.diagonal(state.root)
         value += _aliasing_term(state) - float(np.log(np.abs(pivots[pivots != 0])).sum())
     return value

@@ -18,8 +18,8 @@ class Differences:
     """`function` gives an array that starts with minus the log-likelihood, or inf at a point that is not allowed."""
 
     def __init__(self, start: Array) -> None:
-        self._sizes = np.where(start == 0, 1.0, np.abs(start))
-        self._steps = _FIRST_STEP * self._sizes
+        self._sizes = [abs(place) or 1.0 for place in start.tolist()]
+        self._steps = [_FIRST_STEP * size for size in self._sizes]
 
     def slopes(self, function: Callable[[Array], Array], point: Array) -> Array:
         """(coordinates, entries)."""

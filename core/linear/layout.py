@@ -1,19 +1,22 @@
 """A blueprint laid out as the kernels want it, with the program that computes its entries."""
 
+import functools
 import itertools
 from collections.abc import Mapping
 
 import numpy as np
 
 from core import system as parts
-from core.arrays import Array
+from core.arrays import Array, Integers
 from core.kalman.noise import first_indefinite_row
 from core.linear.blueprint import Blueprint, Matrix, Vector
 from core.symbolic.graph import INPUT, Value, is_free, is_zero, varies
 from core.symbolic.program import NO_COLUMNS, Program
-from core.system import Pattern, System
+from core.system import Indices, Pattern, System
 
-_Entries = list[tuple[tuple[int, int], Value]]
+_Place = tuple[int, int]
+_Entries = list[tuple[_Place, Value]]
+_Indices = tuple[Integers, Indices, Indices, Indices, Indices, Indices, Indices]
 
 # The spec's field for each part of the system, for errors.
 FIELDS = {
@@ -28,14 +31,15 @@ FIELDS = {
     parts.INITIAL_COVARIANCE: "initial",
 }
 _COVARIANCES = (parts.PROCESS_NOISE, parts.ROW_NOISE, parts.VARIANCE, parts.INITIAL_COVARIANCE)
+_FEW_ENTRIES = 200  # a layout with more costs little beside its passes, and too much memory to keep
 
 
 def _entries(matrix: Mapping[tuple[int, int], Value]) -> _Entries:
-    return [(place, matrix[place]) for place in sorted(matrix) if not is_zero(matrix[place])]
+    return [(place, matrix[place]) for place in sorted(matrix) if not is_zero(matrix[place])] if matrix else []
 
 
 def _diagonal(vector: Vector) -> _Entries:
-    return _entries({(i, i): value for i, value in vector.items()})
+    return _entries({(i, i): value for i, value in vector.items()}) if vector else []
 
 
 def _beginnings(indices: list[int], size: int, first: int = 0) -> np.ndarray:
@@ -43,6 +47,24 @@ def _beginnings(indices: list[int], size: int, first: int = 0) -> np.ndarray:
     for index in indices:
         counts[index] += 1
     return np.array(list(itertools.accumulate(counts, initial=first)), dtype=np.uint32)
+
+
+def _indices(places: tuple[_Place, ...], starts: tuple[int, ...], size: int, series: int) -> _Indices:
+    """A `Pattern`'s arrays, from `starts` to `column_order`."""
+    rows, columns = ([place[side] for place in places] for side in (0, 1))
+    transitions, loadings = starts[parts.STATE_INTERCEPT], slice(starts[parts.OBSERVATION], starts[parts.VARIANCE])
+    return (
+        np.array(starts, dtype=np.int64),
+        np.array(rows, dtype=np.uint32),
+        np.array(columns, dtype=np.uint32),
+        _beginnings(rows[:transitions], size),
+        _beginnings(rows[loadings], series, loadings.start),
+        _beginnings(columns[:transitions], size),
+        np.array(sorted(range(transitions), key=columns.__getitem__), dtype=np.uint32),
+    )
+
+
+_remembered_indices = functools.lru_cache(256)(_indices)
 
 
 def _split(blueprint: Blueprint) -> tuple[list[_Entries], int]:
@@ -76,19 +98,13 @@ class Layout:
         self.diffuse = np.array(blueprint.diffuse, dtype=np.int64)
         self.inputs: tuple[str, ...] = tuple(leaf.left for leaf in self.program.columns if leaf.operation == INPUT)
         self.unchecked = blueprint.unchecked
-        rows, columns = ([place[side] for part in split for place, _ in part] for side in (0, 1))
-        transitions, loadings = self.starts[parts.STATE_INTERCEPT], self.span(parts.OBSERVATION)
+        places, transitions = tuple([place for part in split for place, _ in part]), self.starts[parts.STATE_INTERCEPT]
+        indices = _remembered_indices if len(places) <= _FEW_ENTRIES else _indices
         shaping = (
             self.entries[:transitions] + self.entries[self.starts[parts.PROCESS_NOISE] : self.starts[parts.INTERCEPT]]
         )
         self.pattern = Pattern(
-            np.array(self.starts, dtype=np.int64),
-            np.array(rows, dtype=np.uint32),
-            np.array(columns, dtype=np.uint32),
-            _beginnings(rows[:transitions], self.size),
-            _beginnings(rows[loadings], len(blueprint.series), loadings.start),
-            _beginnings(columns[:transitions], self.size),
-            np.array(sorted(range(transitions), key=columns.__getitem__), dtype=np.uint32),
+            *indices(places, tuple(self.starts), self.size, len(blueprint.series)),
             self.program.targets,
             np.array(blueprint.stationary, dtype=np.int64),
             not any(map(varies, shaping)),

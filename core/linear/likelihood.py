@@ -68,7 +68,7 @@ def _centred(blueprint: Blueprint, y: Array) -> Array:
             state not in feeds
             and blueprint.transition.get((state, state)) == blueprint.observation.get((0, state)) == 1
         ):
-            return y - y[np.argmin(np.isnan(y[:, 0])), 0]
+            return y - y[np.isnan(y[:, 0]).argmin(), 0]
     return y
 
 

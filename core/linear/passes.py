@@ -3,7 +3,7 @@
 import numpy as np
 
 from core import system as parts
-from core.arrays import Array
+from core.arrays import Array, all_finite
 from core.errors import DataError, NumericalError
 from core.kalman import records
 from core.kalman import sweep as sweeps
@@ -138,9 +138,7 @@ class Pass:
 
     def _check(self) -> None:
         state, data, forecasting = self.state, self._rows.data, self._forecasting
-        if not (
-            np.isfinite(state.mean).all() and np.isfinite(state.covariance).all() and abs(self.log_likelihood) < np.inf
-        ):
+        if not (all_finite(state.mean) and all_finite(state.covariance) and abs(self.log_likelihood) < np.inf):
             raise NumericalError(
                 "The state overflows: the model is explosive, or the values are too large. "
                 + (

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from core import system as parts
-from core.arrays import Array, Mask
+from core.arrays import Array, Mask, all_finite
 from core.data import Data
 from core.errors import DataError, LimitError, ModelError, Path, quoted
 from core.kalman.factored_start import factored_prior
@@ -31,8 +31,7 @@ class Rows:
     def __init__(self, data: Data, before: Mapping[str, float] | None = None) -> None:
         self.data, self.before = data, before
         self.first = int(before is not None)
-        values = np.require(data.values, requirements="W")  # kernels are typed for writable arrays
-        self.y = np.concatenate([np.full((1, values.shape[1]), np.nan), values]) if self.first else values
+        self.y = np.concatenate(([[np.nan] * len(data.names)], data.values)) if self.first else data.values
 
     def columns(self, leaves: Sequence[Expr]) -> Array:
         """The (rows, leaves) values of inputs, `t` and `dt`. An absent input is all gaps."""
@@ -64,10 +63,10 @@ class Rows:
             )
         system = layout.system(point, self.columns(layout.program.columns))
         system.values[layout.program.targets] = 0.0
-        if not np.isfinite(system.values).all():
+        if not all_finite(system.values):
             entry = int(np.argmin(np.isfinite(system.values)))
             raise ModelError("An entry has no finite value at these parameters.", _field(layout, layout.part_of(entry)))
-        if system.varying.size and not np.isfinite(system.varying).all():
+        if system.varying.size and not all_finite(system.varying):
             self._refuse_gaps(layout, system, every_row)
         if fault := layout.indefinite(system):
             row = self._row(fault[1]) if fault[1] else None

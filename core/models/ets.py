@@ -87,6 +87,8 @@ def _forms(spec: EtsSpec, sample: Sample) -> list[EtsSpec]:
     for name, kind in (("error", spec.error), ("seasonal", spec.seasonal)):
         if kind == "multiplicative":
             sample.require_positive(name)
+    if all(map(spec.has, _FORM)):
+        return [spec]
     if spec.initial_seasonal is not None and spec.seasonal is None:
         raise ModelError("Say whether initial_seasonal is additive or multiplicative.", ("model", "seasonal"))
     kinds = ["additive", "multiplicative"] if sample.positive else ["additive"]
@@ -105,7 +107,7 @@ def _forms(spec: EtsSpec, sample: Sample) -> list[EtsSpec]:
 
 def _line(rows: Integers, values: Array) -> dict[int, float]:
     """The initial level and slope of the least squares line."""
-    level, steps = values.mean(), rows - rows.mean()
+    level, steps = values.sum() / len(rows), rows - rows.sum() / len(rows)
     slope = steps @ (values - level) / (steps @ steps) if len(rows) > 1 else 0.0
     return {k.LEVEL: level + slope * (steps[0] - 1), k.SLOPE: slope}
 
@@ -150,9 +152,9 @@ def _rough(problem: Problem) -> Optimum:
     return problem.solve([{**_CAUTIOUS_START, k.LEVEL: sample.seen[0]}])
 
 
-def _ranked_forms(spec: EtsSpec, sample: Sample, options: FitOptions) -> list[tuple[Problem, Optimum]]:
-    """The forms that the spec leaves open, roughly fitted, by rising AICc."""
-    problems = sorted(_problems(_forms(spec, sample), sample, options), key=lambda problem: problem.count)
+def _ranked_forms(forms: list[EtsSpec], sample: Sample, options: FitOptions) -> list[tuple[Problem, Optimum]]:
+    """Each roughly fitted, by rising AICc."""
+    problems = sorted(_problems(forms, sample, options), key=lambda problem: problem.count)
     if problems[0].count > max(sample.count + 1, 3):
         raise DataError(
             f"This model has {problems[0].count} slots to estimate from {sample.count} values. "
@@ -180,7 +182,7 @@ def estimate(spec: EtsSpec, data: Data, options: FitOptions) -> Fit:
         period = len(spec.initial_seasonal or ()) or calendar_period(data.periods, options.limits.states - 2)
         spec = replace(spec, period=period) if period > 1 else spec
     _check_period(spec, options.limits)
-    if all(map(spec.has, _FORM)) and (vector := _vector(spec)).is_filled():
+    if spec.variance.fixed and all(map(spec.has, _FORM)) and (vector := _vector(spec)).is_filled():
         return unsearched(vector, data)
     sample = Sample(data, options.burn)
     forms, recent = _forms(spec, sample), sample
@@ -188,7 +190,7 @@ def estimate(spec: EtsSpec, data: Data, options: FitOptions) -> Fit:
     if len(forms) > 1 and sample.count > kept:
         recent = Sample(data.rows(int(sample.rows[-kept]), len(data)), 0)
         recent.positive = sample.positive
-    ranked = _ranked_forms(spec, recent, options)
+    ranked = _ranked_forms(forms, recent, options)
     cut_short = options.out_of_time()
     problem, solution = ranked[0]
     if recent is not sample:

@@ -18,7 +18,8 @@ def trimmed(values: Array) -> Array:
 
 def bridged(values: Array, otherwise: float = 0.0) -> Array:
     """A copy with its gaps filled by straight lines, and level at the ends. With no value, all is `otherwise`."""
-    seen = np.flatnonzero(~np.isnan(values))
+    if len(seen := (~np.isnan(values)).nonzero()[0]) == len(values):
+        return values.astype(np.float64)
     return np.interp(np.arange(len(values)), seen, values[seen]) if len(seen) else np.full(len(values), otherwise)
 
 

@@ -55,7 +55,7 @@ def refuse_overflow(forecast: Reply) -> None:
     """Infinity would be written as null, which means something else."""
     for series in forecast.get("series", {}).values():
         ends = [end for interval in series["intervals"].values() for end in interval.values()]
-        if np.isinf([series.get("median", series["mean"]), *ends]).any():
+        if np.count_nonzero(np.isinf([series.get("median", series["mean"]), *ends])):
             raise NumericalError("The forecast overflows. Use a shorter horizon or a stable model.", ("horizon",))
 
 

@@ -4,8 +4,9 @@ import itertools
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri, dtrtrs
 
-from core.arrays import Array, Mask
+from core.arrays import Array, Integers
 from core.errors import ModelError
 from core.estimation.descent import Descent, Optimum, box_between
 from core.estimation.information import decompose
@@ -130,63 +131,60 @@ class Profile:
         x = x.copy()
         for factor in (1, 3):
             ma = x[self.parts[factor]]
-            if self.open[factor] and len(ma) and kernels.to_partials(-ma) == math.inf:
+            if self.open[factor] and sum(map(abs, ma.tolist())) >= 1 and kernels.to_partials(-ma) == math.inf:
                 ma[:] = 1 / ma if len(ma) == 1 else -reflected(-ma)
         return x
 
-    def _estimates(self, points: Array) -> tuple[Array, Array]:
-        """Each point's log-likelihood, and its ARMA coefficients, free regression coefficients and variance."""
-        sample, bounds, k = self.sample, self.form.variance, points.shape[1]
-        heights, estimates = np.empty(len(points)), np.empty((len(points), k + len(sample.keys) + 1))
-        R = np.empty((len(points), *self.R[sample.gaps :, sample.gaps :].shape))
-        for i, x in enumerate(points):
-            heights[i], R[i] = self.log_likelihood(x), self.R[sample.gaps :, sample.gaps :]
-            kernels.decode(x, self.structure, estimates[i])
+    def _estimates(self, x: Array) -> list[float]:
+        """The ARMA coefficients, free regression coefficients and variance at a point, and then its log-likelihood."""
+        sample, bounds, height, regression = self.sample, self.form.variance, self.log_likelihood(x), []
         if sample.keys:
-            corrections = np.linalg.solve(R[:, :-1, :-1], R[:, :-1, -1:])[..., 0]
-            estimates[:, k:-1] = np.linalg.solve(sample.factor, (sample.projection + sample.scale * corrections).T).T
-        estimates[:, -1] = ((R[:, -1, -1] * sample.scale) ** 2 / sample.used).clip(bounds.lower, bounds.upper)
-        return heights, estimates
+            correction = dtrtrs(self.R[sample.gaps : -1, sample.gaps : -1], self.R[sample.gaps : -1, -1])[0]
+            regression = dtrtrs(sample.factor, sample.projection + sample.scale * correction)[0].tolist()
+        variance = min(max(float((self.R[-1, -1] * sample.scale) ** 2 / sample.used), bounds.lower), bounds.upper)
+        return [*self.coefficients(x).tolist(), *regression, variance, height]
 
     def parameters(self, x: Array, with_errors: bool) -> dict[str, Parameter]:
-        keys, values = [*self.form.arma, *self.sample.keys, "variance"], self._estimates(x[None])[1][0]
-        at_bound = np.zeros(len(keys), dtype=bool)
-        at_bound[: len(x)] = (x <= self.lower) | (x >= self.upper)
+        keys, (*values, height) = [*self.form.arma, *self.sample.keys, "variance"], self._estimates(x)
+        at_bound = ((x <= self.lower) | (x >= self.upper)).tolist()
         for factor in (1, 3):
-            at_bound[self.parts[factor]] |= self.has_root_within(x, factor, _ON_THE_CIRCLE)
-        at_bound[-1] = values[-1] in (self.form.variance.lower, self.form.variance.upper)
-        errors = self._standard_errors(x, values, at_bound) if with_errors else np.zeros(len(keys))
+            if self.has_root_within(x, factor, _ON_THE_CIRCLE):
+                at_bound[self.parts[factor]] = [True] * self.form.orders.sizes[factor]
+        moving = np.array([i for i, edge in enumerate(at_bound) if not edge], np.int64)
+        at_bound += [False] * len(self.sample.keys) + [
+            values[-1] in (self.form.variance.lower, self.form.variance.upper)
+        ]
+        errors = self._standard_errors(x, height, values[-1], moving).tolist() if with_errors else [0.0] * len(keys)
         found = {
             key: Parameter(value, error if error > 0 and not edge else None, False, edge)
-            for key, value, error, edge in zip(keys, values.tolist(), errors.tolist(), at_bound.tolist(), strict=True)
+            for key, value, error, edge in zip(keys, values, errors, at_bound, strict=True)
         }
         return {key: Parameter(slot.lower) if slot.fixed else found[key] for key, slot in self.form.slots.items()}
 
-    def _standard_errors(self, x: Array, values: Array, at_bound: Mask) -> Array:
+    def _standard_errors(self, x: Array, centre: float, variance: float, moving: Integers) -> Array:
         """From the observed information. That of the profile gives the ARMA block of its inverse; a concentrated
         parameter has its variance with x held, plus what it inherits by moving with x. `R` must be that at x.
         """
-        sample, held, errors = self.sample, np.zeros(len(values)), np.full(len(values), np.nan)
+        sample, count, held = self.sample, len(moving), np.zeros(len(x) + len(self.sample.keys) + 1)
         if sample.keys:
             whitened = self.R[sample.gaps : -1, sample.gaps : -1] @ sample.factor
-            held[len(x) : -1] = math.sqrt(values[-1]) * np.hypot.reduce(np.linalg.inv(whitened), axis=1, initial=0.0)
-        held[-1] = values[-1] * math.sqrt(2 / sample.used)
-        moving = (~at_bound[: len(x)]).nonzero()[0]
-        count, centre, jacobian = len(moving), self.log_likelihood(x), np.zeros((len(values), len(x)))
+            held[len(x) : -1] = [math.sqrt(variance) * math.hypot(*row) for row in dtrtri(whitened)[0].tolist()]
+        held[-1] = variance * math.sqrt(2 / sample.used)
+        errors, jacobian, hessian = held * np.nan, np.zeros((len(held), len(x))), np.empty((count, count))
         for h in (2e-4, 2e-5):  # near the fourth root of rounding, and less for the edge of the stationary region
             steps = h * np.eye(len(x))[moving]
-            heights, estimates = self._estimates(np.concatenate([x + steps, x - steps]))
-            bends = 2 * centre - heights[:count] - heights[count:]
-            hessian, jacobian.T[moving] = np.diag(bends), (estimates[:count] - estimates[count:]) / (2 * h)
+            for i, step in enumerate(steps):
+                (*above, high), (*below, low) = self._estimates(x + step), self._estimates(x - step)
+                hessian[i, i], jacobian[:, moving[i]] = 2 * centre - high - low, np.subtract(above, below) / (2 * h)
             for i, j in itertools.combinations(range(count), 2):
                 if self.options.out_of_time():
                     return errors
                 both = steps[i] + steps[j]
                 bend = 2 * centre - self.log_likelihood(x + both) - self.log_likelihood(x - both)
-                hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / 2
+                hessian[i, j] = hessian[j, i] = (bend - hessian[i, i] - hessian[j, j]) / 2
             if np.isfinite(hessian).all():
                 errors = np.hypot(held, decompose(hessian / h**2, moving, np.ones(len(x))).standard_errors(jacobian))
-            if not np.isnan(errors).any():
+            if not math.isnan(sum(errors.tolist())):
                 break
         return errors
 

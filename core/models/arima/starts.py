@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from core.arrays import Array
 from core.estimation.descent import Optimum
 from core.models.arima.profile import Profile
@@ -70,6 +68,6 @@ def _other_starts(profile: Profile, found: Array) -> Iterator[Array]:
         for partials, coefficients in shapes:
             start = found.copy()
             if profile.open[ar_factor]:
-                start[ar] = np.arctanh(partials + [0.0] * (p - len(partials)))
+                start[ar] = [*map(math.atanh, partials)] + [0.0] * (p - len(partials))
             start[ma] = coefficients + [0.0] * (q - len(coefficients))
             yield start

@@ -1,13 +1,13 @@
 """ARIMA as a linear Gaussian system with as few states as it can have."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from core.estimation.coordinates import Coordinate
 from core.linear.blueprint import Blueprint
 from core.linear.slots import Slots
 from core.models import blocks
 from core.models.arima.form import FACTORS, Form, Orders
+from core.slots import Slot
 from core.symbolic import TIME, Value, input_column
 from core.symbolic.polynomials import multiply
 
@@ -19,7 +19,7 @@ def write_system(form: Form, slots: Slots, guesses: Guesses | None = None) -> Bl
     """The series is the component `arima`, plus `mean` or `drift` and `regression` where the model has them."""
     blueprint, guesses, orders = Blueprint(slots.series), guesses or {}, form.orders
     # The guesses have taken the user's starts into account.
-    given, factors = {key: replace(slot, start=None) for key, slot in form.slots.items()}, {}
+    given, factors = {key: Slot(slot.path, slot.lower, slot.upper) for key, slot in form.slots.items()}, {}
     for name, size in zip(FACTORS, orders.sizes, strict=True):
         keys = [f"{name}.{lag}" for lag in range(1, size + 1)]
         factors[name], margins = slots.polynomial(

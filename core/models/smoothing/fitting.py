@@ -33,15 +33,15 @@ class Sample:
         self.data, self.burn = data, min(burn, len(data))
         self.y = np.ascontiguousarray(data.values[:, 0])
         missing = np.isnan(self.y)
-        self.rows = np.flatnonzero(~missing)
+        self.rows = (~missing).nonzero()[0]
         self.seen = self.y[self.rows]
-        self.count = int(np.count_nonzero(self.rows >= burn))
+        self.count = len(self.rows) - int(self.rows.searchsorted(burn))
         if not self.count:
             raise DataError("The model has slots to estimate, and no value is left to estimate them from.", data.path)
         self.longest_gap = longest_gap(missing)
-        self.positive = bool(self.seen.min() > 0)
-        self.size = float(np.abs(self.seen).max()) or 1.0
-        self.spread = float(np.ptp(self.seen)) or self.size
+        least, most = float(self.seen[self.seen.argmin()]), float(self.seen[self.seen.argmax()])
+        self.positive, self.size = least > 0, max(most, -least) or 1.0
+        self.spread = most - least or self.size
         if self.size > 1e150 or self.spread < 1e-140:
             raise NumericalError("The variance of these values is beyond floating point. Rescale them.", data.path)
 
@@ -85,7 +85,7 @@ class Problem:
         searched = self._settle_seasons()
         self.count = chosen + len(self.free) - self.balanced + vector.variance.free
         self.positions: Integers = np.array([slot.position for slot in searched], dtype=np.int64)
-        self._searched, size = searched, sample.spread if shifts else sample.size
+        size = sample.spread if shifts else sample.size
         widths = {k.LEVEL: size, k.SLOPE: size / math.sqrt(len(self.y))}
         seasonal = _GAIN_WIDTH if form[k.MULTIPLIED] else size
         ranges = {
@@ -98,13 +98,14 @@ class Problem:
         self.template[k.LEVEL] -= self.origin
         if nested:
             self._nest(ranges)
+        if level := ranges.get(k.LEVEL):
+            level[:2] = level[0] - self.origin, level[1] - self.origin
         lower, upper, width = np.array(list(ranges.values())).reshape(-1, 3).T
-        self._shift = self.origin * (self.positions == k.LEVEL)
-        self.box = box_between(lower - self._shift, upper - self._shift, width, sample.count)
+        self.box = box_between(lower, upper, width, sample.count)
         # Errors this small are the recursion's own rounding, or the data's.
         rounding = max(1e-10 * sample.spread, 1e-14 * sample.size)
         self.exact = (rounding / sample.size if form[k.ERROR] == k.RELATIVE else rounding) ** 2
-        self.ties[k.LEAST_VARIANCE :] = np.maximum(vector.variance.bounds, self.exact)
+        self.ties[k.LEAST_VARIANCE :] = [max(bound, self.exact) for bound in vector.variance.bounds]
         self.residuals, self.work = sample.count, 20.0 * len(self.y)
         buffers = np.zeros((1, sample.longest_gap + 1)), np.empty((3, len(self.y))), np.empty(sample.count)
         self._arguments = self.y, sample.data.first_row, sample.burn, self.ties, *buffers
@@ -141,19 +142,16 @@ class Problem:
 
         A start has parameters by position, a nested one as its share. The user's starts and the guess do the rest.
         """
-        guess, optima = self.guess.tolist(), list[Optimum]()
-        points = (
-            np.array(
-                [
-                    [gains.get(s.position, guess[s.position]) if s.start is None else s.start for s in self._searched]
-                    for gains in starts
-                ]
-            )
-            - self._shift
-        )
-        descent, held = Descent(self, self.box, self.options), self.positions >= k.SEASONS
-        descent.search.box[:2, held] = points[0, held].clip(*self.box[:2, held])
-        for point in points:
+        guess, optima = dict(enumerate(self.guess.tolist())), list[Optimum]()
+        given = {slot.position: slot.start for slot in self.free if slot.start is not None}
+        descent, positions = Descent(self, self.box, self.options), self.positions.tolist()
+        for gains in starts:
+            start = guess | dict(gains) | given
+            start[k.LEVEL] -= self.origin
+            point = np.array([start[position] for position in positions])
+            if not optima and positions and positions[-1] >= k.SEASONS:
+                held = self.positions >= k.SEASONS
+                descent.search.box[:2, held] = point[held].clip(*self.box[:2, held])
             optima.append(descent.begin(point).run(ROUGH).optimum())
             if self.options.out_of_time() and descent.value < math.inf:
                 break
@@ -185,15 +183,15 @@ class Problem:
         variance = variance if variance > self.exact else least
         model = vector.model(self.sample.data.names, x, variance)
         wanted = variance > 0 and solution.information is not None
-        errors = self._standard_errors(solution) if wanted else np.zeros(len(x))
-        at_edge = set(self.positions[(solution.point == self.box[:2]).any(axis=0)].tolist())
+        errors = self._standard_errors(solution).tolist() if wanted else [0.0] * len(x)
+        ends = zip(self.positions.tolist(), solution.point.tolist(), self.box[:2].T.tolist(), strict=True)
+        at_edge = {position for position, place, bounds in ends if place in bounds}
         parameters = model.parameters(None)
         for slot in self.free:
-            at_bound, error = slot.position in at_edge, float(errors[slot.position])
-            error *= parameters[slot.key].value ** 2 if slot.reciprocal else 1.0
-            parameters[slot.key] = Parameter(
-                parameters[slot.key].value, error if error > 0 and not at_bound else None, False, at_bound
-            )
+            at_bound, error = slot.position in at_edge, errors[slot.position]
+            value = model.slots[key := slot.key]
+            error *= value**2 if slot.reciprocal else 1.0
+            parameters[key] = Parameter(value, error if error > 0 and not at_bound else None, False, at_bound)
         if vector.variance.free:
             at_bound = variance in (least, most)
             error = variance * math.sqrt(2 / self.sample.count) if wanted and not at_bound else 0.0
@@ -206,8 +204,8 @@ class Problem:
         """By position, from the Gauss-Newton information. NaN or 0 where unknown."""
         assert solution.information is not None
         shifts = 1e-6 * self.box[WIDTH]  # the ties are linear, or products of two
-        here, *moved = (self._placed(point) for point in (solution.point, *(solution.point + np.diag(shifts))))
-        return solution.information.standard_errors((np.reshape(moved, (-1, len(here))) - here).T / shifts)
+        placed = np.array([*map(self._placed, solution.point + np.eye(len(shifts) + 1, len(shifts)) * shifts)])
+        return solution.information.standard_errors((placed[:-1] - placed[-1]).T / shifts)
 
 
 def unsearched(vector: ParameterVector, data: Data) -> Fit:

@@ -13,7 +13,7 @@ def _runs(missing: Mask) -> tuple[Integers, Integers]:
 
 
 def longest_gap(missing: Mask) -> int:
-    if not missing.any():
+    if not np.count_nonzero(missing):
         return 0
     starts, stops = _runs(missing)
     return int((stops - starts).max())

@@ -1,12 +1,13 @@
 """A filled smoothing model: filtering, forecasts, simulation and saved states."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import Array, Integers, Mask
+from core.arrays import Array, Integers, Mask, all_finite
 from core.data import Data
 from core.distributions import Distribution, Normal, Sampled
 from core.errors import LimitError, Notice, NumericalError, Path
@@ -75,7 +76,7 @@ class SmoothingModel(Model):
         x, out, records = before.x.copy(), np.empty((3, len(y))), np.empty((2, recorded, self._width))
         sigma = math.sqrt(self.variance)
         limit = gate.threshold * sigma if gate and sigma else math.inf
-        max_run = gate.max_run if gate and gate.max_run is not None else np.iinfo(np.int64).max
+        max_run = gate.max_run if gate and gate.max_run is not None else sys.maxsize
         gap, skips = k.sweep(
             self.form, x, y, data.first_row, before.gap, before.skips, weights, limit, skip, max_run, out, *records
         )
@@ -104,7 +105,7 @@ class SmoothingModel(Model):
             np.where(taken, scores, np.nan)[:, None],
             sections,
             outliers=tuple(
-                Outlier(int(row), 0, float(scores[row]), bool(marks[row] == k.SKIPPED)) for row in np.flatnonzero(marks)
+                Outlier(int(row), 0, float(scores[row]), bool(marks[row] == k.SKIPPED)) for row in marks.nonzero()[0]
             ),
             warnings=() if sigma else (_noiseless_notice(y[counted], errors[counted]),),
         )
@@ -273,13 +274,14 @@ def _noiseless_notice(values: Array, errors: Array) -> Notice:
 
 
 def _log_likelihood(errors: Array, sd: Array) -> float | None:
-    if not sd.all():
+    if np.count_nonzero(sd) < len(sd):
         return None
-    return float(-np.log(sd).sum() - (len(sd) * math.log(2 * math.pi) + np.square(errors / sd).sum()) / 2)
+    scores = errors / sd
+    return float(-np.log(sd).sum() - (len(sd) * math.log(2 * math.pi) + scores @ scores) / 2)
 
 
 def _check_finite(*arrays: Array, path: Path = ("model",)) -> None:
-    if not all(np.isfinite(array).all() for array in arrays):
+    if not all(map(all_finite, arrays)):
         raise NumericalError(
             "The model's states or forecasts overflow. Check its parameters, or ask for a shorter horizon.", path
         )

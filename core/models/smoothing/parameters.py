@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +49,8 @@ class Entry:
         """The slot's own number, or if it is free the one that the kernel holds as `held`."""
         if held is None or not self.free:
             return self.slot.value
-        return self.slot.at(float(1 / (1 - held) if self.reciprocal else held)).within(*self.valid).value
+        value = float(1 / (1 - held) if self.reciprocal else held)
+        return value if self.valid[0] <= value <= self.valid[1] else self.slot.at(value).within(*self.valid).value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,13 +70,13 @@ class ParameterVector:
     columns: Mapping[str, int]
     seasons: Array | None = None
 
-    @property
+    @cached_property
     def variance(self) -> Entry:
         return Entry(self.spec.variance, valid=(0.0, math.inf))
 
     def template(self) -> Array:
         """The kernel's vector, with the fixed slots in place."""
-        x = np.zeros(k.SEASONS + int(self.form[k.PERIODS :].sum()))
+        x = np.zeros(k.SEASONS + sum(self.form[k.PERIODS :].tolist()))
         x[k.PHI] = x[k.DECAY] = 1.0
         if self.seasons is not None:
             x[k.SEASONS :] = self.seasons
@@ -90,12 +92,12 @@ class ParameterVector:
         """Free slots take their values from the vector that a search `found`."""
         x, values = self.template(), {}
         for entry in self.entries:
-            value = values[entry.slot] = entry.value(None if found is None else found[entry.position])
+            value = values[entry] = entry.value(None if found is None else found[entry.position])
             x[entry.position] = entry.held(value)
-        values[self.spec.variance] = self.variance.value(variance)
-        spec = filled(self.spec, {slot.path: value for slot, value in values.items()})
+        values[self.variance] = self.variance.value(variance)
+        spec = filled(self.spec, {entry.slot.path: value for entry, value in values.items()})
         return SmoothingModel(
-            spec, names, self.form, x, self.columns, {slot.key: value for slot, value in values.items()}
+            spec, names, self.form, x, self.columns, {entry.key: value for entry, value in values.items()}
         )
 
 

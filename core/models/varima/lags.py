@@ -1,22 +1,23 @@
 """Matrix lag polynomials, as (lags, series, series) arrays from lag 1."""
 
 import numpy as np
+from scipy.linalg import lapack
 
-from core.arrays import Array
+from core.arrays import Array, all_finite
 
 
 def _companion(ar: Array) -> Array:
     lags, k, _ = ar.shape
     companion = np.eye(lags * k, k=-k)
-    companion[:k] = np.hstack(list(ar))
+    companion[:k] = ar.swapaxes(0, 1).reshape(k, -1)
     return companion
 
 
 def radius(ar: Array) -> float:
     """The largest inverse root of I - ar[0] z - ...: below 1 for a stationary AR. Negate an MA's matrices."""
-    if not np.isfinite(ar).all():
+    if not all_finite(ar):
         return np.inf
-    return float(np.abs(np.linalg.eigvals(_companion(ar))).max()) if len(ar) else 0.0
+    return float(np.hypot(*lapack.dgeev(_companion(ar), False, False)[:2]).max()) if len(ar) else 0.0
 
 
 def shrunk(ar: Array, most: float) -> Array:

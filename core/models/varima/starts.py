@@ -73,7 +73,7 @@ def _interpolated(data: Data) -> Array:
         if np.count_nonzero(~np.isnan(column)) < 2:
             raise DataError(f"The series {quoted(name)} has under 2 values to estimate from.", data.path)
         step_variance(column)  # refuses values whose squares leave the range of floating point
-    return np.apply_along_axis(bridged, 0, data.values).copy()
+    return np.column_stack([bridged(column) for column in data.values.T])
 
 
 def _regress(z: Array, sources: list[tuple[Array, int]]) -> tuple[Array, Array]:
