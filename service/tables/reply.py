@@ -98,10 +98,15 @@ def _rows_to_keep(rows: _Rows) -> Integers:
 
 
 def _holds_sums(rows: _Rows, row: int) -> bool:
+    """A total may be rounded, or count each visitor once, and is then known by its size."""
     with np.errstate(over="ignore", invalid="ignore"):
         for column in rows.uses.values:
-            others = np.delete(rows.numbers[column], row)
-            if np.count_nonzero(others > 0) > 1 and np.isclose(np.nansum(others), rows.numbers[column][row], 1e-9, 0):
+            total, others = rows.numbers[column][row], np.delete(rows.numbers[column], row)
+            if np.count_nonzero(others > 0) < 2:
+                continue
+            if np.isclose(np.nansum(others), total, 1e-9, 0) or 5 * np.nanmax(others) < total < 1.01 * np.nansum(
+                others
+            ):
                 return True
     return False
 

@@ -3,6 +3,7 @@
 import datetime
 import io
 import json
+import sys
 import zipfile
 
 import numpy as np
@@ -26,6 +27,14 @@ def read(file, settings=SETTINGS, **options):
     document = json.loads(orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY))
     ReadResponse.model_validate(document)
     return document
+
+
+def shorten_edges(monkeypatch):
+    """A file counts as long from a tenth of the usual 9,000 rows."""
+    for name, module in list(sys.modules.items()):
+        for constant in ("SPARE_ROWS", "EDGE") if name.startswith("service.tables") else ():
+            if hasattr(module, constant):
+                monkeypatch.setattr(module, constant, getattr(module, constant) // 10)
 
 
 def codes(reply):

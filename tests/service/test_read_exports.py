@@ -9,7 +9,7 @@ import pytest
 
 from core.errors import StatecastError
 from service.tables.formats import bulk, text
-from tests.service.test_read import codes, dated, read, refusal, workbook
+from tests.service.test_read import codes, dated, read, refusal, shorten_edges, workbook
 
 HALF_HOURS = ["2024-01-01T00:00", "2024-01-01T00:30", "2024-01-01T01:00"]
 MONTHS = ["2023-11", "2023-12", "2024-01"]
@@ -142,11 +142,11 @@ def test_numbers_are_the_nearest_floats():
     assert read("v\n" + "\n".join(cells))["series"]["values"]["v"] == list(map(float, cells))
 
 
-LONG = [f"{stamp},{row / 8}" for row, stamp in enumerate(pd.date_range("2020", periods=10_000, freq="h"))]
+LONG = [f"{stamp},{row / 8}" for row, stamp in enumerate(pd.date_range("2020", periods=1000, freq="h"))]
 
 
 def with_middle(*lines):
-    return ["time,v", *LONG[:5000], *lines, *LONG[5000:]]
+    return ["time,v", *LONG[:500], *lines, *LONG[500:]]
 
 
 def outcome(file):
@@ -164,9 +164,9 @@ def outcome(file):
         (["time,v", *(line + "," for line in LONG)], True),
         (['"time","v"', *(f'"{row + 1}",' + line for row, line in enumerate(LONG))], True),
         (["time,v,", *(line + " ," for line in LONG)], True),
-        (["time,v", *(line + "," + "x" * (row == 5000) for row, line in enumerate(LONG))], True),
-        (["v", *(line.split(",")[1] * (row != 5000) for row, line in enumerate(LONG))], True),
-        (["item,2020,2021,2022", *(f"a{row},,," + "1" * (row % 100 == 0) for row in range(10_000))], True),
+        (["time,v", *(line + "," + "x" * (row == 500) for row, line in enumerate(LONG))], True),
+        (["v", *(line.split(",")[1] * (row != 500) for row, line in enumerate(LONG))], True),
+        (["item,2020,2021,2022", *(f"a{row},,," + "1" * (row % 10 == 0) for row in range(1000))], True),
         (with_middle("time,v"), True),
         (with_middle(",", "2019-01-01 00:00:00,NA"), True),
         (with_middle("2019-01-01 00:00:00,broken"), True),
@@ -180,6 +180,7 @@ def outcome(file):
     ],
 )
 def test_a_long_file_reads_as_it_does_row_by_row(lines, cut, monkeypatch):
+    shorten_edges(monkeypatch)
     file = "\n".join(lines)
     assert (bulk.cut_middle(file.encode(), ",") is not None) == cut
     quick = outcome(file)

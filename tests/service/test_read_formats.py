@@ -17,7 +17,7 @@ from arro3.io import write_parquet
 
 from core.errors import LimitError
 from service.settings import Settings
-from tests.service.test_read import BODY, CLEAN, codes, read, refusal, workbook
+from tests.service.test_read import BODY, CLEAN, codes, read, refusal, shorten_edges, workbook
 
 CSV = f"date,v\n{BODY}".encode()
 DATES = [datetime.date.fromisoformat(day) for day in CLEAN["time"]]
@@ -138,11 +138,12 @@ def test_a_first_sheet_that_describes_the_series_is_passed_over():
 
 
 def test_a_long_workbook_reads_as_it_does_row_by_row(monkeypatch):
+    shorten_edges(monkeypatch)
     start = datetime.datetime(2020, 1, 1)
-    rows = [[start + datetime.timedelta(hours=row), row / 8 - 500, 1e-9 * row, row % 3 or None] for row in range(9100)]
+    rows = [[start + datetime.timedelta(hours=row), row / 8 - 500, 1e-9 * row, row % 3 or None] for row in range(910)]
     file = workbook(Data=[["Title"], ["time", "a", "b", "c"], *rows, ["Total", 1, 1, 1]])
     quick = read(file, lines=True)
-    assert (quick["series"]["values"]["a"], quick["lines"]) == ([row[1] for row in rows], list(range(3, 9103)))
+    assert (quick["series"]["values"]["a"], quick["lines"]) == ([row[1] for row in rows], list(range(3, 913)))
     monkeypatch.setattr("service.tables.formats.workbook._middle", lambda _: None)
     assert quick == read(file, lines=True)
 

@@ -42,14 +42,17 @@ def usual_kind(cells: Sequence[str]) -> Kind:
     some = sample(cells)
     if all(cell.lower() in MISSING for cell in some):
         some = sample([cell for cell in cells if cell.lower() not in MISSING])
-    kinds = list(map(kind_of, some))
-    if "number" in kinds and "text" in kinds:
-        kinds = [kind_of(cell) for cell in some if not (cell in TRACE or MISSING_AMONG_NUMBERS.fullmatch(cell))]
+    shapes = "\0".join(some).translate(_DIGITS_TO_ZERO).split("\0")
+    kind_by_shape = {shape: kind_of(shape) for shape in set(shapes)}
+    if {"number", "text"} <= set(kind_by_shape.values()):
+        shapes = [shape for shape in shapes if not (shape in TRACE or MISSING_AMONG_NUMBERS.fullmatch(shape))]
+    kinds = map(kind_by_shape.__getitem__, shapes)
     return prevailing(kinds)
 
 
 def prevailing(kinds: Iterable[Kind], share: float = 0.5) -> Kind:
-    counts = Counter(kind for kind in kinds if kind != "empty")
+    counts = Counter(kinds)
+    del counts["empty"]
     if not counts:
         return "empty"
     kind = max(counts, key=lambda kind: (kind != "text", counts[kind]))

@@ -15,9 +15,10 @@ _NINES = {
 }
 # A sure code is missing wherever it lies far out. A price or a count may well be 99 or 999, so those need company.
 _SURE = [-code for code in _NINES if code >= 99] + [code for code, nines in _NINES.items() if code > 999 and nines > 3]
-_SURE += [-32768, -8888, -7777, 1e20, -1e20, 1e30, -1e30, 1e36, 9.96921e36, -9.96921e36]
+_SURE += [-32768, -32767, -8888, -7999, -7777, -6999, -888, -777, 3.4028235e38, -3.4028235e38]
+_SURE += [1e20, -1e20, 1e30, -1e30, 1e36, 9.96921e36, -9.96921e36]
 _LESS_SURE = [99, 99.9, 99.99, 99.999, 999, -9, -9.9, -9.99, -9.999, -0.99]
-_CODES = np.array(_SURE + _LESS_SURE)
+_CODES = frozenset(_SURE + _LESS_SURE)
 _PRICES = (999.99, 9999.99)
 
 
@@ -61,9 +62,9 @@ def _settle(column: Column, values: Array, code: float, is_far: bool | None, use
 
 def _coded(values: Array) -> dict[float, bool | None]:
     """The codes beyond all other values, and whether each is far beyond. None where there is nothing else."""
-    if not np.isin([np.fmin.reduce(values), np.fmax.reduce(values)], _CODES).any():
+    if _CODES.isdisjoint([np.fmin.reduce(values), np.fmax.reduce(values)]):
         return {}
-    suspect = np.isin(values, _CODES)
+    suspect = np.isin(values, list(_CODES))
     codes, others = np.unique(values[suspect]).tolist(), values[~suspect & ~np.isnan(values)]
     if not len(others):
         return dict.fromkeys(codes) if len(codes) == 1 else {}

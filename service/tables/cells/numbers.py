@@ -24,6 +24,8 @@ _OPTION = ("decimal",)
 _GROUPED = re.compile(r"0+|0{1,3}(?:_000)+|00?(?:_00)+_000")
 _EXACT_DIGITS = 15  # Such a whole number and a power of ten are exact, so their quotient is correctly rounded.
 _ENOUGH_COLUMNS = 50  # To trust the decimal mark that they show
+_FEW_CELLS = 300
+_PLAIN = re.compile(r"(?:-?\d{1,15}(?:\.(?:\d\d?|\d{4,20}))?)?", re.ASCII)  # Three decimals may be thousands.
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 
@@ -62,6 +64,8 @@ class Numbers:
         """NaN where a cell is missing. Any other cell that is no number is refused."""
         if column.kind == "boolean":
             return _booleans(column)
+        if _MARKS[self._table.options.decimal] != "," and _are_few_and_plain(column.cells):
+            return np.array([cell or "nan" for cell in column.cells], np.float64) + 0.0
         values = np.full(len(column.cells), np.nan)
         spellings = [_spelling(column, shape) for shape in column.shapes if not self._is_word(column, shape, values)]
         mark = _MARKS[self._table.options.decimal] or self._mark(column, spellings)
@@ -144,6 +148,11 @@ class Numbers:
                 with contextlib.suppress(FileError):
                     marks.update(_shown_marks([_spelling(column, shape)]))
         return marks
+
+
+def _are_few_and_plain(cells: Sequence[str]) -> bool:
+    """Working shape by shape pays in a long column, and not in thousands of short ones."""
+    return len(cells) <= _FEW_CELLS and all(map(_PLAIN.fullmatch, cells))
 
 
 def _spelling(column: Column, shape: Shape) -> _Spelling:

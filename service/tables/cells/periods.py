@@ -7,7 +7,10 @@ from service.tables.cells.spelling import LONGEST_CELL, MONTHS, TIME_MARK, date_
 
 # Programs put a letter before a name that is a number, and the Netherlands' office writes 2020JJ00.
 _YEAR = re.compile(r"(?:[XYF]|YR|[FC]Y ?)?(1[5-9]\d\d|2[01]\d\d)(?:\.0|JJ00)?", re.ASCII)
-_QUARTER = re.compile(r"(?:q|qtr|quarter|k|t)\.? ?0?([1-4])|([1-4])(?:q|(?:st|nd|rd|th) (?:quarter|qtr))")
+_QUARTERS = "quarter|quartal|vierteljahr|trimestre|trim|kvartal|kv|kwartaal"
+_QUARTER = re.compile(
+    rf"(?:q|qtr|k|t|{_QUARTERS})\.? ?0?([1-4])|([1-4])(?:q|t|(?:st|nd|rd|th|er?|ème|[.º°])? ?(?:qtr|{_QUARTERS})\.?)"
+)
 
 
 def unmarked(cell: str) -> str:

@@ -23,7 +23,9 @@ MISSING_AMONG_NUMBERS = re.compile(
 )
 TRACE = ("T", "Tr", "tr", "Trace", "trace")  # Of rain: too little to measure
 TOTAL = re.compile(
-    r"(?:grand |sub)?(?:totals?|totale|totaal|sum|summe|gesamt\w*|insgesamt|average|mean|i alt|合計|合计)\b", re.I
+    r"(?:grand |sub)?(?:totals?|totale|totaal|totalt|sum|summe|summa|gesamt\w*|insgesamt|i alt|razem|итого|合計|合计"
+    r"|overall|all (?:dates|days|time|periods)|average|mean|mittel(?:wert)?|moyenne)\b",
+    re.IGNORECASE,
 )
 # What follows a year or a date that is provisional, estimated or has a footnote
 TIME_MARK = re.compile(
@@ -58,7 +60,8 @@ NUMBER = re.compile(
     (?:(?P<currency>{_CURRENCY})\ *(?P<late_open>\()?(?P<late_sign>[-+])?)?
     (?P<digits>(?:0+|0{{1,3}}(?P<group>[.,'\ ])(?:000?(?P=group))*000)(?:(?!(?P=group))[.,]0*)?|[.,]0+)
     (?P<exponent>[eE][-+]?0+)?(?P<trailing_sign>-(?![^\W\d]))?
-    (?:\ ?(?:(?P<late_currency>{_CURRENCY})|(?P<unit>%|‰|°?[^\W\d_¹²³¼½¾]{{1,8}}(?:/[^\W\d_]{{1,3}})?[²³]?|°)))?
+    (?:\ ?(?:(?P<late_currency>{_CURRENCY})|(?P<unit>%|‰|(?:Tsd|Mio|Mrd)\.
+    |°?[^\W\d_¹²³¼½¾]{{1,8}}(?:/[^\W\d_]{{1,3}})?[²³]?|°)))?
     (?(open)\)|(?(late_open)\)))
     (?P<flag>\ ?(?:[*\#†‡]{{1,3}}|\([A-Za-z]{{1,4}}\.?\)|\[[A-Za-z][\w\ ,]{{0,11}}\]))?""",
     re.VERBOSE,
@@ -91,18 +94,18 @@ _COMPACT = re.compile(
 )
 
 _MONTH_NAMES = (
-    "january januar jänner janvier janv enero ene gennaio gen januari janeiro",
-    "february februar février févr fév febrero febbraio februari fevereiro fev",
-    "march märz mär mrz mars marzo maart mrt março marts",
-    "april avril avr abril abr aprile",
-    "may mai mayo maggio mag mei maio maj",
-    "june juni juin junio giugno giu junho",
-    "july juli juillet juil julio luglio lug julho",
-    "august août agosto ago augustus augusti",
-    "september sept septembre septiembre settembre set setembro",
-    "october oktober okt octobre octubre ottobre ott outubro out",
-    "november novembre noviembre novembro",
-    "december dezember dez décembre déc diciembre dic dicembre dezembro",
+    "january januar jänner jän janvier janv enero ene gennaio gen januari janeiro styczeń leden tammikuu январь",
+    "february februar février févr fév febrero febbraio februari fevereiro fev luty únor helmikuu февраль",
+    "march märz mär mrz mars marzo maart mrt março marts marzec březen maaliskuu март",
+    "april avril avr abril abr aprile kwiecień duben huhtikuu апрель",
+    "may mai mayo maggio mag mei maio maj květen toukokuu май",
+    "june juni juin junio giugno giu junho czerwiec červen kesäkuu июнь",
+    "july juli juillet juil julio luglio lug julho lipiec červenec heinäkuu июль",
+    "august août agosto ago augustus augusti sierpień srpen elokuu август",
+    "september sept septembre septiembre settembre set setembro wrzesień září syyskuu сентябрь",
+    "october oktober okt octobre octubre ottobre ott outubro out październik říjen lokakuu октябрь",
+    "november novembre noviembre novembro listopad marraskuu ноябрь",
+    "december dezember dez décembre déc diciembre dic dicembre dezembro desember grudzień prosinec joulukuu декабрь",
 )
 MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in [names[:3], *names.split()]}
 _WEEKDAY_NAMES = ("monday", "tuesday tues", "wednesday", "thursday thur thurs", "friday", "saturday", "sunday")

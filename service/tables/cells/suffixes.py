@@ -13,6 +13,7 @@ Spelt = tuple[re.Match[str], Integers]
 
 _SCALES = {"k": 10**3, "K": 10**3, "M": 10**6, "mn": 10**6, "Mio": 10**6, "B": 10**9, "bn": 10**9, "Mrd": 10**9}
 _SCALES |= {"thousand": 10**3, "million": 10**6, "billion": 10**9, "trillion": 10**12}
+_SCALES |= {"Tsd": 10**3, "Tsd.": 10**3, "Mio.": 10**6, "Mrd.": 10**9}
 _SCALES_AMONG_OTHERS = {"m": 10**6, "b": 10**9, "T": 10**12, "tn": 10**12}  # Alone, these are units or flags.
 # Eurostat's letters (break, estimated, provisional and so on), and the capitals of other offices
 _FLAG = re.compile(r"[bcdefinprsuz]{1,3}|[AEFPR]|prov|est")
@@ -20,7 +21,9 @@ _LIKE_FLAGS = ("s", "d", "ns", "us", "sec", "psi", "in", "pcs", "bps", "fps", "c
 _SECOND = 10**9
 _UNITS: tuple[dict[str, int], ...] = (
     {"ns": 1, "us": 10**3, "\N{MICRO SIGN}s": 10**3, "μs": 10**3, "ms": 10**6, "s": _SECOND, "sec": _SECOND}
-    | {"m": 60 * _SECOND, "min": 60 * _SECOND, "h": 3600 * _SECOND, "hr": 3600 * _SECOND},
+    | dict.fromkeys(("secs", "second", "seconds"), _SECOND)
+    | dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60 * _SECOND)
+    | dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600 * _SECOND),
     {"mm": 1, "cm": 10, "m": 10**3, "km": 10**6},
     {"mg": 1, "g": 10**3, "kg": 10**6, "t": 10**9},
     {"ml": 1, "mL": 1, "cl": 10, "l": 10**3, "L": 10**3},

@@ -1,6 +1,7 @@
 """The ids of a long table: finding the columns that may hold them, and grouping rows by those that do."""
 
 import itertools
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +13,9 @@ from core.errors import LimitError, quoted
 from service.settings import Settings
 from service.tables.cells.kinds import sample
 from service.tables.cells.numbers import integers
-from service.tables.columns.labels import names_a_series, names_a_source
+from service.tables.cells.periods import month_of, quarter_of
+from service.tables.columns.labels import are_regular, names_a_series, names_a_source
+from service.tables.columns.names import role, words_of
 from service.tables.sheet import Warnings
 from service.tables.table import Column
 from service.timeaxis.shapes import equal_rows
@@ -22,6 +25,9 @@ _MOST_JOINED = 3
 _FEWEST_ROWS = 2  # Of a series, on average. Where no time repeats, it takes one more.
 _STRAY_REPEATS = 0.01  # Such as the hour that a clock shows twice
 _MANY_REPEATS = 0.25
+_STRETCHES = frozenset(
+    ["season", "phase", "stage", "regime", "era", "term", "status", "split", "set", "train", "actual", "before", "note"]
+)
 
 
 def possible_id(others: list[Column], rows: Integers, order: Any, before_time: list[Column]) -> list[Column]:
@@ -46,18 +52,30 @@ def share_repeated(order: Any) -> float:
     )
 
 
-def are_regular(steps: Any) -> bool:
-    """Whether most steps are about the usual one, as months and working days are."""
-    usual = np.median(steps) if len(steps) else 0
-    return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.15 * usual) >= 0.6)
-
-
 def _may_be_id(column: Column, before_time: bool, times_repeat: bool) -> bool:
-    if not (times_repeat or names_a_series(column.name)) or not all(sample(column.cells)):
+    heads_rows = before_time and column.kind == "text" and not _names_stretches(column)
+    if not (times_repeat or heads_rows or names_a_series(column.name)) or not all(sample(column.cells)):
         return False
     if column.kind == "number":
         return (before_time or names_a_series(column.name)) and times_repeat and bool(integers(sample(column.cells)))
     return column.kind in ("text", "label")
+
+
+def _names_stretches(column: Column) -> bool:
+    """Such as the seasons or phases of one series."""
+    first = column.cells[0]
+    of_calendar = role(column.name) or month_of(first) or quarter_of(first) or re.search(r"(19|20)\d\d|FY", first)
+    return bool(of_calendar or _STRETCHES.intersection([*words_of(column.name), *words_of(first)]))
+
+
+def filled_down(column: Column) -> Column:
+    """Ids as a pivot table shows them: each once, on the first of its rows."""
+    if column.kind != "text" or not column.cells[0] or any(column.cells[1:3]) or len(column.cells) < 3:
+        return column
+    given = [cell for cell in column.cells if cell]
+    if len(given) < 2 or len(set(given)) < len(given):
+        return column
+    return column.holding([given[count - 1] for count in np.cumsum(list(map(bool, column.cells)))])
 
 
 def _makes_series(ids: Integers, order: Any, ranks: Integers, columns: Sequence[Column], repeated: float) -> bool:

@@ -2,6 +2,8 @@
 
 import itertools
 import re
+from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -19,17 +21,19 @@ from service.tables.table import Column
 _THING_NAMES = (
     "series stn station stations site sensor device meter gauge buoy store shop branch outlet dept department item "
     "product article brand sku region area zone country state county city market location ticker symbol account "
-    "unit machine channel category segment variable indicator metric entity geo node host"
+    "unit machine channel category segment variable indicator metric entity geo node host plant warehouse "
+    "filiale standort artikel produkt kunde zähler messstelle land magasin produit poste compteur pays région "
+    "estación estacion estação tienda loja producto produto país stazione negozio prodotto winkel butik"
 )
 _THINGS = frozenset(_THING_NAMES.split())
 _EVENTS = frozenset(["order", "invoice", "receipt", "transaction", "ticket", "customer", "client", "user", "serial"])
 # Each of these measures something of its own, so that even a log of them is several series.
 _SOURCES = frozenset(["unique", "series", "sensor", "entity", "metric", "variable", "station", "ticker", "symbol"])
 _IDS = frozenset(["id", "uid", "code", "cd", "sku", "zip", "zipcode", "postcode", "fips", "mpan", "nmi", "ean", "upc"])
-_NUMBERS = frozenset(["no", "nr", "nbr", "num", "number", "key", "#"])
+_NUMBERS = frozenset(["no", "nr", "nbr", "num", "number", "nummer", "numéro", "numero", "número", "key", "#"])
 _GRADES = frozenset(["flag", "flags", "qc", "qa", "qn", "qf", "status", "qualifier", "decimals", "mult", "attributes"])
 _COORDINATES = frozenset(["lat", "latitude", "lon", "lng", "longitude", "coordinate"])
-_OF_A_PLACE = frozenset(["long", "elev", "elevation", "altitude", "wban"])
+_OF_A_PLACE = frozenset(["long", "elev", "elevation", "alti", "altitude", "wban"])
 _MOST_GRADES = 10
 _FRACTION = re.compile(r"[.,](?!0$)")
 _DURATION = re.compile(r"\d+ ?(?:min|mins|minutes|h|hours?)")
@@ -45,14 +49,14 @@ def numeric_kind(column: Column, is_first: bool, times: Times | None) -> ColumnK
         return "index"
     if times and _is_another_time(column, times):
         return "date"
-    return "label" if _is_label(column, is_first) else "number"
+    return "label" if _is_label(column, is_first, times) else "number"
 
 
 def names_an_id(name: str) -> bool:
     words = _words(name)
     if len(words) > 1 and words[-1] in _NUMBERS:
         return words[-2] in _THINGS | _EVENTS
-    run_together = len(words) == 1 and words[0].removesuffix("id") in (_THINGS | _EVENTS) - {words[0]}
+    run_together = len(words) == 1 and re.sub("(id|s?nummer|nr)$", "", words[0]) in (_THINGS | _EVENTS) - {words[0]}
     return run_together or (bool(words) and (words[-1] in _IDS or words[0] == "id") and "of" not in words)
 
 
@@ -97,7 +101,7 @@ def _is_another_time(column: Column, times: Times) -> bool:
     return is_epoch or (in_digits(named, named) and (role(column.name) is not None or len(cells[0][0]) >= 8))
 
 
-def _is_label(column: Column, is_first: bool) -> bool:
+def _is_label(column: Column, is_first: bool, times: Times | None) -> bool:
     """A name alone is enough only where it can mean nothing else: "meter" may be a reading, "quality" an index."""
     cells = [cell for cell in sample(column.cells) if cell.lower() not in MISSING]
     words, distinct = words_of(column.name) or [""], len(set(cells))
@@ -111,15 +115,41 @@ def _is_label(column: Column, is_first: bool) -> bool:
     if not whole:
         return False
     graded = set(words) & _GRADES or words[0] == "quality" or (words[0] == "q" and len(words) > 1)
-    if names_an_id(column.name) or (graded and distinct <= min(_MOST_GRADES, len(cells) / 2)):
-        return True
+    few = distinct <= min(_MOST_GRADES, len(cells) / 2)
+    if names_an_id(column.name) or (graded and few):
+        return not (times and _varies_as_a_measurement(column, cells, few) and _is_steady(times))
     if words[-1] in _EVENTS:
         return len(set(map(len, cells))) == 1 and len(cells[0]) >= 4 and len(words) == 1 and cells == sorted(cells)
     if words[-1] in _THINGS:
         return constant or _comes_in_runs(column)
     is_step = words[-1] == "interval" or _DURATION.fullmatch(cells[0])
     is_serial = len(cells[0]) >= 6 and cells[0].isdigit() and (cells[0][0] == "0" or not cells[0].endswith("00"))
-    return constant and bool(is_step or is_serial or column.name.endswith("ID"))
+    heads_rows = is_first and times and len(cells[0]) > 2 and not cells[0].endswith("00")
+    return constant and bool(is_step or is_serial or heads_rows or column.name.endswith("ID"))
+
+
+def _varies_as_a_measurement(column: Column, cells: list[str], few: bool) -> bool:
+    """Under a name that leaves doubt: "code" may count lines, "status_404" replies and "zip_10001" sales."""
+    words = words_of(column.name)
+    if len(set(cells)) == 1 or _comes_in_runs(column) or (cells == sorted(set(cells))):
+        return False
+    if words[0] == "status" and words[-1].isdigit():
+        return True
+    if words in (["code"], ["status"]):
+        return max(Counter(cells).values()) < 0.7 * len(cells)  # Most rows have a flag's usual grade.
+    return not few and (words[-1].isdigit() or not set(words) & (_THINGS | _EVENTS))
+
+
+def _is_steady(times: Times) -> bool:
+    """A row a step, unlike a log or a long table."""
+    steps = np.abs(np.diff(times.order[times.given][:1000]))
+    return bool(steps.all()) and are_regular(steps)
+
+
+def are_regular(steps: Any) -> bool:
+    """Whether most steps are about the usual one, as months and working days are."""
+    usual = np.median(steps) if len(steps) else 0
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.15 * usual) >= 0.6)
 
 
 def _comes_in_runs(column: Column) -> bool:

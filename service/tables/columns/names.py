@@ -1,17 +1,18 @@
 """What columns' names say of them, and finding a column by its name."""
 
 import difflib
+import functools
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
 from core.errors import listed, quoted
-from service.tables.sheet import FileError, Warnings
+from service.tables.sheet import MOST_COLUMNS, FileError, Warnings
 from service.tables.table import Column
 
 _ROLES = {
-    "year": "year yr yy yyyy jahr année annee año ano anno jaar år",
+    "year": "year yr yy yyyy jahr année annee año ano anno jaar år rok vuosi год 年",
     "quarter": "quarter qtr quartal trimestre kvartal",
     "month": "month mon mo mm monat mois mes mês mese maand måned månad",
     "week": "week wk kw woche semaine semana uge yearweek isoweek yyyyww",
@@ -20,11 +21,12 @@ _ROLES = {
     "hour": "hour hr hh hourending hourbeginning stunde heure hora",
     "minute": "minute",
     "date": "date datum fecha dato datetime timestamp ds epoch unixtime zeitstempel yearmonth yyyymm yyyymmdd "
-    "timeperiod",
+    "timeperiod aaaamm aaaammjj aaaammjjhh jjjjmm jjjjmmtt",
     "time": "time t ts timeofday localtime hhmm zeit uhrzeit tid tijd tiempo ora period periode step "
     "elapsed elapsedtime seconds millis created",
-    "index": "index idx id row rownames no nr #",
+    "index": "index idx id row rownames record no nr #",
 }
+_LONGEST_NAME = 190
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
 
 
@@ -36,6 +38,11 @@ def words_of(name: str) -> list[str]:
 
 def role(name: str) -> str | None:
     """A key of _ROLES: "Order Date" and "time (s)" have one, "response time" does not."""
+    return _role(name[:_LONGEST_NAME])
+
+
+@functools.lru_cache(maxsize=MOST_COLUMNS)
+def _role(name: str) -> str | None:
     words = words_of(name)
     if len(words) == 2 and (words[0] == "nth" or words[1] in ("nu", "num", "number")):
         words = [word for word in words if _ROLE_OF.get(word) in ("year", "month", "week", "day")] or words
@@ -57,7 +64,7 @@ def _letters(name: str) -> str:
 
 
 def tidy(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).split())[:190]
+    return " ".join(unicodedata.normalize("NFC", name).split())[:_LONGEST_NAME]
 
 
 class Unique:

@@ -87,7 +87,7 @@ def time_columns(parts: Parts, grouped: bool) -> list[Column]:
     if day is None:
         return next(([parts[part] for part in form] for form in _PERIODS if set(form) <= set(parts)), [])
     clock = next(form for form in _CLOCKS if set(form) <= set(parts))
-    if not clock or any(":" in _MIDNIGHT.sub("", cell) for cell in sample(day[0].cells)):
+    if not clock or has_clock(day[0]):
         return day
     first = parts[clock[0]]
     repeats = len(set(zip(*(column.cells for column in day), strict=True))) < len(first.cells)
@@ -100,6 +100,10 @@ def time_columns(parts: Parts, grouped: bool) -> list[Column]:
         shared = not grouped or 2 * len(set(first.cells)) <= len(first.cells)
         wanted = (repeats and shared) or role(first.name) is not None or first.name.startswith("column_")
     return day + [parts[part] for part in clock if wanted]
+
+
+def has_clock(dates: Column) -> bool:
+    return any(":" in _MIDNIGHT.sub("", cell) for cell in sample(dates.cells))
 
 
 def joined(columns: list[Column]) -> Column:

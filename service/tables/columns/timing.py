@@ -12,9 +12,10 @@ from service.tables.cells.digits import in_digits, with_marks
 from service.tables.cells.kinds import are_years, sample
 from service.tables.cells.numbers import Numbers, integers
 from service.tables.cells.zones import OFFSETS
+from service.tables.columns.intervals import interval_minutes, with_intervals
 from service.tables.columns.labels import names_an_id
 from service.tables.columns.names import role, words_of
-from service.tables.columns.parts import RANGES, Parts, find_parts, joined, time_columns
+from service.tables.columns.parts import RANGES, Parts, find_parts, has_clock, joined, part_of_date, time_columns
 from service.tables.sheet import FileError
 from service.tables.table import Column, Table
 from service.timeaxis import iso
@@ -31,6 +32,21 @@ def find_time(columns: list[Column], grouped: bool, has_values: bool) -> list[Co
 
     Unless the table `has_values` elsewhere, its only numeric column is not the time, years aside.
     """
+    time = _calendar_time(columns, grouped, has_values)
+    intervals = [column for column in columns if column not in time and interval_minutes(column)]
+    return time + intervals[:1] if intervals and _are_days(time) else time
+
+
+def _are_days(time: list[Column]) -> bool:
+    """Whether they are dates that come many times each, with no time of day."""
+    if len(time) != 1 and [role(column.name) for column in time] != ["year", "month", "day"]:
+        return False
+    is_date = len(time) > 1 or time[0].kind == "date" or in_digits(time[0], time[0])
+    days = set(zip(*(column.cells for column in time), strict=True))
+    return is_date and not has_clock(time[0]) and 12 * len(days) < len(time[0].cells)
+
+
+def _calendar_time(columns: list[Column], grouped: bool, has_values: bool) -> list[Column]:
     parts = find_parts(columns)
     dated = [column for column in columns if column.kind == "date" or in_digits(column, columns[0])]
     if not dated:
@@ -102,6 +118,8 @@ def _are_day_numbers(column: Column) -> bool:
 
 
 def read_time(columns: list[Column], table: Table) -> Times:
+    if len(columns) > 1 and not part_of_date(columns[-1]) and (minutes := interval_minutes(columns[-1])):
+        return with_intervals(read_time(columns[:-1], table), columns[-1], minutes, table.warnings)
     column = joined(columns) if len(columns) > 1 else columns[0]
     if len(columns) == 1 and in_digits(column, column):
         column = column.holding(with_marks(column))

@@ -10,7 +10,7 @@ from service.tables.cells.dates import Times, read_dates
 from service.tables.cells.kinds import kind_of, sample
 from service.tables.cells.numbers import Numbers
 from service.tables.columns import ids, names, timing
-from service.tables.columns.labels import numeric_kind
+from service.tables.columns.labels import are_regular, numeric_kind
 from service.tables.sheet import FileError
 from service.tables.table import Column, Table
 
@@ -34,6 +34,8 @@ def has_time(table: Table) -> bool:
 def choose(table: Table) -> Uses:
     """Each column's `kind` is left as the reply gives it."""
     options = table.options
+    if len(table.columns) > 2 and _starts_again(table.columns[1]):
+        table.columns[0] = ids.filled_down(table.columns[0])
     values, inputs = _asked(table, options.values, "values"), _asked(table, options.inputs, "inputs")
     if both := [column.name for column in values if column in inputs]:
         raise FileError(f"{quoted(min(both))} is given in both `values` and `inputs`. Choose one.", ("inputs",))
@@ -49,13 +51,17 @@ def choose(table: Table) -> Uses:
     for column in time + grouping:
         column.kind = "time" if column in time else "id"
     numeric = [column for column in others if column.kind == "number"]
-    for column in numeric:
+    for column in numeric if table.unfolded or table.layout != "rows" else ():  # A row under dates is no label.
         column.kind = numeric_kind(column, column is table.columns[0], times)
     if not time:
         _warn_of_unread_time(others, table)
     possible = [] if grouping else _possible_id(table, others, time, times, bool(values))
     values = values or _default_values(table, _without(others, possible), _without(numeric, possible), times)
     return Uses(time, times, values, inputs, grouping, possible)
+
+
+def _starts_again(times: Column) -> bool:
+    return times.kind == "date" and len(set(cells := times.cells[:2000])) < len(cells)
 
 
 def _asked(table: Table, given: list[str], option: str) -> list[Column]:
@@ -112,7 +118,7 @@ def _default_values(table: Table, others: list[Column], numeric: list[Column], t
 def _is_log(times: Times) -> bool:
     """Dates at no regular step."""
     steps = np.diff(np.sort(times.order[times.given]))
-    return len(steps) > 3 and isinstance(times.stamps[0], str) and not ids.are_regular(steps)
+    return len(steps) > 3 and isinstance(times.stamps[0], str) and not are_regular(steps)
 
 
 def _warn_of_unread_time(others: list[Column], table: Table) -> None:

@@ -32,6 +32,7 @@ def frame(sheet: Sheet, settings: Settings, options: ReadOptions) -> Table:
     if max(map(len, sheet.rows)) > MOST_COLUMNS:
         raise LimitError(f"The file has more than {MOST_COLUMNS:,} columns. Split it, or give each time a row.")
     if across := headers.times_header(sheet.rows):
+        _restore_series(sheet, comments, *across)
         header_line, columns = _below_times(sheet, *across, settings)
     else:
         header_line, columns = _below_names(sheet, comments, settings)
@@ -102,12 +103,28 @@ def _is_plain_data(bulk: Bulk, span: range, header: Row | None, profile: Profile
 def _take_comments(sheet: Sheet) -> Notes:
     """Remove the rows that start with # or //, and return them with their line numbers."""
     marked = list(map(is_comment, sheet.rows))
+    # Other marks may begin a name, as in "% change", and make comments only of the file's first lines.
+    top = list(itertools.takewhile(lambda row: not row or row[0].startswith(("%", "!", "*")), sheet.rows))
+    if sum(map(bool, top)) > 1 and len(top) < len(sheet.rows):
+        for place, row in enumerate(top):
+            if row:
+                row[0], marked[place] = "#" + row[0][1:], True
     if not any(marked):
         return []
     comments = list(itertools.compress(zip(sheet.lines, sheet.rows, strict=True), marked))
     kept = [not comment for comment in marked]
     sheet.rows, sheet.lines = list(itertools.compress(sheet.rows, kept)), list(itertools.compress(sheet.lines, kept))
     return comments
+
+
+def _restore_series(sheet: Sheet, comments: Notes, above: range, header: Row) -> None:
+    """Below a header of times, a row such as "# of orders" is a series."""
+    places = headers.times_in(header)
+    for line, row in comments:
+        if line > sheet.lines[above[-1]] and len(row) == len(header) and headers.holds_numbers(row, places):
+            at = bisect.bisect(sheet.lines, line)
+            sheet.rows.insert(at, row)
+            sheet.lines.insert(at, line)
 
 
 def _report_skipped(sheet: Sheet, notes: Notes) -> None:

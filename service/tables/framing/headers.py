@@ -86,7 +86,7 @@ def commented_header(comments: list[Row], profile: Profile, delimiter: str | Non
     for row in comments[-_MOST_HEADER_ROWS:]:
         cells = [row[0].lstrip("#/ "), *row[1:]]
         is_a_word = not cells[0] and (len(cells) > profile.width or (delimiter == WHITESPACE and row[0] != LINED_UP))
-        header = cells[1:] if is_a_word else cells
+        header = [cell.rstrip(",") for cell in (cells[1:] if is_a_word else cells)]
         if len(header) == profile.width and profile.is_names(header) and (len(header) > 1 or " " not in header[0]):
             fitting.append(header)
     return max(reversed(fitting), key=lambda header: _merit(header, profile), default=None)

@@ -10,7 +10,7 @@ from service.tables.cells.spelling import TOTAL
 from service.tables.sheet import SPARE_ROWS, FileError, Row
 
 PROFILED_COLUMNS = 40
-_SUMMARIES = ("min", "max", "minimum", "maximum", "avg", "median", "std", "count")
+_SUMMARIES = ("min", "max", "minimum", "maximum", "avg", "median", "std", "count", "highest", "lowest")
 _ROW_COUNT = re.compile(r"\(\d+ rows?(?: affected)?\)")
 _LOOSE_DIGIT = re.compile(r"(?<![\w^/-])\d")  # As in "about 12", but not in "CO2" or "m s-1"
 _FIELD_FORMAT = re.compile(r"\d{1,3}[sdn]")  # As in the RDB files of the US Geological Survey
@@ -142,7 +142,7 @@ class Profile:
         if TOTAL.match(row[place]) and "date" not in map(kind_of, row[:PROFILED_COLUMNS]):
             # In a long table, a total can be one of the series.
             return not any(other[place : place + 1] == [row[place]] for other in rows[max(start, index - 200) : index])
-        if _ROW_COUNT.fullmatch(row[0]) or (self.kinds[0] == "date" and row[0].lower() in _SUMMARIES):
+        if _ROW_COUNT.fullmatch(row[0]) or (self.kinds[0] in TYPED and row[0].lower().rstrip(".:") in _SUMMARIES):
             return True
         if self.width == 1 and re.search(r"\d", row[0]) and len(row[0].split()) < 3:
             return False

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from service.tables.cells.kinds import TYPED, Kind, kind_of
+from service.tables.columns.names import role
 from service.tables.framing.frame import is_comment
 from service.tables.framing.headers import holds_numbers, times_in
 from service.tables.framing.profile import PROFILED_COLUMNS
 from service.tables.sheet import SPARE_ROWS, Row, Sheet
 
 _HEADER_WITHIN = 12  # Rows of its block, under any titles
+_TIMES = ("date", "time", "year", "month", "week", "quarter")
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class _Head:
 
 
 def sections(sheet: Sheet) -> list[Sheet]:
-    """A sheet for each table, with the titles above it. A table begins after an empty row or a comment."""
+    """A sheet for each table, with the titles above it. A table begins with its own header."""
     cuts, current, end_of_data = [0], None, 0
     blocks = list(itertools.islice(_blocks(sheet.rows), SPARE_ROWS))
     for place, block in enumerate(blocks if len(blocks) > 1 else ()):
@@ -45,8 +47,18 @@ def _blocks(rows: list[Row]) -> Iterator[range]:
     for filled, run in itertools.groupby(any(row) and not is_comment(row) for row in rows):
         stop = start + len(list(run))
         if filled:
-            yield range(start, stop)
+            yield from itertools.starmap(range, itertools.pairwise([start, *_new_headers(rows, start, stop), stop]))
         start = stop
+
+
+def _new_headers(rows: list[Row], start: int, stop: int) -> Iterator[int]:
+    """Where a header that names the same time comes again with no empty row above, or the title that it has."""
+    top = next((at for at in range(start, min(stop, start + _HEADER_WITHIN)) if role(rows[at][0]) in _TIMES), stop)
+    for at in range(top + 2, stop - 1):
+        if rows[at][0] == rows[top][0]:
+            titled = not any(rows[at - 1][1:]) and kind_of(rows[at - 1][0]) == "text"
+            if not titled or rows[at - 1] != rows[top - 1]:  # Pages repeat their title.
+                yield at - titled
 
 
 def _head(rows: list[Row], following: Row, is_first: bool) -> _Head | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Mask
 from service.tables.cells.kinds import sample
-from service.tables.cells.periods import month_of, months_in, unmarked
+from service.tables.cells.periods import month_of, months_in, quarter_of, unmarked
 from service.tables.cells.spelling import TOTAL
 from service.tables.columns.names import role
 from service.tables.table import Column, Table
@@ -15,19 +15,41 @@ _PERIODS = {1: "months", 3: "quarters"}
 # In a column of months or quarters. The US statistical offices count a year's mean as its thirteenth month.
 _WHOLE_YEAR = re.compile(r"M13|Q05|(?:19|20)\d\d13|Annual.*|Year", re.IGNORECASE)
 _PART_OF_YEAR = re.compile(r"M(?:0\d|1[012])|Q0?[1-4]|(?:19|20)\d\d(?:0\d|1[012])")
+_YEAR_FIRST = re.compile(r"((?:19|20)\d\d)(?!\d)[ :-]*")
 _MOST_SHAPES = 200
 
 
 def tidy_times(table: Table) -> None:
     """Leave one kind of period in each column of times, with no marks."""
     for place in range(len(table.columns)):
-        column = table.columns[place]
+        table.columns[place] = column = _with_years(table.columns[place]) if place < 2 else table.columns[place]
         if _holds_times(column, is_first=place == 0):
             table.columns[place] = column = _unmarked(column, table)
             _drop(table, column, _totals(column), "rows_skipped", "is a total")
             _keep_shortest_periods(table, table.columns[place])
         elif role(column.name) in ("month", "quarter", "time", "date"):
             _drop(table, column, _whole_years(column), "periods_mixed", "stands for a whole year")
+
+
+def _with_years(column: Column) -> Column:
+    """Months or quarters that stand below their year, or below the first of them that names it."""
+    if not any(month_of(cell) or quarter_of(cell) for cell in column.cells[:30]) or not _YEAR_FIRST.match(
+        column.cells[0]
+    ):
+        return column
+    cells: list[str] = []
+    year, latest = None, {"-": 0, "-Q": 0}
+    for cell in column.cells:
+        if named := _YEAR_FIRST.match(cell):
+            year, latest = named[1], dict.fromkeys(latest, 0)
+        part = cell[named.end() :] if named else cell
+        mark, number = ("-", month_of(part)) if month_of(part) else ("-Q", quarter_of(part))
+        if number and number <= latest[mark]:
+            raise column.fault(len(cells), f"comes twice in {year}, or out of order. Write its year beside it")
+        if number:
+            cell, latest[mark] = f"{year}{mark}{number:0{2 if mark == '-' else 1}}", number
+        cells.append(cell)
+    return column.holding(cells)
 
 
 def _holds_times(column: Column, is_first: bool) -> bool:

@@ -4,28 +4,35 @@ import calendar
 import datetime
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from service.tables.cells.kinds import are_years
+from service.tables.cells.numbers import integers
 from service.tables.cells.periods import month_of, quarter_of
 from service.tables.cells.spelling import WEEKDAYS
 from service.tables.columns import names
+from service.tables.columns.parts import part_of_date
 from service.tables.columns.timing import find_time, read_time
 from service.tables.layouts.stacking import beside, left_out, number_of, numbered, stacked
 from service.tables.sheet import FileError
 from service.tables.table import Column, Table
 
 _CLOCK = re.compile(
-    r"[a-z_ ]*?(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?::00)? ?|(?<=\d\d)(?P<bare>\d\d)| ?(?=[ap]m))(?P<half>[ap]m)?"
+    r"[a-z_ ]*?(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?::00)? ?|(?<=\d\d)(?P<bare>\d\d)| ?(?=[ap]m)| ?(?:h|uhr|時)$)"
+    r"(?P<half>[ap]m)?"
     r"(?:(?: ?(?:[-_]|to|\N{EN DASH}) ?| )\d.*| \D+)?"
 )
 _INTERVAL = re.compile(r"|h|hh|hr|he|hour|hour ending|hora|ora|stunde|p|sp|period|interval|kwh")
+_HOURS = re.compile(r"(\d\d?) ?- ?(\d\d?)(?: ?(?:h|uhr))?")
+_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+_INITIALS = "JFMAMJJASOND"
 _YEAR, _MONTH, _DAY = r"[12]\d{3}", r"\d{4}-\d\d", r"\d{4}-\d\d-\d\d"
 MOST_PARTS = 300  # A day of five minutes, with some sums
 _FEWEST_CLOCKS = 6
+_MOST_LABELS = 20
 _MINUTES = 24 * 60
 
 
@@ -53,9 +60,20 @@ def unfolded(table: Table, sideways: bool = False) -> Table | None:
         periods = [_period(stamp) for stamp in read_time(keys, table).stamps]
         if any(periods) and all(re.fullmatch(fold.period, period) for period in periods if period):
             stamps = [fold.stamps(period) if period else [""] * len(fold.columns) for period in periods]
+            if fold.parts == "months" and (day := next((one for one in others if part_of_date(one) == "day"), None)):
+                stamps, keys = list(map(_on_day, stamps, integers(day.cells) or [])), [*keys, day]
             if any(map(any, stamps)):
                 return _as_one_series(table, fold, keys, others, stamps, sideways)
     return None
+
+
+def _on_day(months: list[str], day: int | None) -> list[str]:
+    """Yearbooks of rivers and weather have a row for each day of the month."""
+    return [f"{month}-{day:02}" if month and day and day <= _length(month) else "" for month in months]
+
+
+def _length(month: str) -> int:
+    return calendar.monthrange(int(month[:4]), int(month[5:]))[1]
 
 
 def row_after_row(table: Table) -> Table:
@@ -92,6 +110,8 @@ def _as_one_series(
     periods = range(len(stamps))[:: -1 if latest_first else 1]
     # The 30th of February has no place, whatever code fills it. A row with no period is left to be refused.
     rows = np.array([row * width + at for row in periods for at in range(width) if stamps[row][at] or not starts[row]])
+    if fold.parts == "months" and part_of_date(keys[-1]) == "day":
+        rows = rows[np.argsort(np.array(time.cells)[rows], kind="stable")]
     columns = [column.take(rows) for column in (*result.columns[:-1], time, value)]
     table.warnings.add(
         "grid_unfolded",
@@ -118,6 +138,13 @@ def _counted(table: Table, prefixes: str | re.Pattern[str], *counts: int) -> dic
     return {}
 
 
+def _spelt(table: Table, spellings: Sequence[str]) -> dict[int, Column]:
+    """A run of columns with just these names, though a name that came before has been given a number."""
+    bare = [column.name.partition("_")[0].rstrip(".") for column in table.columns[: _MOST_LABELS + len(spellings)]]
+    start = next((at for at in range(len(bare)) if bare[at : at + len(spellings)] == list(spellings)), None)
+    return {} if start is None else dict(enumerate(table.columns[start : start + len(spellings)], 1))
+
+
 def _of_year(table: Table, parts: dict[int, Column], name: str, count: int, form: str) -> _Fold | None:
     """A year whose first part is not the calendar's is taken to be named for its start."""
     if len(parts) < (2 if table.options.layout == "grid" else count):
@@ -134,21 +161,36 @@ def _of_year(table: Table, parts: dict[int, Column], name: str, count: int, form
 
 
 def _months(table: Table) -> _Fold | None:
-    parts = _named(table, month_of) or _counted(table, "|m|month", 12)
+    parts = _named(table, month_of) or _counted(table, "|m|month|monat|mois|mes", 12)
+    for spellings in (_ROMAN, _INITIALS, *([f"{month}{sign}" for month in range(1, 13)] for sign in "月월")):
+        parts = parts or _spelt(table, spellings)
     if table.header_line is None and len(table.columns) in (13, 14) and are_years(table.columns[0].cells):
         parts = dict(enumerate(table.columns[1:13], 1))  # Climate records, at times with the year's mean last
     return _of_year(table, parts, "months", 12, "{}-{:02}")
 
 
 def _quarters(table: Table) -> _Fold | None:
-    parts = _named(table, lambda name: None if name[:1] in "TtKk" else quarter_of(name))  # T1 may be a thermometer.
+    parts = _named(table, quarter_of)
+    in_english = any(column.name.lower() == "year" for column in table.columns)
+    if _counted(table, "t|k", *range(4 if in_english else 5, MOST_PARTS)):
+        return None  # T1 may be a thermometer or a treatment.
+    if not parts and not _spelt(table, _ROMAN[:5]):
+        parts = _spelt(table, _ROMAN[:4])
     return _of_year(table, parts, "quarters", 4, "{}-Q{}")
+
+
+def _weeks(table: Table) -> _Fold | None:
+    def stamps(year: str) -> list[str]:
+        last = datetime.date(int(year), 12, 28).isocalendar().week
+        return [f"{year}-W{week:02}" * (week <= last) for week in parts]
+
+    parts = _counted(table, "|w|wk|week|kw|woche|semaine|semana", 52, 53)
+    return _Fold(list(parts.values()), "weeks", _YEAR, stamps) if parts else None
 
 
 def _days_of_month(table: Table) -> _Fold | None:
     def stamps(month: str) -> list[str]:
-        last = calendar.monthrange(int(month[:4]), int(month[5:]))[1]
-        return [f"{month}-{day:02}" * (day <= last) for day in parts]
+        return [f"{month}-{day:02}" * (day <= _length(month)) for day in parts]
 
     parts = _counted(table, "|d|day|value", 31)
     return _Fold(list(parts.values()), "days", _MONTH, stamps) if parts else None
@@ -175,7 +217,12 @@ def _times_of_day(table: Table) -> _Fold | None:
     def stamps(day: str) -> list[str]:
         return (np.datetime64(day, "m") + minutes).astype(str).tolist()
 
-    counted = _counted(table, _INTERVAL, 24, 48, 96)
+    # The day that the clocks go back has an hour more, which is left out.
+    counted = _counted(table, _INTERVAL, 24, 25, 48, 50, 96, 100)
+    spare = list(counted.values())[len(counted) // 25 * 24 :] if len(counted) % 25 == 0 else []
+    if any(2 * sum(cell not in ("", "0") for cell in column.cells) > len(column.cells) for column in spare):
+        return None
+    counted = {place: column for place, column in counted.items() if column not in spare}
     parts = {(place - 1) * _MINUTES // len(counted): column for place, column in counted.items()}
     parts = parts or _named(table, _minutes_of)
     minutes = np.array(list(parts), np.int64)
@@ -183,12 +230,14 @@ def _times_of_day(table: Table) -> _Fold | None:
     if len(parts) < (2 if table.options.layout == "grid" else _FEWEST_CLOCKS) or np.ptp(minutes) > _MINUTES:
         return None
     # Other numbers, such as 1010 and 1020, can be read as clocks too, but seldom as evenly spaced ones.
-    sure = all(":" in column.name for column in parts.values())
+    sure = all(re.search(r":|\d ?[ap]m$", column.name.lower()) for column in parts.values())
     even = not np.diff(minutes, 2).any() and minutes[1] - minutes[0] in (5, 10, 15, 30, 60) and len(parts) >= 24
     return _Fold(list(parts.values()), "times of day", _DAY, stamps) if sure or even or counted else None
 
 
 def _minutes_of(name: str) -> int | None:
+    if (hours := _HOURS.fullmatch(name.lower())) and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        return int(hours[1]) * 60
     clock = _CLOCK.fullmatch(name.lower())
     if clock is None:
         return None
@@ -198,4 +247,4 @@ def _minutes_of(name: str) -> int | None:
     return hour * 60 + minute if hour <= 24 and minute < 60 else None
 
 
-_FOLDS = (_months, _quarters, _days_of_month, _days_of_week, _times_of_day)
+_FOLDS = (_months, _quarters, _weeks, _days_of_month, _days_of_week, _times_of_day)

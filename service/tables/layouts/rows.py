@@ -20,7 +20,7 @@ from service.tables.table import Column, Table
 
 FEWEST_TIMES = 3
 _FEWEST_STEPS = 8
-_STEP = re.compile(r"[dtw]|wk|day|week|month|quarter|year|period|step|time")
+_STEP = re.compile(r"[dtw]|wk|day|week|month|quarter|year|period|step|time|kw|woche|monat|semaine|mois|semana|mes")
 _COMPARED = 40  # Rows and columns
 
 
@@ -47,7 +47,7 @@ def by_date(table: Table, dated: list[Column]) -> Table:
         result.columns.insert(0, Column(unused_name("date", labels), times, result.columns[-1].lines))
     tidy_times(result)
     value = result.columns[-1] if result.unfolded else None
-    return replace(result, layout="rows", unfolded=value)
+    return replace(result, layout="rows", unfolded=value, time=None if value else result.columns[0])
 
 
 def turned(table: Table, dated: list[Column]) -> Table:
