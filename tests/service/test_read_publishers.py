@@ -143,6 +143,16 @@ def test_ids_that_follow_one_another_are_found(name, ids, found):
     assert reply.get("possible_id") == ([name] if found else None)
 
 
+def test_a_number_after_the_time_may_be_the_id():
+    rows = ([day, group, size] for day, size in zip(DAYS, VARIED, strict=True) for group in (1, 2, 3))
+    assert read(lines("date;grp;v", *rows))["possible_id"] == ["grp"]
+
+
+def test_a_till_s_log_has_only_its_amounts():
+    rows = ([100 + row, f"{DAYS[row // 3]} 9:{size % 60:02}", size % 3, size] for row, size in enumerate(VARIED))
+    assert read(lines("Bonnummer;Datum;Kasse;Betrag", *rows))["series"]["values"] == {"Betrag": VARIED}
+
+
 def test_an_id_that_a_pivot_table_shows_once_holds_below():
     rows = ([name * (day == DAYS[0]), day, size] for size, name in enumerate(["N", "S"]) for day in DAYS[:3])
     groups = read(lines("Region;date;v", *rows), id=["Region"])["groups"]

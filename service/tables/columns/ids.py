@@ -34,7 +34,9 @@ def possible_id(others: list[Column], rows: Integers, order: Any, before_time: l
     """The fewest of the `others` that part these rows, at the times `order`, into what look like series."""
     repeated = share_repeated(order)
     candidates = [column for column in others if _may_be_id(column, column in before_time, times_repeat=repeated > 0)]
-    candidates = sorted(candidates, key=lambda column: not names_a_series(column.name))[:_MOST_CANDIDATES]
+    # A number after the time is the least likely.
+    candidates.sort(key=lambda one: (not names_a_series(one.name), one.kind == "number" and one not in before_time))
+    del candidates[_MOST_CANDIDATES:]
     codes = {column: _coded(column.cells)[0][rows] for column in candidates}
     candidates = [column for column in candidates if 0 < np.ptp(codes[column]) < len(rows) / _FEWEST_ROWS]
     ranks = np.unique(order, return_inverse=True)[1] if candidates else order
@@ -57,7 +59,7 @@ def _may_be_id(column: Column, before_time: bool, times_repeat: bool) -> bool:
     if not (times_repeat or heads_rows or names_a_series(column.name)) or not all(sample(column.cells)):
         return False
     if column.kind == "number":
-        return (before_time or names_a_series(column.name)) and times_repeat and bool(integers(sample(column.cells)))
+        return times_repeat and bool(integers(sample(column.cells)))
     return column.kind in ("text", "label")
 
 

@@ -30,6 +30,7 @@ _EVENTS = frozenset(["order", "invoice", "receipt", "transaction", "ticket", "cu
 # Each of these measures something of its own, so that even a log of them is several series.
 _SOURCES = frozenset(["unique", "series", "sensor", "entity", "metric", "variable", "station", "ticker", "symbol"])
 _IDS = frozenset(["id", "uid", "code", "cd", "sku", "zip", "zipcode", "postcode", "fips", "mpan", "nmi", "ean", "upc"])
+_IDS |= {"plz", "phone", "till", "kasse", "terminal"}
 _NUMBERS = frozenset(["no", "nr", "nbr", "num", "number", "nummer", "numéro", "numero", "número", "key", "#"])
 _GRADES = frozenset(["flag", "flags", "qc", "qa", "qn", "qf", "status", "qualifier", "decimals", "mult", "attributes"])
 _COORDINATES = frozenset(["lat", "latitude", "lon", "lng", "longitude", "coordinate"])
@@ -56,7 +57,8 @@ def names_an_id(name: str) -> bool:
     words = _words(name)
     if len(words) > 1 and words[-1] in _NUMBERS:
         return words[-2] in _THINGS | _EVENTS
-    run_together = len(words) == 1 and re.sub("(id|s?nummer|nr)$", "", words[0]) in (_THINGS | _EVENTS) - {words[0]}
+    run_together = len(words) == 1 and re.sub("(id|s?nr)$", "", words[0]) in (_THINGS | _EVENTS) - {words[0]}
+    run_together |= len(words) == 1 and words[0].endswith("nummer")
     return run_together or (bool(words) and (words[-1] in _IDS or words[0] == "id") and "of" not in words)
 
 
