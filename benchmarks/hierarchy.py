@@ -1,7 +1,7 @@
 """Hierarchies: the reconciling step at scale, and accuracy on Australian tourism.
 
-python benchmarks/hierarchy.py            10,000 items
-python benchmarks/hierarchy.py CSV URL    a file of time, state, region, purpose and value, on a running service
+python -m benchmarks.hierarchy            10,000 items
+python -m benchmarks.hierarchy CSV URL    a file of time, state, region, purpose and value, on a running service
 """
 
 import multiprocessing
@@ -24,10 +24,12 @@ from statecast import Client, hierarchy_items
 
 LABELS = ["state", "region", "purpose"]
 GROUPINGS = [[], ["state"], ["purpose"], ["state", "purpose"], ["state", "region"]]
-SEASON, HORIZON, ORIGINS = 4, 8, 3
+SEASON, HORIZON = 4, 8
+# Rows left out at each origin: the last three years, and three earlier stretches that do not overlap.
+ORIGINS = {"latest": (8, 12, 16), "earlier": (24, 32, 40)}
 
 
-def at_scale(stores: int = 100, products: int = 100, rows: int = 730, horizon: int = 28) -> None:
+def run(stores: int = 100, products: int = 100, rows: int = 730, horizon: int = 28) -> None:
     """The nodes' results are made up, with errors as sums' and items' have them. Both other stages run as served."""
     rng, settings = np.random.default_rng(0), Settings()
     labels = [
@@ -65,12 +67,12 @@ def _reconciling(defaults: bytes, last: Item) -> tuple[float, float]:
     return time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def tourism(file: str, url: str) -> None:
+def tourism(file: str, url: str, left_out: tuple[int, ...]) -> None:
     """By grouping: RMSSE against a seasonal naive forecast's past errors, and the share inside each interval."""
     table, scores = pd.read_csv(file), []
     times = sorted(table["time"].unique())
     bottom = table.pivot(index="time", columns=LABELS, values="value")
-    for cut in len(times) - HORIZON - SEASON * np.arange(ORIGINS):
+    for cut in len(times) - np.array(left_out):
         items = hierarchy_items(table[table["time"] < times[cut]], LABELS, "time", "value")
         with Client(url, timeout=None, trust_env=False) as client:
             nodes = client.hierarchy(items, HORIZON, groupings=GROUPINGS)["nodes"]
@@ -88,8 +90,12 @@ def tourism(file: str, url: str) -> None:
             scores.append(score)
     by_grouping = pd.DataFrame(scores).groupby("grouping", sort=False).mean()
     by_grouping.loc["mean"] = by_grouping.mean()
-    print(by_grouping.round(3).to_string())
+    print(by_grouping.round(3).to_string(), flush=True)
 
 
 if __name__ == "__main__":
-    tourism(*sys.argv[1:]) if sys.argv[1:] else at_scale()
+    if not sys.argv[1:]:
+        run()
+    for name, left_out in ORIGINS.items() if sys.argv[1:] else ():
+        print(f"The {name} origins")
+        tourism(sys.argv[1], sys.argv[2], left_out)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.servers import ROOT, serving
 
-PARTS = ("fits", "airline", "passes", "long_series", "load", "scaling", "monte_carlo")
+PARTS = ("fits", "airline", "passes", "long_series", "load", "scaling", "monte_carlo", "hierarchy")
 
 
 def main():

@@ -1,5 +1,8 @@
-"""Driving /v1/jobs with the probe operation."""
+"""Driving /v1/jobs with the probe operation, or a hierarchy."""
 
+import numpy as np
+
+from tests.families import local_level
 from tests.servers import wait_until
 
 
@@ -12,6 +15,12 @@ def start(server, items, headers=None, **fields):
 
 def numbered(count, **fields):
     return [{"value": index, **fields} for index in range(count)]
+
+
+def hierarchy(items, rows=40):
+    values = np.random.default_rng(0).gamma(20, size=(items, rows)).round(2).tolist()
+    listed = [{"labels": {"shop": at // 4, "line": at % 4}, "series": each} for at, each in enumerate(values)]
+    return {"items": listed, "horizon": 2, "model": local_level()}
 
 
 def wait_for(server, job, condition, seconds=120):

@@ -76,8 +76,7 @@ def reconcile(hierarchy: Hierarchy, base: Forecasts, probabilities: Array, metho
 def _projected(hierarchy: Hierarchy, mean: Array, sd: Array, method: Method) -> tuple[Array, Array]:
     """The items' reconciled means, and their past errors as reconciling would have left them."""
     count = hierarchy.sums.shape[0]
-    forecast = ~np.isnan(mean).all(axis=1)
-    used = np.flatnonzero(forecast[:count]) if method != "bottom_up" else np.empty(0, np.int64)
+    used = np.flatnonzero(~np.isnan(mean[:count]).all(axis=1)) if method != "bottom_up" else np.empty(0, np.int64)
     if not len(used):
         return mean[count:], np.nan_to_num(hierarchy.errors[count:])
     nodes = np.concatenate([used, np.arange(count, len(mean))])

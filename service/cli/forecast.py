@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 _METHODS = ["sum", "mean", "min", "max", "last", "count"]
+_RECONCILING = ["mint", "wls", "bottom_up"]
 _SWITCH = argparse.BooleanOptionalAction
 
 
@@ -38,6 +39,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--duplicates", choices=["mean", "sum", "last"], help="how to merge rows that share a time")
     add("--timezone", help="the zone of local times, such as Europe/Copenhagen")
     add("--trim", action=_SWITCH, default=True, help="leave out empty last rows and partial steps (default: yes)")
+
+    add = parser.add_argument_group("calendar").add_argument
+    add("--holidays", metavar="PLACE", type=_listed, action="extend", help="such as US, DE-BY or NYSE; repeatable")
+    add("--events", metavar="FILE", type=Path, help="your own occasions: a CSV file of name and date, or JSON")
+
+    add = parser.add_argument_group("forecasts that add up").add_argument
+    add("--reconcile", nargs="?", const="mint", choices=_RECONCILING, help="forecast the sums too (default: mint)")
+    add("--by", metavar="COLS", action="append", help="sum by these ids, as a,b; repeatable (default: each alone)")
 
     add = parser.add_argument_group("when the file does not show it").add_argument
     add("--sheet", help="a workbook's sheet or a zip archive's file, by name or number")
@@ -73,6 +82,10 @@ def _model(text: str) -> Any:
     if not isinstance(spec, dict):
         raise argparse.ArgumentTypeError('a model is a JSON object, such as {"type": "ets"}')
     return spec
+
+
+def _listed(text: str) -> list[str]:
+    return text.split(",")
 
 
 def _positive(text: str) -> int:

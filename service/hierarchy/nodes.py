@@ -73,5 +73,5 @@ def forecast_node(series: NodeSeries, options: NodeOptions, settings: Settings) 
     ends = [end for interval in base["intervals"].values() for end in interval.values()]
     if not np.isfinite([base["mean"], base["sd"], *ends])[:, future.open_rows()].all():
         raise DataError("The rows do not determine a forecast with a finite variance.", ("series",))
-    warnings: list[Notice] = [*model.ignored(data), *fit.warnings, *run.warnings]
+    warnings: list[Notice] = [*model.ignored(data), *model.cautions(future), *fit.warnings, *run.warnings]
     return {"base": base, "errors": errors[-options.error_rows :], "warnings": warnings}

@@ -54,6 +54,8 @@ class ReadOptions(Schema):
     """The encoding of a text file that is neither Unicode nor Windows-1252, such as `cp1251` or `gbk`."""
     lines: bool = False
     """Whether to give the file's line number for each row of a series."""
+    labels: bool = False
+    """Whether to give each group's text in each `id` column, as /v1/hierarchy takes it."""
 
 
 class FileColumn(Schema):
@@ -68,10 +70,12 @@ class FileColumn(Schema):
 
 
 class Group(Schema):
-    """The rows that share an id. Without `lines`, it can be sent as an item of a batch."""
+    """The rows that share an id. Without `lines` and `labels`, it can be sent as an item of a batch."""
 
     id: str
     """The text in the `id` column. Those of several columns are joined by a slash."""
+    labels: dict[str, str] | None = None
+    """On request, that text by column."""
     series: Series
     """Its rows, in the file's order."""
     lines: list[int] | None = None

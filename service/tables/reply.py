@@ -1,5 +1,6 @@
 """The chosen columns as a series, or as one for each id."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,11 @@ class _Rows:
     def order(self, rows: Integers) -> Any:
         return self.uses.times.order[rows] if self.uses.times else None
 
+    def labels(self, row: int) -> dict[str, Any]:
+        if not self.table.options.labels:
+            return {}
+        return {"labels": {column.name: unicodedata.normalize("NFC", column.cells[row]) for column in self.uses.id}}
+
     def series(self, rows: Integers) -> dict[str, Any]:
         if self.table.unfolded and not self.empty[rows].all():
             order = self.order(rows) if self.uses.times else rows
@@ -54,7 +60,12 @@ def series_or_groups(table: Table, uses: Uses, settings: Settings) -> dict[str, 
     rows = _rows_to_keep(everything)
     if uses.id:
         groups = ids.groups(uses.id, rows, everything.order(rows), table.warnings, settings)
-        return {"groups": [{"id": name, **everything.series(members)} for name, members in groups.items()]}
+        return {
+            "groups": [
+                {"id": name, **everything.labels(members[0]), **everything.series(members)}
+                for name, members in groups.items()
+            ]
+        }
     return everything.series(rows) | _hints(table, uses, everything.order(rows))
 
 

@@ -61,6 +61,13 @@ def test_results_equal_those_of_this_process(server):
     assert [entry["result"] for entry in batch] == [entry["result"] for entry in jobs.results(server, job)] == expected
 
 
+def test_a_hierarchy_equals_that_of_this_process(server):
+    body = jobs.hierarchy(8)
+    job, expected = jobs.start(server, [body], operation="hierarchy"), execute("hierarchy", body)
+    jobs.finished(server, job)
+    assert server.client.post("/v1/hierarchy", json=body).json() == jobs.results(server, job)[0]["result"] == expected
+
+
 def test_a_timeout_or_a_crash_costs_that_item_alone(server, cluster):
     results = post_batch(server, [{}, {"seconds": 600}, {"crash": True}, {}]).json()["results"]
     assert [entry["status"] for entry in results] == [200, 504, 503, 200]

@@ -75,6 +75,15 @@ def test_many_series(run):
     assert 0.03 < got["error"] < 0.04  # the noise alone gives 0.04 sqrt(2 / pi)
 
 
+def test_daily_demand(run):
+    got = run("examples/daily-demand.md")
+    effects = {effect["name"]: effect["relative"] for effect in got["reply"]["effects"]}
+    assert [effects[name] for name in ("Good Friday", "sale", "rain")] == pytest.approx([-0.6, 0.5, -0.2], abs=0.1)
+    assert got["parts"].sum(axis=1).to_numpy() == pytest.approx(got["forecast"]["mean"].to_numpy())
+    assert got["error"] < 0.04
+    assert got["later"]["forecast"]["series"]["sold"]["mean"][0] > 1.3 * got["forecast"]["mean"][0]
+
+
 def test_hierarchy(run):
     got = run("examples/hierarchy.md")
     assert got["gap"](got["plan"]) < 1e-9 < 0.1 < got["gap"](statecast.to_frame(got["reply"], "base"))

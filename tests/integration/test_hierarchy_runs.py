@@ -7,18 +7,11 @@ import pytest
 from service.operations import execute
 from statecast import Client, ServiceError, hierarchy_items
 from tests import jobs
-from tests.families import local_level
 from tests.servers import serving, wait_until
 
 
-def request(items, rows=40):
-    values = np.random.default_rng(0).gamma(20, size=(items, rows)).round(2).tolist()
-    listed = [{"labels": {"shop": at // 4, "line": at % 4}, "series": each} for at, each in enumerate(values)]
-    return {"items": listed, "horizon": 2, "model": local_level()}
-
-
 def test_the_route_a_batch_and_a_job_agree(server):
-    body = request(8)
+    body = jobs.hierarchy(8)
     right = execute("hierarchy", body)
     assert server.client.post("/v1/hierarchy", json=body).json() == right
     with Client(server.url) as client:
@@ -31,7 +24,7 @@ def test_the_route_a_batch_and_a_job_agree(server):
 
 
 def test_faults_are_refused_with_their_pointers(server):
-    body = request(4) | {"groupings": [["shpo"]]}
+    body = jobs.hierarchy(4) | {"groupings": [["shpo"]]}
     assert server.client.post("/v1/hierarchy", json=body).json()["errors"][0]["pointer"] == "/groupings/0/0"
     with Client(server.url) as client:
         with pytest.raises(ServiceError, match="/items/0/groupings/0/0"):
@@ -53,7 +46,7 @@ def test_the_client_takes_a_long_frame(server):
 
 
 def test_a_job_survives_a_crash(tmp_path):
-    body = request(120, rows=100)
+    body = jobs.hierarchy(120, rows=100)
     with serving(tmp_path, job_lease_seconds=1) as server:
         job = server.client.post("/v1/jobs", json={"operation": "hierarchy", "items": [body]}).headers["Location"]
         state = wait_until(lambda: (state := server.client.get(job).json())["done"] and state, pause=0.005)

@@ -37,6 +37,14 @@ def test_replicas_share_a_job(replicas, tmp_path):
     assert {entry["result"]["pid"] for entry in jobs.results(replicas[0], job)} == workers
 
 
+def test_replicas_share_a_hierarchy(replicas):
+    body = jobs.hierarchy(40)
+    job = jobs.start(replicas[0], [body], operation="hierarchy")
+    assert jobs.finished(replicas[1], job)["done"] == 40 + 1 + 10 + 4 + 1
+    (entry,) = jobs.results(replicas[1], job)
+    assert entry["result"] == replicas[0].client.post("/v1/hierarchy", json=body).json()
+
+
 def test_an_outage_stops_only_the_job_routes_and_loses_nothing(replicas, postgres, tmp_path):
     server, job = replicas[0], gated_job(replicas, tmp_path / "gate")
     postgres.stop()

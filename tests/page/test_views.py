@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.servers import serving
 
-TABS = ["Forecast", "Components", "Residuals", "Spectrum", "Parameters", "Backtest", "Export"]
+TABS = ["Forecast", "Why", "Components", "Residuals", "Spectrum", "Parameters", "Backtest", "Export"]
 
 
 def test_a_forecast_is_on_screen_with_no_click(visit):

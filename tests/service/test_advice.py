@@ -31,13 +31,13 @@ def test_every_option_that_a_message_names_is_in_the_api():
 
 
 def test_every_option_of_the_reader_has_a_flag_and_a_control():
-    assert set(ReadOptions.model_fields) - {"lines"} <= FLAGS & CONTROLS
+    assert set(ReadOptions.model_fields) - {"lines", "labels"} <= FLAGS & CONTROLS
 
 
 def test_only_these_options_of_a_series_are_for_requests_alone():
     named = NAMED & fields("Series")
-    assert named - FLAGS <= {"spacing", "start", "events"}
-    assert named - CONTROLS <= {"spacing", "start", "events", "duplicates"}  # The page merges duplicates unasked.
+    assert named - FLAGS <= {"spacing", "start"}
+    assert named - CONTROLS <= {"spacing", "start", "duplicates"}  # The page merges duplicates unasked.
 
 
 @pytest.mark.parametrize("message", MESSAGES, ids=lambda message: message[9:49])

@@ -6,19 +6,19 @@ from collections import Counter
 from operator import itemgetter
 from pathlib import Path
 
-from tqdm import tqdm
-
 from core.errors import listed
 from service.cli.forecasting import Json
 from service.cli.forecasting.engines import Local, Remote
+from service.cli.forecasting.events import read_events
 from service.cli.forecasting.items import Item, end_of_log, items_of
-from service.cli.forecasting.messages import CommandError, advised, explained, say, say_warnings
-from service.cli.forecasting.writing import write
+from service.cli.forecasting.messages import CommandError, advised, explained, progress, say, say_warnings
+from service.cli.forecasting.reconciling import reconciled
+from service.cli.forecasting.writing import write, write_hierarchy
 from statecast.encoding import encode
 
 _COLUMN_OPTIONS = "time", "values", "inputs", "id"
 _FILE_OPTIONS = "sheet", "table", "layout", "missing", "dayfirst", "decimal", "encoding"
-_AXIS_OPTIONS = "frequency", "timezone", "duplicates", "resample"
+_AXIS_OPTIONS = "frequency", "timezone", "duplicates", "resample", "holidays"
 
 
 def forecast_file(arguments: argparse.Namespace) -> int:
@@ -31,14 +31,24 @@ def forecast_file(arguments: argparse.Namespace) -> int:
 
 
 def _forecast(arguments: argparse.Namespace) -> None:
+    if arguments.by and not arguments.reconcile:
+        raise CommandError("--by says which sums to reconcile. Give --reconcile too.")
+    if arguments.reconcile and arguments.skip_outliers:
+        raise CommandError("--reconcile takes every value as it is, so that sums are sums. Leave out --skip-outliers.")
     form, body = _form(arguments), _contents(arguments.file)
     engine = Remote(arguments.url) if arguments.url else Local(arguments.workers)
     request = _checked(_given(arguments, "horizon", "model", "levels"))
     if arguments.skip_outliers:
         request["outliers"] = {}
+    events = _checked({"events": read_events(arguments.events)}) if arguments.events else {}
     table = _read(engine, body, arguments)
     items, warnings = list(items_of(table, arguments.model)), table["warnings"]
-    axis = _given(arguments, *_AXIS_OPTIONS) | {"trim": arguments.trim or bool(arguments.inputs)}
+    axis = _given(arguments, *_AXIS_OPTIONS) | {"trim": arguments.trim or bool(arguments.inputs)} | events
+    if arguments.reconcile:
+        reply = reconciled(engine, items, _to_end_of_log(axis, items), request, arguments)
+        _deliver(write_hierarchy(reply, form), arguments.output)
+        say_warnings(warnings + reply["warnings"], [])
+        return
     results = _run(engine, items, axis, request)
     if method := _method_for_log(results, axis):
         results = _run(engine, items, axis | {"resample": method}, request)
@@ -57,7 +67,7 @@ def _given(arguments: argparse.Namespace, *names: str) -> Json:
 
 def _read(engine: Local | Remote, body: bytes, arguments: argparse.Namespace) -> Json:
     """A long table is split by the columns that seem to be its id, unless the flags ask to merge its rows."""
-    options = _given(arguments, *_COLUMN_OPTIONS, *_FILE_OPTIONS) | {"lines": True}
+    options = _given(arguments, *_COLUMN_OPTIONS, *_FILE_OPTIONS) | {"lines": True, "labels": bool(arguments.reconcile)}
     table = engine.read(body, options)
     if arguments.no_id:
         table["warnings"] = [warning for warning in table["warnings"] if warning["code"] != "possible_id"]
@@ -68,13 +78,14 @@ def _read(engine: Local | Remote, body: bytes, arguments: argparse.Namespace) ->
     return table
 
 
+def _to_end_of_log(axis: Json, items: list[Item]) -> Json:
+    return axis | end_of_log(items) if axis.get("resample") in ("sum", "count") else axis
+
+
 def _run(engine: Local | Remote, items: list[Item], axis: Json, request: Json) -> list[Json]:
-    axis = axis | end_of_log(items) if axis.get("resample") in ("sum", "count") else axis
+    axis = _to_end_of_log(axis, items)
     batch = [{"id": item.id, "series": item.series | axis} for item in items]
-    # With disable=None the bar shows only on a terminal. Its monitor would be a thread, and rule out a fork.
-    tqdm.monitor_interval, hidden = 0, None if len(items) > 1 else True
-    bar = tqdm(engine.forecast(batch, request), total=len(items), unit=" series", leave=False, disable=hidden)
-    return sorted(bar, key=itemgetter("index"))
+    return sorted(progress(engine.forecast(batch, request), len(items)), key=itemgetter("index"))
 
 
 def _method_for_log(results: list[Json], axis: Json) -> str | None:
@@ -102,7 +113,7 @@ def _checked(request: Json) -> Json:
     try:
         encode(request)
     except (TypeError, ValueError):
-        raise CommandError("A number in --horizon, --levels or --model is too large.") from None
+        raise CommandError("A number in --horizon, --levels, --model or --events is too large.") from None
     return request
 
 

@@ -1,17 +1,21 @@
 """Where the work runs: on this machine, or on a service. Both give a batch's results, and raise CommandError."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import httpx
 import orjson
 
 from service.cli.forecasting import Json
-from service.cli.forecasting.messages import CommandError, explained
+from service.cli.forecasting.messages import CommandError, explained, progress
 from service.problems import Problem
 from service.wire.encoding import encode
 from statecast import Client, ServiceError
+
+_POLL_SECONDS = 0.2
 
 
 class Remote:
@@ -27,6 +31,33 @@ class Remote:
     def forecast(self, items: list[Json], defaults: Json) -> Iterator[Json]:
         with self._failures():
             yield from self._client.stream_batch(items, **defaults)
+
+    def hierarchy(self, request: Json) -> Json:
+        """As a job, which shows its progress. A refusal is a Problem."""
+        with self._failures():
+            try:
+                job = self._client.create_job([request], "hierarchy")
+            except ServiceError as error:
+                if error.status != 422:
+                    raise
+                inside = [each | {"pointer": each["pointer"].removeprefix("/items/0")} for each in error.errors]
+                raise Problem.invalid(inside) from None
+            try:
+                entry = self._result_of(job)
+            finally:
+                self._client.delete_job(job["id"])
+        if "error" in entry:
+            raise Problem.of(entry["error"])
+        return entry["result"]
+
+    def _result_of(self, job: Json) -> Json:
+        with progress(None, job["total"]) as bar:
+            while (job := self._client.get_job(job["id"]))["finished_at"] is None:
+                bar.update(job["done"] - bar.n)
+                time.sleep(_POLL_SECONDS)
+        if job["status"] == "cancelled":
+            raise CommandError("The job was cancelled on the service.")
+        return next(self._client.job_results(job["id"]))
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
@@ -72,8 +103,14 @@ class Local:
             raise CommandError(explained(problem.errors)) from None
 
     def forecast(self, items: list[Json], defaults: Json) -> Iterator[Json]:
-        from service.cli.forecasting.local import outcomes
+        from service.cli.forecasting.local import forecast, outcomes
 
-        requests = [defaults | {"series": item["series"]} for item in items]
-        for index, outcome in enumerate(outcomes(requests, self._settings)):
+        calls = [partial(forecast, defaults | {"series": item["series"]}, self._settings) for item in items]
+        for index, outcome in enumerate(outcomes(calls, self._settings)):
             yield {"index": index, "id": items[index]["id"], **outcome}
+
+    def hierarchy(self, request: Json) -> Json:
+        """A refusal is a Problem."""
+        from service.cli.forecasting.local import staged_hierarchy
+
+        return staged_hierarchy(request, self._settings)

@@ -12,12 +12,16 @@ _LONGEST_ID = 1000
 
 
 class Item(NamedTuple):
-    """One request's `series`. `group` is its id in a long table, and `lines` are its rows' numbers in the file."""
+    """One request's `series`. `group` is its id in a long table, and `lines` are its rows' numbers in the file.
+
+    `labels` place it in a hierarchy: by its `id` columns, or else by its name.
+    """
 
     id: str
     series: Json
     group: str | None
     lines: list[int]
+    labels: dict[str, str]
 
 
 def items_of(table: Json, model: Json | None) -> Iterator[Item]:
@@ -29,7 +33,9 @@ def items_of(table: Json, model: Json | None) -> Iterator[Item]:
         parts = [(", ".join(columns), whole)] if together else alone
         for name, series in parts:
             label = name if group["id"] is None else group["id"] if len(parts) == 1 else f"{group['id']}/{name}"
-            yield Item(label[:_LONGEST_ID], series, group["id"], group["lines"])
+            yield Item(
+                label[:_LONGEST_ID], series, group["id"], group["lines"], group.get("labels") or {"series": label}
+            )
 
 
 def end_of_log(items: list[Item]) -> Json:

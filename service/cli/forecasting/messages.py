@@ -8,8 +8,10 @@ import argparse
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from tqdm import tqdm
 
 from service.cli.forecast import configure
 
@@ -40,6 +42,12 @@ def printable(text: object) -> str:
 
 def say(text: str) -> None:
     print(f"statecast: {printable(text)}", file=sys.stderr)
+
+
+def progress(outcomes: Iterable[Any] | None, total: int) -> "tqdm[Any]":
+    """A bar, on a terminal alone, for more than one series."""
+    tqdm.monitor_interval = 0  # Its monitor would be a thread, and rule out a fork.
+    return tqdm(outcomes, total=total, unit=" series", leave=False, disable=None if total > 1 else True)
 
 
 def with_flags(message: str, about_model: bool = False) -> str:

@@ -13,9 +13,10 @@ import orjson
 
 from service.cli.forecasting import Json
 from service.cli.forecasting.messages import printable
-from statecast.frames import rows_of
+from statecast.frames import node_rows, rows_of
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+_ESTIMATE = re.compile(r"time|mean|sd|(lower|upper)_.*")
 
 
 def write(results: list[Json], form: str, groups: Sequence[str | None]) -> str:
@@ -28,13 +29,26 @@ def write(results: list[Json], form: str, groups: Sequence[str | None]) -> str:
         if "result" in entry
         for row in rows_of(entry["result"]["forecast"])
     ]
-    return _csv(rows) if form == "csv" else _table(rows)
+    return (
+        _csv(rows) if form == "csv" else _table(rows, [name for name in ("id", "series") if name in rows[0]], "median")
+    )
+
+
+def write_hierarchy(reply: Json, form: str) -> str:
+    """JSON is the reply of /v1/hierarchy. The other forms have a column for each label, empty in a sum over it."""
+    if form == "json":
+        return orjson.dumps(reply).decode() + "\n"
+    summed, rows = "" if form == "csv" else "(all)", []
+    for labels, estimates in node_rows(reply):
+        own = {f"{name} (id)" if _ESTIMATE.fullmatch(name) else name: label or summed for name, label in labels.items()}
+        rows.append(own | estimates)
+    return _csv(rows) if form == "csv" else _table(rows, list(own), "mean")
 
 
 def _csv(rows: list[Json]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(rows[0])
+    writer.writerow(map(_inert, rows[0]))
     writer.writerows([_inert(cell) for cell in row.values()] for row in rows)
     return text.getvalue()
 
@@ -44,16 +58,17 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def _table(rows: list[Json]) -> str:
-    """The median, which always exists, stands as the forecast."""
-    labels = [name for name in ("id", "series", "time") if name in rows[0]]
-    bounds = [name for name in rows[0] if name.startswith(("lower_", "upper_"))]
-    lines = [[*labels, "forecast", *bounds]]
+def _table(rows: list[Json], names: list[str], point: str) -> str:
+    """`names` tell the series apart. `point` stands as the forecast: a median always exists, and means add up."""
+    labels = [*names, "time"]
+    bounds = [name for name in rows[0] if name.startswith(("lower_", "upper_")) and name not in names]
+    lines = [[*map(printable, labels), "forecast", *bounds]]
     for _, group in groupby(rows, itemgetter(*labels[:-1])):
         steps = list(group)
-        style = _style((steps[0][bounds[-1]] or 0) - (steps[0][bounds[-2]] or 0))
+        first = next((row for row in steps if row[point] is not None), steps[0])
+        style = _style((first[bounds[-1]] or 0) - (first[bounds[-2]] or 0))
         for row in steps:
-            numbers = ["" if row[name] is None else format(row[name], style) for name in ("median", *bounds)]
+            numbers = ["" if row[name] is None else format(row[name], style) for name in (point, *bounds)]
             lines.append([printable(row[name]) for name in labels] + numbers)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     layout = "  ".join(f"{{:{'<' if place < len(labels) else '>'}{width}}}" for place, width in enumerate(widths))

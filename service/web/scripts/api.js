@@ -23,6 +23,8 @@ export class Problem extends Error {
 export const post = async (operation, request, signal) =>
   bodyOf(await send(`v1/${operation}`, JSON.stringify(request), { "Content-Type": JSON_TYPE }, signal), signal);
 
+export const get = async (route, signal) => bodyOf(await send(`v1/${route}`, undefined, {}, signal), signal);
+
 /** An option may be an array, for one that is repeated. */
 export async function read(file, options, signal) {
   const query = Object.entries(options).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
@@ -36,7 +38,7 @@ export async function* stream(operation, request, signal) {
   const response = await send(`v1/${operation}`, JSON.stringify(request), headers, signal);
   if (!response.ok) await bodyOf(response, signal);
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = ""; ; ) {
+  for (let rest = ""; ;) {
     const { done, value } = await reader.read().catch(() => noAnswer(signal));
     if (done) return;
     const lines = (rest + value).split("\n");
@@ -54,7 +56,7 @@ async function send(route, body, ownHeaders, signal) {
   for (let retries = 0; ;) {
     const key = storedKey();
     const headers = { ...ownHeaders, ...(key && { Authorization: `Bearer ${key}` }) };
-    const options = { method: "POST", headers, body, signal };
+    const options = { method: body === undefined ? "GET" : "POST", headers, body, signal };
     const response = await fetch(addressOf(route), options).catch(() => noAnswer(signal));
     if (response.status === 401) {
       if (!(await askForKey(key))) throw new Problem({ detail: "This service needs an API key." });

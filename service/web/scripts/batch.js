@@ -3,6 +3,7 @@
 import { Problem, stream } from "./api.js";
 import { select } from "./data/table.js";
 import { requestOf } from "./forecasting.js";
+import { futureOf } from "./future.js";
 import { explained, withControls } from "./wording.js";
 
 // These keep a request well within the service's limit on a body.
@@ -23,15 +24,23 @@ export function seriesOf(table, { names, inputs }) {
   });
 }
 
+/** One of the file's series with the settings on show, as {series, future, lines}. */
+export function itemOf({ table, axis, settings }, choice) {
+  const { series, lines } = select(table, choice, axis);
+  return { series, lines, future: futureOf(series, settings).future };
+}
+
 /** Gives each entry that has none an `outcome`, {forecast, recent, notes} or {failure}, and calls `onOutcome`. */
-export async function forecastAll(entries, { table, axis, settings }, onOutcome, signal) {
+export async function forecastAll(entries, file, onOutcome, signal) {
   const waiting = entries.filter(({ outcome }) => !outcome);
-  for (const part of inParts(waiting.map((entry) => ({ entry, ...select(table, entry.choice, axis) })))) {
-    const items = part.map(({ series, lines }) => ({
+  for (const part of inParts(waiting.map((entry) => ({ entry, ...itemOf(file, entry.choice) })))) {
+    const items = part.map(({ series, future, lines }) => ({
       series,
+      future,
       include: ["forecast.series", ...(lines.length <= LONGEST_SKETCHED ? ["observed"] : [])],
     }));
-    for await (const { index, result, error } of stream("batch", { defaults: requestOf(settings), items }, signal)) {
+    const defaults = requestOf(file.settings);
+    for await (const { index, result, error } of stream("batch", { defaults, items }, signal)) {
       const { entry, lines } = part[index];
       entry.outcome = error ? { failure: explained(error.errors[0], lines) } : kept(result, entry.choice.names[0]);
       onOutcome(entry);

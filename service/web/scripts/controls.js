@@ -3,12 +3,14 @@
 import { Problem } from "./api.js";
 import { byId, checkbox, checkedValues, fill, setOptions } from "./dom.js";
 import { compact, withDurations } from "./format.js";
+import { showFutureFields, typedFuture } from "./future.js";
+import { chosenOccasions, resetOccasions, setUpOccasions } from "./occasions.js";
 import { PRESETS } from "./presets.js";
 
 const CUSTOM = "custom";
 const OTHER_STEP = "other";
 const READ_OPTIONS = ["time", "values", "layout", "table", "dayfirst", "decimal", "sheet", "encoding"];
-const SERIES_CONTROLS = "#group, #column, #companions, #inputs, #steps, #timing";
+const SERIES_CONTROLS = "#group, #column, #companions, #inputs, #steps, #timing, #calendar";
 const PAUSE_MS = 250; // Arrow keys change a field at every press.
 
 const numericColumns = () => [...byId("column").options].map(({ value }) => value);
@@ -18,6 +20,7 @@ export function watchControls(onChange) {
   const labels = Object.entries(PRESETS).map(([key, { label }]) => [key, label]);
   setOptions(byId("preset"), [...labels, [CUSTOM, "Your own (JSON)"]]);
   byId("settings").open = !matchMedia("(max-width: 860px)").matches;
+  setUpOccasions();
   let timer;
   const request = (stage, delay) => {
     clearTimeout(timer);
@@ -51,8 +54,10 @@ function editSpec() {
   byId("spec-section").open = true;
 }
 
-export function resetControls({ preset = "auto", outliers = "flag" }) {
+export function resetControls({ preset = "auto", outliers = "flag", ...occasions }) {
   byId("controls").reset();
+  resetOccasions(occasions);
+  showFutureFields([]);
   byId("own-step").hidden = true;
   showFound({});
   showTable({ columns: [], series: { values: {} } }, {});
@@ -142,7 +147,7 @@ export function readOptions() {
   ]);
 }
 
-/** The fields of `series` that say how its rows become steps. */
+/** The fields of `series` that say how its rows become steps, and what its calendar holds. */
 export function chosenAxis() {
   const step = byId(byId("frequency").value === OTHER_STEP ? "own-step" : "frequency").value.trim();
   return withoutEmpty([
@@ -150,6 +155,7 @@ export function chosenAxis() {
     ["resample", byId("resample").value],
     ["timezone", byId("timezone").value.trim()],
     ["trim", byId("trim").checked],
+    ...Object.entries(chosenOccasions()),
   ]);
 }
 
@@ -159,7 +165,7 @@ export function chosenColumns() {
   return { group: Number(byId("group").value), names, inputs };
 }
 
-/** {horizon, outliers, model, label, context}, where `context` is what presets are made from. */
+/** {horizon, outliers, model, typed, label, context}, where `context` is what presets are made from. */
 export function chosenSettings() {
   for (const [id, need] of [
     ["horizon", "Steps ahead must be a whole number from 1."],
@@ -171,9 +177,11 @@ export function chosenSettings() {
   const context = { ...chosenColumns(), period: valueAsNumber || null, periodTyped: value !== dataset.suggested };
   const preset = PRESETS[byId("preset").value];
   choosePreset(byId("preset").value);
-  if (preset) byId("spec").value = compact(preset.spec(context), { width: 32, unit: " " });
+  // Automatic uses holidays and events unasked, and a model of several series cannot.
+  const effects = !preset?.several && Object.values(chosenOccasions()).some(Boolean) && { effects: true };
+  if (preset) byId("spec").value = compact({ ...preset.spec(context), ...effects }, { width: 32, unit: " " });
   const [horizon, outliers] = [byId("horizon").valueAsNumber, byId("outliers").value];
-  return { horizon, outliers, model: writtenSpec(), label: preset?.label ?? "Your own", context };
+  return { horizon, outliers, model: writtenSpec(), typed: typedFuture(), label: preset?.label ?? "Your own", context };
 }
 
 function writtenSpec() {

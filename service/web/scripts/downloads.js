@@ -21,18 +21,20 @@ const saveCsv = (name, rows) =>
 
 export const saveJson = (name, value) => save(name, "application/json", JSON.stringify(value));
 
+const endsOf = (intervals, levels) => levels.flatMap((level) => [intervals[level].lower, intervals[level].upper]);
+
+const boundsOf = (levels) => levels.flatMap((level) => [`lower_${level}`, `upper_${level}`]);
+
 /** One table of forecasts, each {id, forecast}. The column `id` is there for a long table. */
 function saveTable(name, parts) {
   const levels = Object.keys(Object.values(parts[0].forecast.series)[0].intervals);
   const rows = parts.flatMap(({ id, forecast }) =>
     Object.entries(forecast.series).flatMap(([series, { mean, median = mean, sd, intervals }]) => {
-      const ends = levels.flatMap((level) => [intervals[level].lower, intervals[level].upper]);
-      const columns = [mean, median, sd, ...ends];
+      const columns = [mean, median, sd, ...endsOf(intervals, levels)];
       return forecast.time.map((time, step) => [id, series, time, ...columns.map((values) => values[step])]);
     }),
   );
-  const bounds = levels.flatMap((level) => [`lower_${level}`, `upper_${level}`]);
-  const table = [["id", "series", "time", "mean", "median", "sd", ...bounds], ...rows];
+  const table = [["id", "series", "time", "mean", "median", "sd", ...boundsOf(levels)], ...rows];
   saveCsv(name, parts[0].id === undefined ? table.map((row) => row.slice(1)) : table);
 }
 
@@ -43,6 +45,17 @@ export const saveForecasts = (entries) =>
     "forecasts.csv",
     entries.filter(({ outcome }) => outcome?.forecast).map(({ id, outcome: { forecast } }) => ({ id, forecast })),
   );
+
+/** A column for each label, which is empty in a sum over it. */
+export function saveHierarchy({ time, nodes }) {
+  const [names, levels] = [Object.keys(nodes.at(-1).labels), Object.keys(nodes[0].forecast.intervals)];
+  const rows = nodes.flatMap(({ labels, forecast: { mean, sd, intervals } }) => {
+    const columns = [mean, sd, ...endsOf(intervals, levels)];
+    const own = names.map((name) => (Object.hasOwn(labels, name) ? labels[name] : ""));
+    return time.map((when, step) => [...own, when, ...columns.map((values) => values[step])]);
+  });
+  saveCsv("reconciled.csv", [[...names, "time", "mean", "sd", ...boundsOf(levels)], ...rows]);
+}
 
 export function saveFit({ reply, timeline, fitted }) {
   const rows = reply.series_names.flatMap((name) => {

@@ -3,6 +3,7 @@
 import { Problem, post } from "./api.js";
 import { select } from "./data/table.js";
 import { timelineOf } from "./data/timeline.js";
+import { futureOf } from "./future.js";
 import { advised } from "./wording.js";
 
 const OUTLIER_SCORE = 5;
@@ -81,7 +82,8 @@ export async function forecast(selection, settings, signal) {
   if (futureRows && settings.horizon > futureRows) {
     throw new Problem({ detail: `The file has inputs for ${futureRows} steps ahead. Ask for no more, or add rows.` });
   }
-  const request = { ...requestOf(settings), series };
+  const { future, notes: assumed } = futureOf(series, settings);
+  const request = { ...requestOf(settings), series, ...(future && { future }) };
   const fitted = HAS_SIGNAL.includes(request.model?.type) ? "smoothed" : "predicted";
   const brief = ["observed", "forecast.series", "diagnostics", "changes", ...(request.model?.type === "dhr" ? ["spectrum"] : [])];
   const ask = (include) =>
@@ -90,7 +92,7 @@ export async function forecast(selection, settings, signal) {
   const full = size <= MOST_NUMBERS && (await ask([...brief, `${fitted}.series`, "residuals"]).catch(unlessTooLarge));
   const reply = full || (await ask(brief));
   const timeline = timelineOf(reply.observed.time, reply.forecast.time);
-  const notes = [...selection.notes, ...reply.warnings.map(({ message }) => message)];
+  const notes = [...selection.notes, ...assumed, ...reply.warnings.map(({ message }) => message)];
   if (!full) notes.push("The series is too long to send back its fit and residuals. The forecast uses every row.");
   return { request, reply, settings, timeline, fitted, notes };
 }

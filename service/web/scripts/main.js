@@ -8,6 +8,7 @@ import { readTable } from "./data/table.js";
 import { byId, setOptions } from "./dom.js";
 import { examine, forecast, suggestedHorizon } from "./forecasting.js";
 import { count, frequency, stamp } from "./format.js";
+import { showFutureFields } from "./future.js";
 import { Task } from "./progress.js";
 import { clearViews, returnToFirstTab, setUpTabs, showViews } from "./tabs.js";
 import { followTheme } from "./theme.js";
@@ -78,14 +79,15 @@ async function selectSeries(signal) {
   const examined = await examine(table, controls.chosenColumns(), axis, signal, picked?.notes);
   const { horizon = suggestedHorizon(examined), period = examined.period } = source.settings;
   if (!picked) controls.suggest({ horizon: examined.futureRows || horizon, period });
+  showFutureFields(examined.futureRows ? [] : Object.keys(examined.series.inputs ?? {}));
   return examined;
 }
 
 /** What the list of all series needs. Its forecasts hold for as long as `table` and `key` do. */
 function fileOf(settings, { axis, notes }) {
-  const { model, horizon, outliers, context } = settings;
+  const { model, horizon, outliers, typed, context } = settings;
   const together = context.names.length > 1 && context.names;
-  const key = JSON.stringify([model, horizon, outliers, context.inputs, together, controls.chosenAxis()]);
+  const key = JSON.stringify([model, horizon, outliers, typed, context.inputs, together, controls.chosenAxis()]);
   const pick = (choice) => {
     invalidate("select");
     picked = { axis, notes };

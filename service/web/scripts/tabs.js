@@ -12,12 +12,16 @@ import { forecastView } from "./views/forecast.js";
 import { modelView } from "./views/model.js";
 import { residualsView } from "./views/residuals.js";
 import { spectrumView } from "./views/spectrum.js";
+import { totalsView } from "./views/totals.js";
+import { whyView } from "./views/why.js";
 
-const ALL = "All";
+const [ALL, TOTALS] = ["All", "Totals"];
 // A view is `(run, seriesName, newTask) => elements`. `newTask(element)` gives a Task that ends with the run.
 const VIEWS = {
   Forecast: forecastView,
+  Why: whyView,
   [ALL]: allView,
+  [TOTALS]: totalsView,
   Components: componentsView,
   Residuals: residualsView,
   Spectrum: spectrumView,
@@ -50,7 +54,8 @@ export function showViews(run, seriesName) {
   byId("views").hidden = false;
   const { length } = run.file.entries;
   Object.assign(byId(`tab-${ALL}`), { hidden: length < 2, textContent: `All ${number(length, 9)} series` });
-  open(current === ALL && length < 2 ? names[0] : current);
+  byId(`tab-${TOTALS}`).hidden = !(run.file.table.groups?.length > 1);
+  open(byId(`tab-${current}`).hidden ? names[0] : current);
 }
 
 export function clearViews() {

@@ -52,6 +52,37 @@ function shop(normal) {
   });
 }
 
+const FAIRS = [
+  "2023-03-18",
+  "2023-06-10",
+  "2023-10-07",
+  "2024-04-13",
+  "2024-06-08",
+  "2024-10-05",
+  "2025-04-12",
+  "2025-08-16",
+  "2025-12-06",
+];
+
+/** Quiet on the larger American holidays, and busy for two days of each fair. */
+function cafe(normal) {
+  const week = [1.15, 0.85, 0.88, 0.92, 0.97, 1.1, 1.3];
+  const fixed = { "01-01": 0.55, "07-04": 0.7, "12-25": 0.25 };
+  const dayOf = (row) => clock(2023, 1440 * row).slice(0, 10);
+  let level = Math.log(320);
+  return csv("Day,Guests", 1050, (row) => {
+    const [day, weekday] = [dayOf(row), row % 7];
+    const thanksgiving = weekday === 4 && day.slice(5) >= "11-22" && day.slice(5) <= "11-28";
+    const holiday = thanksgiving ? 0.35 : (fixed[day.slice(5)] ?? 1);
+    const fair = FAIRS.includes(day) || FAIRS.includes(dayOf(row - 1)) ? 1.45 : 1;
+    level += 0.0001 + 0.003 * normal();
+    return [
+      day,
+      Math.round(Math.exp(level + 0.12 * wave(row, 365.25, 100) + 0.04 * normal()) * week[weekday] * holiday * fair),
+    ];
+  });
+}
+
 function hemispheres(normal) {
   let level = -0.3;
   return csv("Year,North,South", 150, (row) => {
@@ -84,6 +115,11 @@ export const EXAMPLES = {
   }),
   carbon: example("CO2 with a yearly cycle", carbon, 1996, { preset: "dhr", horizon: 60 }),
   shop: example("Daily orders with promotions", shop, 4242, { preset: "structural", inputs: ["Promotion"], period: 7 }),
+  cafe: example("A café with holidays and events", cafe, 2023, {
+    holidays: "US",
+    events: [{ name: "Street fair", dates: FAIRS, after: 1 }],
+    horizon: 49,
+  }),
   hemispheres: example("Two related temperatures", hemispheres, 1876, {
     preset: "varima",
     companions: ["South"],

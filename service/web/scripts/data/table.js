@@ -19,7 +19,7 @@ function localHabits() {
 /** The reply of /v1/read. Unless `options` has an `id`, a long table is split by the columns that seem to be one. */
 export async function readTable(body, options, signal) {
   try {
-    return await readAndSplit(body, { ...options, lines: true }, signal);
+    return await readAndSplit(body, { ...options, lines: true, labels: true }, signal);
   } catch (error) {
     const open = Object.entries(localHabits()).find(([name]) => error.pointsAt?.(`/${name}`) && !(name in options));
     if (!open) throw error;

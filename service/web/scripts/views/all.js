@@ -6,7 +6,7 @@ import { saveForecasts } from "../downloads.js";
 import { count, number, numbersWithin, stamp } from "../format.js";
 import { Task } from "../progress.js";
 import { empty, hint, table, tableRow } from "../widgets.js";
-import { centre, present } from "./shared.js";
+import { centre, firstOpen, present } from "./shared.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 const [WIDTH, HEIGHT] = [120, 26];
@@ -84,11 +84,12 @@ function cells({ outcome, choice }) {
   const { forecast, recent, notes } = outcome;
   const estimate = forecast.series[choice.names[0]] ?? Object.values(forecast.series)[0];
   const [ahead, { lower, upper }] = [centre(estimate), estimate.intervals[95]];
-  const format = numbersWithin(upper[0] - lower[0]);
+  const first = firstOpen(estimate);
+  const format = numbersWithin(upper[first] - lower[first]);
   return [
     sketch(recent, ahead),
-    stamp(forecast.time[0]),
-    ...[ahead[0], lower[0], upper[0], ahead.at(-1)].map(format),
+    stamp(forecast.time[first]),
+    ...[ahead[first], lower[first], upper[first], ahead.at(-1)].map(format),
     notes.length > 0 && element("span.hint", { title: notes.join("\n") }, count(notes.length, "note")),
   ];
 }

@@ -23,7 +23,7 @@ export function componentsView(run, name, newTask) {
   ]);
   const member = setOptions(
     element("select"),
-    models.map((model, place) => [place, describe(model)]),
+    models.map((model, place) => [place, model.members ? "The whole blend" : describe(model)]),
   );
 
   /** Shows the first of the [model's place, part] pairs that exists. */
@@ -48,7 +48,7 @@ export function componentsView(run, name, newTask) {
   ];
   const about =
     models.length > 1
-      ? "The forecast blends several models, and each has its own parts."
+      ? "The forecast is a blend, and each model in it has parts of its own."
       : "Each part as estimated from all the data.";
   return [
     element("div.bar", {}, hint(about), element("div.row", { onchange }, choices)),
@@ -56,10 +56,11 @@ export function componentsView(run, name, newTask) {
   ];
 }
 
-/** A blend has no states of its own, so its members stand for it. A structural one has bands, and comes first. */
+/** A blend has components but no states, so its members follow it. A structural one has bands, and is first of them. */
 function modelsOf(model) {
-  const models = model.members?.map((member) => ({ transform: model.transform, ...member.model })) ?? [model];
-  return models.sort((a, b) => (b.type === "structural") - (a.type === "structural"));
+  const { members = [], transform, effects } = model;
+  const alone = members.map((member) => ({ transform, effects, ...member.model }));
+  return [model, ...alone.sort((a, b) => (b.type === "structural") - (a.type === "structural"))];
 }
 
 /** The section, or null if the model lacks that part. */
@@ -92,7 +93,7 @@ function chartsOf(section, kind, model) {
   const [axis, linked, entries] = [overTime(timelineOf(section.time, [])), [], Object.entries(section[kind])];
   const chartOf = ([title, estimate], place) => {
     const layers = [line("Estimate", estimate.mean, "accent")];
-    if (estimate.sd.some(Boolean)) layers.unshift(band("95%", intervalOf(estimate), "accent"));
+    if (estimate.sd?.some(Boolean)) layers.unshift(band("95%", intervalOf(estimate), "accent"));
     return chart({ ...axis, title, layers, linked, height: 180, zoom: place === 0 });
   };
   return [

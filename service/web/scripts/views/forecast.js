@@ -9,12 +9,12 @@ import { describe } from "../presets.js";
 import { block, notes, table, tiles } from "../widgets.js";
 import { withControls } from "../wording.js";
 import { changeLayers, changeList, changesOf } from "./changes.js";
-import { centre, informative, modelOf, overTime } from "./shared.js";
+import { centre, firstOpen, informative, modelOf, overTime } from "./shared.js";
 
 export function forecastView(run, name) {
   const estimate = run.reply.forecast.series[name];
   const { lower, upper } = estimate.intervals[95];
-  const format = numbersWithin(upper[0] - lower[0]);
+  const format = numbersWithin(upper[firstOpen(estimate)] - lower[firstOpen(estimate)]);
   // Where outliers are only marked, one that was left out is among the changes.
   const skipping = run.request.outliers?.action === "skip";
   const outliers = run.reply.outliers?.filter(({ series, skipped }) => series === name && (skipping || !skipped));
@@ -39,11 +39,12 @@ function summary({ reply, request, settings }, name, estimate, outliers, format)
     figure: format(centre(estimate)[step]),
     note: `95%: ${format(lower[step])} to ${format(upper[step])}`,
   });
+  const [first, last] = [firstOpen(estimate), upper.findLastIndex((end) => end !== null)];
   const fitted = describe(modelOf(reply, name));
   const treatment = request.outliers?.action === "skip" ? "Left out of the fit" : "Marked, and kept in the fit";
   return tiles(
-    at("Next", 0),
-    request.horizon > 1 && at(`In ${request.horizon} steps`, request.horizon - 1),
+    at("Next", first),
+    last > first && at(`In ${last + 1} steps`, last),
     {
       label: "Model",
       figure: settings.label,

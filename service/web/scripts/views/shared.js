@@ -22,6 +22,51 @@ export const onlySeries = (series, name) => ({ ...series, values: { [name]: seri
 
 export const present = (values) => values.filter((value) => value != null);
 
+const PARTS = {
+  trend: "Trend",
+  calendar: "Calendar",
+  holidays: "Holidays",
+  changes: "Changes",
+  remainder: "Remainder",
+};
+const STEPS_A_DAY = {
+  PT1M: 1440,
+  PT5M: 288,
+  PT15M: 96,
+  PT30M: 48,
+  PT1H: 24,
+  P1D: 1,
+  B: 5 / 7,
+  P1W: 1 / 7,
+  P1M: 12 / 365.25,
+  P3M: 4 / 365.25,
+};
+const SEASONS = [
+  [1, "Time of day"],
+  [7, "Time of week"],
+  [365.25, "Time of year"],
+];
+
+/** A component's name in words. Events and inputs keep their own. */
+export function partName(key, frequency) {
+  const [, period] = /^seasonal_([\d.]+)$/.exec(key) ?? [];
+  if (!period) return Object.hasOwn(PARTS, key) ? PARTS[key] : key.replace(/^(events|inputs)\./, "");
+  const days = period / STEPS_A_DAY[frequency];
+  return SEASONS.find(([length]) => Math.abs(days / length - 1) < 0.01)?.[1] ?? `Season of ${period} steps`;
+}
+
+export function stampWithDay(time) {
+  const day = new Date(String(time).slice(0, 10));
+  return /^\d{4}-\d\d-\d\d/.test(time) ? `${day.toUTCString().slice(0, 3)} ${stamp(time)}` : stamp(time);
+}
+
+/** The first step that has a forecast. Closed steps have none. */
+export const firstOpen = ({ intervals }) =>
+  Math.max(
+    intervals[95].upper.findIndex((end) => end !== null),
+    0,
+  );
+
 /** A fit's centre, less the rows whose band is far wider than usual and than the data: those can be wild. */
 export function informative(fit, data) {
   const { lower, upper } = fit.intervals[95];
