@@ -17,6 +17,8 @@ from core.system import System, dense_part
 _CLOSE, _TOLERABLE = 1e-7, 1e-4
 # Decimal sums take about a second at this many states.
 _DIGITS, _MOST_DECIMAL_STATES = 80, 40
+# A response lasts this many times 1 / (1 - its largest root). Summing this many numbers takes about a second.
+_LIFETIMES, _MOST_RESPONSES, _STEPS_AT_ONCE = 30, 2e7, 500
 # Rounding scatters eight coincident roots by 0.02.
 _SCATTER = 0.05
 
@@ -63,6 +65,9 @@ def _stationary_factor(transition: Array, noise: Array, decimals: bool) -> Array
     factor, error = _in_doubles(transition, noise)
     if decimals and not error <= _CLOSE:
         return _in_decimals(transition, noise)
+    if not error <= _TOLERABLE and (steps := _LIFETIMES / (1 - radius)) * noise.size <= _MOST_RESPONSES:
+        factor, other = (_sum_responses(transition, noise * unit, int(steps)) / unit for unit in (1.0, 0.7))
+        error = np.abs(np.linalg.norm(other, axis=1) - (sds := np.linalg.norm(factor, axis=1))).max() / sds.max()
     if not error <= _TOLERABLE:
         raise NumericalError(
             "The stationary start is lost in rounding: too many roots lie close together by the unit circle. "
@@ -90,6 +95,22 @@ def _in_doubles(transition: Array, noise: Array) -> tuple[Array, float]:
     return factor, error
 
 
+def _sum_responses(transition: Array, noise: Array, steps: int) -> Array:
+    """The factor term by term. That is slow, but keeps T's zeros, which the Schur form fills with rounding."""
+    factor = np.zeros(transition.shape)
+    for _ in range(0, steps + len(noise), _STEPS_AT_ONCE):
+        terms = [factor]
+        for _ in range(_STEPS_AT_ONCE):
+            terms.append(noise)
+            noise = transition @ noise
+        factor = _narrowed(np.hstack(terms))
+    return factor
+
+
+def _narrowed(factor: Array) -> Array:
+    return np.transpose(np.linalg.qr(factor.T, mode="r"))
+
+
 def _in_decimals(transition: Array, noise: Array) -> Array | None:
     """Doubling, then a pivoted Cholesky factor, with digits enough for any cluster of roots."""
     with localcontext(prec=_DIGITS):
@@ -115,7 +136,7 @@ def _sum_by_doubling(transition: Array, noise: Array) -> Array:
     power, basis = linalg.schur(transition)
     factor = basis.T @ noise
     for _ in range(DOUBLINGS):
-        factor = np.transpose(np.linalg.qr(np.hstack([factor, power @ factor]).T, mode="r"))
+        factor = _narrowed(np.hstack([factor, power @ factor]))
         power = power @ power
         if not np.abs(power).max() > 1e-30:
             return basis @ factor

@@ -13,7 +13,8 @@ from core.linear import passes
 from core.options import Outliers, RunOptions
 from tests.hard import CASES
 from tests.hard.closed_forms import long_arima
-from tests.hard.reference import Precise
+from tests.hard.reference import Precise, exact, mp
+from tests.hard.systems import spaced
 
 SERIES = frozenset({"series"})
 
@@ -98,6 +99,23 @@ def test_eight_clustered_roots_are_stationary():
     assert model.run(Data(y), RunOptions()).log_likelihood == pytest.approx(
         reference.answers(y[:, None], [39]).log_likelihood, abs=1e-5
     )
+
+
+def test_a_long_season_on_clustered_roots_is_stationary():
+    """An autoregression's likelihood is that of its Levinson recursion, here in mpmath."""
+    ar, rng = np.poly([0.997, 0.995, 0.99, 0.98]), np.random.default_rng(0)
+    y = lfilter([1], ar, lfilter([1], spaced([1, -0.7], 52), rng.normal(size=3000)))[-70:]
+    coefficients = -np.convolve(exact(ar), exact(spaced([1, -0.7], 52)))[1:]
+    variance, right, past = mp.one, 0, exact(y)
+    for t in range(len(y) - 1, -1, -1):
+        if t < len(coefficients):
+            last, rest = coefficients[-1], coefficients[:-1]
+            coefficients, variance = (rest + rest[::-1] * last) / (1 - last**2), variance / (1 - last**2)
+        error = past[t] - coefficients @ past[:t][::-1][: len(coefficients)]
+        right -= (mp.log(2 * mp.pi * variance) + error**2 / variance) / 2
+    spec = {"type": "arima", "order": [4, 0, 0], "seasonal_order": [1, 0, 0], "period": 52, "constant": False}
+    model = models.build(spec | {"ar": list(-ar[1:]), "seasonal_ar": [0.7], "variance": 1})
+    assert model.run(Data(y), RunOptions()).log_likelihood == pytest.approx(float(right), abs=1e-3)
 
 
 def test_a_double_unit_root_is_not_stationary():
