@@ -32,6 +32,7 @@ def to_partials(coefficients: Sequence[Value]) -> list[Value]:
         if isinstance(last, float | int) and abs(last) >= 1:
             break
         if not is_zero(last):
-            shrink = 1 - last * last
-            rest = [(a + last * b) / shrink for a, b in zip(rest, rest[::-1], strict=True)]
+            # This is (a + last b) / (1 - last^2), whose two differences would lose their digits by the unit circle.
+            below, above = 2 * (1 - last), 2 * (1 + last)
+            rest = [(a + b) / below + (a - b) / above for a, b in zip(rest, rest[::-1], strict=True)]
     return [*[0.0] * len(rest), *partials[::-1]]

@@ -7,6 +7,7 @@ from pytest import approx
 from statsmodels.tsa.arima.model import ARIMA
 
 from core import models
+from core.data import Data
 from core.errors import DataError, LimitError, ModelError
 from core.models.arima import fitting
 from core.models.arima.differenced import difference
@@ -276,3 +277,11 @@ def test_refusals_name_the_field(spec, error, path, words):
     with pytest.raises(error, match=words) as caught:
         fitted(spec, sample(TRUTHS[0], 25), inputs)
     assert caught.value.path == path
+
+
+def test_roots_just_inside_the_unit_circle_are_stationary():
+    ar = [1.999999997150211, -0.9999999999909764]  # a fit's answer for a straight line
+    spec = {"type": "arima", "order": [2, 0, 0], "ar": ar, "mean": 0, "variance": 1}
+    model, data = models.build(spec), Data(np.arange(10.0))
+    (ahead,) = model.forecast_series(model.run(data, RunOptions()).state, data.following(1))
+    assert (ahead.mean[0], ahead.sd[0]) == pytest.approx((9 * ar[0] + 8 * ar[1], 1), rel=1e-9)
