@@ -17,6 +17,8 @@ from core.statistics.scaling import bridged
 # A series that has never fallen is a counter from so many values, if it has risen often enough to rule out a few
 # shifts. A fall to under this share of the reading is a reset.
 _FEWEST_VALUES, _FEWEST_RISES, _RESET, _RISES_A_RESET = 12, 5, 0.1, 50
+# A short one that rises at every row, ever faster, is more likely something that grows, and that can shrink too.
+_VALUES_FOR_ANY_PACE, _STEADY_PACE = 48, 1.5
 _PATHS, _FEWEST_PATHS, _NUMBERS_AT_ONCE = 2000, 100, 4_000_000
 
 
@@ -25,6 +27,9 @@ def is_counter(y: Array) -> bool:
     moves = np.diff(values)
     rises, falls = np.count_nonzero(moves > 0), moves < 0
     if len(values) < _FEWEST_VALUES or rises < max(_FEWEST_RISES, _RISES_A_RESET * falls.sum()) or values.min() < 0:
+        return False
+    early, _, late = (part.mean() for part in np.array_split(moves, 3))
+    if len(values) < _VALUES_FOR_ANY_PACE and moves.all() and late > _STEADY_PACE * early:
         return False
     return bool((values[1:][falls] < _RESET * values[:-1][falls]).all())
 

@@ -1,9 +1,12 @@
 """Outliers that the gate cannot judge, because they come before the model can predict anything.
 
-A wild value there enters the state, and the gate then rejects the good values instead.
+A wild value there enters the state, and the gate then rejects the good values instead. Nor can it see that
+an outlier which comes in every cycle is a change in the season.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations, takewhile
 
 import numpy as np
 
@@ -19,6 +22,11 @@ _NORMAL_MAD = 1.4826
 _EARLY_ROWS, _MOST_TRIED, _MOST_FOUND = 1000, 64, 3
 # Leaving a value out must divide the later squared errors by this.
 _RELIEF = 4.0
+_ROOM = 2.0  # a changed step's scores differ once it is taken in
+_RECURRING = Notice(
+    "recurring_outliers",
+    "Outliers keep coming at one step of a cycle, so they are taken for a change in the season, and are not skipped.",
+)
 _MANY = Notice(
     "many_outliers",
     "Over a tenth of the values were skipped as outliers. The model may be too rigid, or the threshold too low.",
@@ -50,16 +58,44 @@ def without(data: Data, marked: Mask) -> Data:
 
 
 def run_from_start(model: Model, data: Data, options: RunOptions) -> Run:
-    """`Model.run`, also skipping wild values in the start, which are reported with no score."""
+    """`Model.run`, also skipping wild values in the start, which have no score, and taking in a changed season."""
     run, rule = model.run(data, options), options.outliers
     if rule is None or not rule.skip:
         return run
     if (wild := _wild_at_start(model, data, rule, run)).any():
-        run = model.run(without(data, wild), options)
+        data = without(data, wild)
+        run = model.run(data, options)
+    if changed := _changed_steps(run.outliers, len(data), rule):
+        run = _taking_in(changed, model, data, options, run)
+    if wild.any():
         found = [Outlier(int(row), int(series), np.nan, True) for row, series in np.argwhere(wild)]
         run = replace(run, outliers=tuple(sorted([*found, *run.outliers], key=lambda each: (each.row, each.series))))
     skipped = sum(outlier.skipped for outlier in run.outliers)
     return replace(run, warnings=(*run.warnings, _MANY)) if skipped > max(5, 0.1 * data.values.size) else run
+
+
+def _changed_steps(outliers: Sequence[Outlier], rows: int, rule: Outliers) -> set[Outlier]:
+    """Skipped values that have come at one step of a cycle, on one side, over `max_run` times running up to the end."""
+    skipped = {(each.row, each.series, each.score > 0): each for each in outliers if each.skipped}
+    latest, found = list(skipped)[-_MOST_TRIED:], set()
+    for (before, *_), (row, series, above) in combinations(latest, 2) if rule.max_run is not None else ():
+        if (lag := row - before) > 1 and row + lag >= rows:
+            steps = ((earlier, series, above) for earlier in range(row, -1, -lag))
+            chain = [skipped[key] for key in takewhile(skipped.__contains__, steps)]
+            found |= set(chain) if len(chain) > max(rule.max_run or 0, 2) else set()
+    return found
+
+
+def _taking_in(changed: set[Outlier], model: Model, data: Data, options: RunOptions, gated: Run) -> Run:
+    """The run again with the other skipped values missing, and a gate wide enough for these."""
+    others = [each for each in gated.outliers if each.skipped and each not in changed]
+    marked = np.zeros(data.values.shape, np.bool_)
+    for each in others:
+        marked[each.row, each.series] = True
+    wider = replace(options.outliers or Outliers(), threshold=_ROOM * max(abs(each.score) for each in changed))
+    run = model.run(without(data, marked), replace(options, outliers=wider))
+    outliers = sorted([*others, *run.outliers], key=lambda each: (each.row, each.series))
+    return replace(run, outliers=tuple(outliers), warnings=(*run.warnings, _RECURRING))
 
 
 def _wild_at_start(model: Model, data: Data, rule: Outliers, run: Run) -> Mask:

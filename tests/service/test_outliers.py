@@ -99,3 +99,37 @@ def test_a_change_of_slope_is_followed():
     reply = execute("forecast", {"series": y, "model": model, "horizon": 10, "outliers": {}})
     assert marks(reply)[-1] == (61, False)
     assert reply["forecast"]["series"]["y"]["mean"][-1] == pytest.approx(1200, abs=3)
+
+
+_WEEKLY = [
+    {"type": "ets", "period": 7, "error": "additive", "trend": "none", "seasonal": "additive"},
+    structural({"type": "trend"}, {"type": "seasonal", "period": 7}, {"type": "noise"}),
+]
+
+
+def weeks(rows):
+    truth = np.resize([100.0, 95, 95, 100, 120, 150, 70], rows + 7)
+    return truth, 2 * np.random.default_rng(0).normal(size=rows + 7)
+
+
+@pytest.mark.parametrize("model", _WEEKLY)
+def test_a_changed_step_of_a_season_is_not_skipped_for_ever(model):
+    truth, noise = weeks(210)
+    truth[160::7] += 60
+    values = (truth + noise)[:210]
+    values[50] = 900
+    reply = execute("forecast", {"series": values, "model": model, "horizon": 7, "outliers": {}})
+    assert_allclose(reply["forecast"]["series"]["y"]["mean"], truth[210:], atol=8)
+    assert (50, True) in marks(reply)
+
+
+@pytest.mark.parametrize("model", _WEEKLY)
+def test_the_gate_does_not_make_a_shift_worse(model):
+    truth, noise = weeks(140)
+    truth[110:] += 200
+    request = {"series": (truth + noise)[:140], "model": model, "horizon": 7}
+    plain, gated = (
+        np.abs(execute("forecast", request | gate)["forecast"]["series"]["y"]["mean"] - truth[140:]).mean()
+        for gate in ({}, {"outliers": {}})
+    )
+    assert gated < plain + 2

@@ -53,7 +53,7 @@ function summary({ reply, request, settings }, name, estimate, outliers, format)
     outliers && {
       label: "Outliers",
       figure: number(outliers.length),
-      note: outliers.length ? treatment : "None found",
+      note: outliers.length ? treatment : changesOf(reply, name).length ? "None but the changes below" : "None found",
     },
   );
 }
