@@ -9,7 +9,7 @@ from core.arrays import Array
 from core.errors import NumericalError
 from core.inspection.dense import Scaled, spread
 from core.inspection.observability import is_stable
-from core.kalman.factored_start import _MOST_DECIMAL_STATES, _stationary_factor
+from core.kalman.factored_start import stationary_factor
 from core.kalman.noise import covariance_root
 from core.statistics.correlation import partial_autocorrelations
 from core.statistics.factors import triangular_factor
@@ -63,7 +63,7 @@ def _state_factor(T: Array, shocks: Array) -> Array | None:
     if not shocks.any():
         return np.zeros(T.shape)
     try:
-        return _stationary_factor(T, shocks, len(T) <= _MOST_DECIMAL_STATES)
+        return stationary_factor(T, shocks)
     except NumericalError:
         return None
 

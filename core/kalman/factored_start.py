@@ -40,7 +40,7 @@ def factored_prior(system: System, diffuse: Integers, quick: bool = False) -> St
     if len(block):
         transition = dense_part(system, parts.TRANSITION, (m, m))[square]
         noise = covariance_root(_symmetric(system, parts.PROCESS_NOISE, m)[square]).T
-        stationary = _stationary_factor(transition, noise, not quick and len(block) <= _MOST_DECIMAL_STATES)
+        stationary = stationary_factor(transition, noise, quick)
         if stationary is None:
             return None
         factor[block, len(root) : len(root) + stationary.shape[1]] = stationary
@@ -55,8 +55,9 @@ def _symmetric(system: System, part: int, size: int) -> Array:
     return upper + np.triu(upper, 1).T
 
 
-def _stationary_factor(transition: Array, noise: Array, decimals: bool) -> Array | None:
-    """S with S S' = T S S'T' + G G'."""
+def stationary_factor(transition: Array, noise: Array, quick: bool = False) -> Array | None:
+    """S with S S' = T S S'T' + G G'. None if T is not stable."""
+    decimals = not quick and len(transition) <= _MOST_DECIMAL_STATES
     if not (np.isfinite(transition).all() and np.isfinite(noise).all()):
         return None
     radius = np.abs(np.linalg.eigvals(transition)).max()

@@ -246,7 +246,9 @@ def persistent(lags, root, period=1):
     return model, float(variance), np.array([1, *partials, 0, 0], dtype=float)
 
 
-@pytest.mark.parametrize("roots", [(2, 0.999), (3, 0.999), (4, 0.99), (6, 0.98), (8, 0.9), (2, 0.99, 12)])
+@pytest.mark.parametrize(
+    "roots", [(2, 0.999), (3, 0.999), (4, 0.99), (6, 0.98), (8, 0.9), (2, 0.99, 12), (3, 0.98, 24)]
+)
 def test_moments_of_persistent_models(roots):
     model, variance, partials = persistent(*roots)
     found = inspect(model, max_lag=len(partials) - 1)["series"]["y"]
@@ -256,6 +258,6 @@ def test_moments_of_persistent_models(roots):
 
 
 def test_moments_that_rounding_hides_are_null_with_a_warning():
-    reply = inspect(persistent(6, 0.98, 52)[0])
+    reply = inspect(persistent(3, 0.9999, 24)[0])
     assert reply["stationary"] and reply["series"]["y"]["variance"] is None
     assert [warning["code"] for warning in reply["warnings"]] == ["precision_lost"]
