@@ -13,7 +13,7 @@ from core.data import Data
 from core.effects.columns import Columns, needs_calendar
 from core.effects.days import REACH
 from core.effects.spec import HOLIDAY_KINDS, INPUT_KINDS, PATH, EffectsSpec, Estimate, Term
-from core.errors import DataError, ModelError, Notice, listed, quoted
+from core.errors import DataError, ModelError, Notice, Path, listed, quoted
 from core.model import HOLIDAYS, Model, occasions_of
 from core.options import RunOptions
 from core.results import ModelState, Run, SavedState
@@ -57,6 +57,8 @@ class Effects:
             self._check(term, (*PATH, "terms", i))
             if term.kind in INPUT_KINDS and term.name and term.lags[-1]:
                 self.memory[term.name] = max(self.memory.get(term.name, 0), term.lags[-1])
+        for i, term in enumerate(spec.closed or ()):
+            self._check(term, (*PATH, "closed", i), ranged=False)
         every = (*self.terms, *(spec.closed or ()))
         # The names of the seasons depend on the rows' length, and these only count them.
         self.component_names = tuple(
@@ -69,11 +71,13 @@ class Effects:
             if term.kind in (*HOLIDAY_KINDS, "event") and (term.coefficients or term.doubt is None)
         )
 
-    def _check(self, term: Term, path: tuple[str | int, ...]) -> None:
+    def _check(self, term: Term, path: Path, ranged: bool = True) -> None:
         if term.kind not in INPUT_KINDS:
             if max(-term.lags[0], term.lags[-1]) > REACH:
                 raise ModelError(f"A term may reach {REACH} days from its occasion at most.", (*path, "lag"))
-        elif term.name not in (self.spec.ranges or {}):
+        elif term.name is None:
+            raise ModelError("A term of an input needs its name.", (*path, "name"))
+        elif ranged and term.name not in (self.spec.ranges or {}):
             raise ModelError(f"ranges has no entry for the input {quoted(term.name)}.", (*path, "name"))
         elif term.lags[0] < 0:
             raise ModelError("An input cannot act before it comes. Give a lag of 0 or more.", (*path, "lag"))

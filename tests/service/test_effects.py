@@ -218,3 +218,33 @@ def test_monthly_components_show_the_season_within_a_short_horizon():
     parts = ask(noisy(200 + t + season, 0.005), times, 3, None, {"include": PARTS})["forecast"]["components"]
     assert_allclose(parts["seasonal_12"]["mean"], season[-3:], atol=2.5)
     assert_allclose(parts["trend"]["mean"], 200 + t[-3:], atol=2.5)
+
+
+@pytest.mark.parametrize(
+    ("effects", "pointer"),
+    [
+        ({"inputs": ["price"]}, "/model/effects/inputs/0"),
+        ({"terms": [{"kind": "input", "name": "u", "coefficients": [1]}]}, "/model/effects/terms/0/name"),
+        ({"terms": [], "closed": [{"kind": "input", "at": 1}]}, "/model/effects/closed/0/name"),
+        ({"terms": [{"kind": "easter", "width": 400}]}, "/model/effects/terms/0/lag"),
+    ],
+)
+def test_errors_name_the_field(effects, pointer):
+    series = {"values": [3, 1, 4, 1, 5, 9, 2, 6], "inputs": {"u": [0, 1] * 4}}
+    with pytest.raises(Problem) as raised:
+        execute("fit", {"series": series, "model": {"type": "theta", "effects": effects}})
+    assert raised.value.errors[0]["pointer"] == pointer
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_odd_series_get_ordered_finite_forecasts(seed):
+    rng, (step, rows) = np.random.default_rng(seed), [("D", 130), ("6h", 140), ("7D", 90), ("MS", 9)][seed % 4]
+    times, y = pd.date_range("2021-11-01", periods=rows, freq=step), rng.standard_cauchy(rows)
+    y = [y, np.abs(y), np.round(np.abs(y)) * (rng.random(rows) < 0.5)][seed % 3] * 10.0 ** rng.choice([-30, 0, 30])
+    y[1:][rng.random(rows - 1) < rng.choice([0, 0.2])] = np.nan
+    inputs = {"x": rng.standard_cauchy(rows) * 10.0 ** rng.choice([-20, 20]), "flag": np.arange(rows) == 3}
+    events = [{"name": "fair", "dates": ["2021-11-20"], "before": 1}]
+    made = ask(y, times, 2, inputs, {"include": PARTS}, holidays="IL", events=events)["forecast"]["series"]["y"]
+    lower, upper = (np.array(made["intervals"]["95"][end], float) for end in ("lower", "upper"))
+    assert np.isfinite([lower, upper, np.array(made["mean"], float)]).all() and (lower <= upper).all()
+    assert seed % 3 == 0 or lower.min() >= 0
