@@ -24,8 +24,9 @@ from core.statistics.seasons import find_periods
 # and of rows within them. Unasked, weeks need a year and a half, and months four years.
 _DAYS_FOR_SHAPE, _DAYS_FOR_SHAPE_WITHIN, _UNASKED_DAYS, _UNASKED_MONTHS = 84, 21, 540, 48
 _SHORTEST_STEP = 0.99 / 1440
-# Months get the stage unasked if their working days explain this much by chance.
-_TRADING_DAY_LEVEL = 0.002
+# Months get the stage unasked if their working days pass a test at this level. Differencing can double the test's
+# statistic, which makes the true level about one in five hundred.
+_TRADING_DAY_LEVEL = 2e-6
 _TRADING_DAYS = (Term("constant", on="working"), Term("constant", on="saturday"), Term("easter", lag=-3, width=4))
 # Another cycle is looked for in so many values, must come so many times, and must explain this share.
 _VALUES_FOR_OTHER_CYCLES, _REPEATS, _STRONG_CYCLE = 3000, 6, 0.25
