@@ -117,7 +117,7 @@ def _in_decimals(transition: Array, noise: Array) -> Array | None:
     with localcontext(prec=_DIGITS):
         power, root = (np.vectorize(Decimal, otypes=[object])(matrix) for matrix in (transition, noise))
         covariance = root @ root.T + Decimal(0)
-        for _ in range(DOUBLINGS):
+        for _ in range(DOUBLINGS + 2):  # to its finer tolerance, for every root that a fit in doubles accepts
             covariance, power = covariance + power @ covariance @ power.T, power @ power
             if not 1e-60 < (size := np.abs(power).max()) < 1e100:
                 break

@@ -280,7 +280,7 @@ def test_refusals_name_the_field(spec, error, path, words):
 
 
 def test_roots_just_inside_the_unit_circle_are_stationary():
-    ar = [1.999999997, -0.9999999999]  # as fitted to a straight line
+    ar = [1.999999997150211, -0.9999999999909764]  # as fitted to a straight line
     spec = {"type": "arima", "order": [2, 0, 0], "ar": ar, "mean": 0, "variance": 1}
     model, data = models.build(spec), Data(np.arange(10.0))
     (ahead,) = model.forecast_series(model.run(data, RunOptions()).state, data.following(1))
