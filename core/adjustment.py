@@ -155,7 +155,8 @@ class AdjustedModel(Model):
         return self.inner.load_state(saved)
 
     def _restored(self, section: Section, adjustment: Adjustment) -> Section:
-        series = components = None
+        series = None
+        components: dict[str, Distribution] | None = None
         if section.series is not None:
             series = {name: Adjusted(base, adjustment).plainest() for name, base in section.series.items()}
         if section.components is not None:

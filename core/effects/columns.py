@@ -57,17 +57,17 @@ class Columns:
             return np.zeros(len(self.rows), np.int64)
         return np.minimum((self.clock.time * self.slots + 1e-6).astype(np.int64), self.slots - 1)
 
-    def by_row(self, by_day: Array) -> Array:
+    def by_row(self, by_day: Array | Mask) -> Array:
         """The mean over each row's days."""
         if not (self.clock and self.spans_days):
-            return by_day[self.place]
+            return by_day[self.place].astype(np.float64)
         running = np.concatenate(([0.0], np.cumsum(by_day)))
         return (running[self.place + self.clock.span] - running[self.place]) / self.clock.span
 
     def column(self, term: Term) -> Array:
         if term.kind in INPUT_KINDS:
             column = self._input(term)
-            return column * self.by_row(self.days.on(term.on) * 1.0) if term.on else column
+            return column * self.by_row(self.days.on(term.on)) if term.on else column
         if self.clock is None:
             return np.ones(len(self.rows))
         if term.kind == "length":

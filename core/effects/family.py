@@ -9,7 +9,7 @@ from core.effects.estimation import estimate_effects
 from core.effects.inputs import usable_inputs
 from core.effects.model import Effects, EffectsModel
 from core.effects.spec import PATH, EffectsSpec
-from core.errors import ModelError
+from core.errors import ModelError, Notice
 from core.model import Family, Fit, Model, S
 from core.options import FitOptions, Limits
 from core.spec import Names
@@ -27,7 +27,7 @@ def staged(fit: Fit, effects: EffectsSpec, estimated: bool) -> Fit:
 
 def with_effects(family: Family[S]) -> Family[S]:
     def estimate(spec: S, data: Data, options: FitOptions) -> Fit:
-        effects, warnings = asked(spec.effects), []
+        effects, warnings = asked(spec.effects), list[Notice]()
         if effects is None or (effects.terms is None and family.finds_effects):
             return family.estimate(spec, data, options)
         if len(data.names) > 1:

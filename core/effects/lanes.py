@@ -1,10 +1,15 @@
 """Rows laid out for regression. Rows within a day are averaged into lanes, each a daily series at one time of day."""
 
+from typing import TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from core.arrays import Array, Mask
 from core.effects.columns import Columns
 from core.effects.spec import INPUT_KINDS, Term
+
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 class Lanes:
@@ -35,7 +40,7 @@ class Lanes:
         sums = np.bincount(self._cell, by_row[self.seen], self.parts * self.length).reshape(self.parts, -1)
         return sums[self.used] / np.maximum(self._sizes, 1)
 
-    def of_days(self, by_day: Array) -> Array:
+    def of_days(self, by_day: NDArray[_Number]) -> NDArray[_Number]:
         return by_day[self.first : self.first + self.length]
 
     def column(self, term: Term) -> Array:

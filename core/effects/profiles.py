@@ -29,7 +29,7 @@ def centring(terms: Sequence[Term], columns: Columns) -> list[Term]:
 def day_shapes(lanes: Lanes, rest: Array) -> list[Term]:
     """The shape of every day and, within the lanes' parts of the day, what kinds of day add to it."""
     columns, rest = lanes.columns, np.where(lanes.seen, rest, 0.0)
-    weights = lanes.seen * np.maximum(np.exp2((lanes.index - lanes.length) / _HALF_LIFE), 1e-9)
+    weights = np.where(lanes.seen, np.maximum(np.exp2((lanes.index - lanes.length) / _HALF_LIFE), 1e-9), 0.0)
 
     def by_slot(values: Array, weights: Array) -> Array:
         totals = np.bincount(columns.slot, weights, columns.slots)
@@ -46,7 +46,7 @@ def day_shapes(lanes: Lanes, rest: Array) -> list[Term]:
     shape += by_slot(within_days(rest - shape[columns.slot]), weights)
     terms, rest = [Term("constant", coefficients=tuple(shape.tolist()))], within_days(rest - shape[columns.slot])
     for kind in _KINDS if columns.slots > lanes.parts else ():
-        on = columns.by_row(columns.days.on(kind) * 1.0)
+        on = columns.by_row(columns.days.on(kind))
         halves = np.array([by_slot(rest, weights * on * (lanes.index // 7 % 2 == half)) for half in (0, 1)])
         odd, even = halves - ndimage.uniform_filter1d(halves, 2 * (columns.slots // lanes.parts) + 1, mode="nearest")
         agreement = min(4 * (odd @ even) / max((odd + even) @ (odd + even), 1e-300), 1.0)

@@ -96,13 +96,16 @@ def _sample(spec: DirectSpec, y: Array, first_row: int, origins: Integers, steps
 
 def _rule(sample: _Sample, general: Rule | None, factors: Array | None = None) -> tuple[Rule, Array]:
     """And the (steps, origins) sizes of its errors over their mean. Weights are drawn towards a `general` rule's."""
-    steps, weights, spreads = [], [np.zeros(sample.features.shape[2])], []
+    steps, spreads = list[int](), list[float]()
+    weights: list[Array] = [np.zeros(sample.features.shape[2])]
     sizes = np.full(sample.targets.shape, np.nan)
     for i, step in enumerate(sample.steps.tolist()):
         known = ~np.isnan(sample.targets[i])
         if np.count_nonzero(known) < _FEWEST_ORIGINS:
             if general:
-                steps, weights, spreads = [*steps, step], [*weights, general.weights[i]], [*spreads, general.spreads[i]]
+                steps.append(step)
+                weights.append(np.array(general.weights[i]))
+                spreads.append(general.spreads[i])
             continue
         fading, apart = sample.fading[known], np.ptp(sample.origins[known]) / np.count_nonzero(known)
         independent = fading.sum() ** 2 / (fading @ fading) * min(1.0, apart / max(step, sample.day / 4))

@@ -82,10 +82,12 @@ class DirectModel(Model):
         for profile in self.profiles:
             factors *= profile.at(first_row + np.arange(len(y)))
         most = gate.max_run if gate and gate.max_run is not None else np.iinfo(np.int64).max
-        rule = (gate.threshold, gate.skip, most) if gate else (math.inf, False, most)
-        smoothers = self.smoothers.periods, self.smoothers.spans
-        table = self.rules.get(phase, self.rules[None])
-        gap, skips = k.sweep(x, *smoothers, *table, y, factors, first_row, state.gap, state.skips, *rule, out)
+        threshold, skip = (gate.threshold, gate.skip) if gate else (math.inf, False)
+        periods, spans = self.smoothers.periods, self.smoothers.spans
+        steps, table = self.rules.get(phase, self.rules[None])
+        gap, skips = k.sweep(
+            x, periods, spans, steps, table, y, factors, first_row, state.gap, state.skips, threshold, skip, most, out
+        )
         if not np.isfinite(out).all():
             raise NumericalError("The model's forecasts overflow. Check its weights.", ("model",))
         return State(x, gap if x[k.COUNT] else 0, skips), out
