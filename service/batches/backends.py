@@ -1,8 +1,6 @@
 """Where items run. The local pool and a Dask cluster offer the same three methods."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from dataclasses import replace
 from typing import Protocol
 
 from service import metrics
@@ -73,12 +71,10 @@ class Pace:
         self.count = max(1, min(fitting, 2 * self.count, _MOST_ITEMS))
 
 
-async def run_in_slices(backend: Backend, work: Work, pace: Pace) -> AsyncIterator[list[Result]]:
-    """All the results of `work`, in order. Between slices, the worker is free for requests."""
-    while work.items:
-        results, seconds = await backend.run(work)
-        pace.observe(len(results), seconds)
-        for result in results:
-            metrics.ITEMS.labels(result.status).inc()
-        work = replace(work, items=work.items[len(results) :])
-        yield results
+async def run_slice(backend: Backend, work: Work, pace: Pace) -> list[Result]:
+    """The results of the first items of `work`. After it, the worker is free for requests."""
+    results, seconds = await backend.run(work)
+    pace.observe(len(results), seconds)
+    for result in results:
+        metrics.ITEMS.labels(result.status).inc()
+    return results

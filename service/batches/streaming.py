@@ -1,11 +1,12 @@
 """Running a batch over all workers, and passing its results on as they come."""
 
 import asyncio
+from bisect import insort
 from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
-from service.batches.backends import MOST_WORK_BYTES, Backend, Pace, run_in_slices
+from service.batches.backends import MOST_WORK_BYTES, Backend, Pace, run_slice
 from service.batches.lines import Item, Result, Work, failure, size_of
 from service.problems import Problem
 
@@ -16,39 +17,66 @@ _MOST_HELD_BYTES = 32 * 1024 * 1024
 
 async def run_batch(backend: Backend, lanes: int, work: Work, deliver: Deliver) -> None:
     """Calls `deliver` with every result once. While it waits, its lane runs nothing and holds no worker."""
-    waiting, pace = deque(work.items), Pace(backend.slice_seconds)
+    waiting, pace = _Waiting(work.items), Pace(backend.slice_seconds)
     outage: Problem | None = None
+    spare_lanes = lanes
+
+    def open_lanes() -> None:
+        nonlocal spare_lanes
+        for _ in range(min(spare_lanes, waiting.count)):
+            spare_lanes -= 1
+            group.create_task(lane())
+
+    async def first_results(items: list[Item]) -> list[Result]:
+        nonlocal outage
+        try:
+            if outage is None:
+                return await run_slice(backend, replace(work, items=items), pace)
+        except Problem as problem:
+            outage = problem
+        return [failure(item, outage) for item in items]
 
     async def lane() -> None:
-        nonlocal outage
-        while waiting:
+        nonlocal spare_lanes
+        while waiting.count:
             # Smaller shares near the end let the lanes finish together.
-            left = _take(waiting, min(pace.count, 1 + len(waiting) // (2 * lanes)))
-            try:
-                if outage is None:
-                    async for results in run_in_slices(backend, replace(work, items=left), pace):
-                        left = left[len(results) :]
-                        await deliver(results)
-            except Problem as problem:
-                outage = problem
-            if outage and left:
-                await deliver([failure(item, outage) for item in left])
+            items = waiting.take(min(pace.count, 1 + waiting.count // (2 * lanes)))
+            results = await first_results(items)
+            waiting.put_back(items[len(results) :])  # they were slower than the pace promised, so all lanes share them
+            open_lanes()
+            await deliver(results)
+        spare_lanes += 1
 
     try:
         async with asyncio.TaskGroup() as group:
-            for _ in range(lanes):
-                group.create_task(lane())
+            open_lanes()
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
 
 
-def _take(waiting: deque[Item], count: int) -> list[Item]:
-    taken: list[Item] = []
-    size = 0
-    while waiting and len(taken) < count and size < MOST_WORK_BYTES:
-        taken.append(waiting.popleft())
-        size += len(taken[-1].line)
-    return taken
+class _Waiting:
+    """Items that no lane holds. They leave earliest first and in unbroken runs, as `InOrder` needs."""
+
+    def __init__(self, items: list[Item]) -> None:
+        self._runs: list[deque[Item]] = []
+        self.count = 0
+        self.put_back(items)
+
+    def put_back(self, items: list[Item]) -> None:
+        if items:
+            insort(self._runs, deque(items), key=lambda run: run[0].position)
+            self.count += len(items)
+
+    def take(self, count: int) -> list[Item]:
+        run, size = self._runs[0], 0
+        taken: list[Item] = []
+        while run and len(taken) < count and size < MOST_WORK_BYTES:
+            taken.append(run.popleft())
+            size += len(taken[-1].line)
+        if not run:
+            del self._runs[0]
+        self.count -= len(taken)
+        return taken
 
 
 class InOrder:

@@ -7,10 +7,11 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, get_args
 
 from service import metrics
-from service.batches.backends import Backend, Pace, run_in_slices
+from service.batches.backends import Backend, Pace, run_slice
 from service.batches.lines import Result, Work
 from service.jobs import claims, faults
 from service.jobs.database import WRITE_SECONDS, Database
@@ -134,12 +135,10 @@ class Runner:
         pace = self._paces.setdefault(job_id, Pace(_CLAIM_SECONDS))
         done: list[Result] = []
         deadline = time.monotonic() + _LONGEST_TURN_SECONDS
-        async for results in run_in_slices(self._backend, work, pace):
-            done += results
-            if time.monotonic() > deadline:
-                break
+        while (left := work.items[len(done) :]) and time.monotonic() < deadline:
+            done += await run_slice(self._backend, replace(work, items=left), pace)
         await self._store(claims.record, job_id, done)
-        if left := work.items[len(done) :]:
+        if left:
             await self._store(claims.release, self._lease, job_id, [item.position for item in left])
 
     async def _store(self, function: Callable[..., None], *arguments: Any) -> None:
