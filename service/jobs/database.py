@@ -98,6 +98,8 @@ class Database:
             raise TimeoutError
         try:
             if self._engine and self._may_be_empty:
+                if self._space:  # SQLite reads a file afresh only once every connection to it has closed
+                    self._engine.dispose()
                 migrate(self._engine)
             self._engine, self._may_be_empty = self._engine or open_engine(self._url), False
             return self._engine
