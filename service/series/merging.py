@@ -14,11 +14,17 @@ def moved(sent: Data, placed: Arrangement, duplicates: str) -> Data:
     def move(columns: Array, method: str) -> Array:
         if placed.source is None or placed.target is None:
             return columns
-        if not (np.diff(placed.target) == 0).any():
-            rows = np.full((placed.count, columns.shape[1]), np.nan)
-            rows[placed.target] = columns[placed.source]
-            return rows
-        return merge(columns[placed.source], placed.target, placed.count, method)[0]
+        source, target, count = placed.source, placed.target, placed.count
+        repeats = (np.diff(target) == 0).any()
+        if not repeats and len(source) == len(columns) == count and np.array_equal(source, target):
+            return columns
+        rows = np.full((count, columns.shape[1]), np.nan)
+        for sent_column, column in zip(columns.T, rows.T, strict=True):  # One at a time, to spare copies of the table
+            if repeats:
+                column[:] = merge(sent_column[source, None], target, count, method)[0][:, 0]
+            else:
+                column[target] = sent_column[source]
+        return rows
 
     for_inputs = "last" if duplicates == "last" else "mean"
     inputs = {name: move(column[:, None], for_inputs)[:, 0] for name, column in sent.inputs.items()}

@@ -53,8 +53,10 @@ def decode_batch(body: bytes, max_rows: int, max_containers: int) -> Any:
 
 
 def _is_column(path: Path) -> bool:
-    match path:
-        case ("series",) | ("series", "values") | ("series", "values", str()) | ("series" | "future", "inputs", str()):
+    match path[2:] if path[:1] == ("items",) else path:  # a hierarchy's series are in its items
+        case ("series",) | ("series", "values") | ("series", "values", str()):
+            return True
+        case ("series" | "future", "inputs", str()) | ("inputs", str()):
             return True
     return False
 
@@ -103,7 +105,7 @@ def _parse_dense(text: bytes, stays_text: Callable[[Path], bool]) -> tuple[Any, 
     def take(values: int) -> None:
         nonlocal room
         if (room := room - values) < 0:
-            message = "The body holds too many values that are in no array of a series' numbers. Send less at once."
+            message = "The body holds too many values in times, short arrays and other fields. Send it in parts."
             raise Problem.at((), message, "limit_exceeded")
 
     def restored(node: Any, path: Path) -> Any:

@@ -87,17 +87,36 @@ def many_series(count, rows):
     return {"values": {f"s{index}": column for index in range(count)}}
 
 
-def test_a_request_or_a_batch_is_read_within_eight_times_its_size(dense):
+@pytest.mark.parametrize("times", [{}, {"start": "2020-01-01", "frequency": "P1D"}, {"time": list(range(1000))}])
+def test_a_request_or_a_batch_is_read_within_eight_times_its_size(dense, times):
     def read(body):
         request = validate(AnalyzeRequest, decoding.decode(body, 10**6))
         assert prepare(request.series, Settings()).data.values[:, -1].sum() == 4500
 
-    body = orjson.dumps({"series": many_series(200, 1000)})
+    body = orjson.dumps({"series": many_series(200, 1000) | times})
     read(body)  # builds the validator
     assert peak_bytes(lambda: read(body)) < 8 * len(body)
     batch = b'{"items": [%b]}' % body
     list(items.split(batch, Settings()))
     assert peak_bytes(lambda: list(items.split(batch, Settings()))) < 8 * len(batch)
+
+
+def test_the_items_of_a_hierarchy_and_the_inputs_of_a_simulation_count_as_series(monkeypatch):
+    monkeypatch.setattr(decoding, "MAX_LOOSE_VALUES", 30)
+    listed = [{"labels": {"shop": 1}, "series": DIGITS}, {"labels": {"shop": 2}, "series": {"values": DIGITS}}]
+    request = {"items": listed, "horizon": 1, "model": LEVEL}
+    assert len(same_when_dense(monkeypatch, execute, "hierarchy", request)["nodes"]) == 3
+    model = {
+        "type": "regression",
+        "inputs": ["x"],
+        "degree": 0,
+        "coefficients": {"intercept": 0, "x": 2},
+        "variance": 1,
+    }
+    request = {"model": model, "length": 40, "seed": 0, "inputs": {"x": DIGITS}}
+    assert len(same_when_dense(monkeypatch, execute, "simulate", request)["paths"]) == 1
+    for operation in ("forecast", "inspect"):
+        assert same_when_dense(monkeypatch, execute, operation, request | {"series": DIGITS})["status"] == 422
 
 
 def test_more_values_than_the_limit_are_refused(monkeypatch):
