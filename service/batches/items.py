@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from service.batches.lines import STAGES, Item, result_line
-from service.hierarchy.stages import run_stage, staged
+from service.hierarchy import stages
 from service.operations import OPERATIONS
 from service.operations.running import begin, completed, refusals
 from service.problems import Problem, pointer
@@ -30,7 +30,7 @@ def split(body: bytes, settings: Settings) -> Iterator[bytes]:
 
 
 def split_hierarchy(body: bytes, settings: Settings) -> Iterator[bytes]:
-    return _in_parts(STAGES, *staged(body, settings))
+    return _in_parts(STAGES, *stages.staged(body, settings))
 
 
 def split_job(body: bytes, settings: Settings) -> Iterator[bytes]:
@@ -39,7 +39,7 @@ def split_job(body: bytes, settings: Settings) -> Iterator[bytes]:
     if operation == "hierarchy" and len(lines := list(lines)) == 1:
         identifier, _, fields = b"".join(lines).rstrip().partition(b"\t")
         try:
-            return _in_parts(STAGES, *staged(_merged(defaults, fields), settings, identifier))
+            return _in_parts(STAGES, *stages.staged(_merged(defaults, fields), settings, identifier))
         except Problem as problem:
             raise _within_batch(problem, defaults, fields, 0, settings) from None
     return _in_parts(operation, defaults, lines)
@@ -118,7 +118,7 @@ def _outcome(operation: str, defaults: bytes, item: Item, settings: Settings) ->
     try:
         with refusals():
             if operation == STAGES:
-                return 200, encode(run_stage(defaults, item, settings))
+                return 200, encode(stages.run_stage(defaults, item, settings))
             fields = item.line.partition(b"\t")[2]
             return 200, encode(completed(begin(OPERATIONS[operation], _merged(defaults, fields), settings)))
     except Exception as error:

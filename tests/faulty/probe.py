@@ -10,6 +10,8 @@ from service.schemas.base import Schema
 
 FOLDER = Path(__file__).resolve().parent
 ENVIRONMENT = {"PYTHONPATH": os.pathsep.join([str(FOLDER), str(FOLDER.parent.parent)])}
+# Workers start sooner, as they load the numerics only when a real operation needs them.
+UNWARMED = ENVIRONMENT | {"TESTS_SKIP_WARMUP": "1"}
 
 
 class ProbeRequest(Schema):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from service.operations import execute
-from tests.faulty.probe import ENVIRONMENT
+from tests.faulty.probe import UNWARMED
 from tests.servers import serving, wait_until
 
 NDJSON = {"Accept": "application/x-ndjson"}
@@ -16,7 +16,7 @@ LOCAL_LEVEL = {"type": "structural", "components": [{"type": "trend"}, {"type": 
 @pytest.fixture(scope="module")
 def pair(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pair")
-    with serving(folder, environment=ENVIRONMENT, workers=2, max_job_items=3000) as running:
+    with serving(folder, environment=UNWARMED, workers=2, max_job_items=3000) as running:
         yield running
 
 
@@ -26,10 +26,10 @@ def batch(server, items, **fields):
     return response.json()["results"]
 
 
-def test_results_equal_those_of_single_requests(pair):
+def test_results_equal_those_of_single_requests(server):
     defaults = {"model": LOCAL_LEVEL, "horizon": 2}
     items = [{"series": [1, 3, 2, 5, 4, 7]}, {"series": [9, 7, None, 8, 5, 6], "horizon": 4}]
-    results = batch(pair, items, operation="forecast", defaults=defaults)
+    results = batch(server, items, operation="forecast", defaults=defaults)
     assert [entry["result"] for entry in results] == [execute("forecast", defaults | item) for item in items]
 
 
@@ -118,5 +118,5 @@ def test_a_request_is_answered_while_long_items_hold_every_worker(pair, tmp_path
 def test_a_timeout_a_crash_or_a_bug_costs_that_item_alone(tmp_path):
     faults = {40: ({"seconds": 600}, 504), 41: ({"crash": True}, 503), 70: ({"bug": True}, 500)}
     items, statuses = zip(*(faults.get(index, ({}, 200)) for index in range(100)), strict=True)
-    with serving(tmp_path, environment=ENVIRONMENT, timeout_seconds=2) as server:
+    with serving(tmp_path, environment=UNWARMED, timeout_seconds=2) as server:
         assert tuple(entry["status"] for entry in batch(server, items)) == statuses

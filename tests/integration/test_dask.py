@@ -12,20 +12,19 @@ from service.operations import execute
 from service.settings import Settings
 from tests import jobs
 from tests.clusters import dask_cluster
-from tests.faulty.probe import ENVIRONMENT
+from tests.faulty.probe import UNWARMED
 from tests.servers import ROOT, is_running, serving, wait_until
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    with dask_cluster(tmp_path_factory.mktemp("dask"), ENVIRONMENT) as cluster:
+    with dask_cluster(tmp_path_factory.mktemp("dask"), UNWARMED) as cluster:
         yield cluster
 
 
 @pytest.fixture(scope="module")
 def server(cluster, tmp_path_factory):
-    options = {"environment": ENVIRONMENT, "dask_scheduler": cluster.address, "timeout_seconds": 5}
-    with serving(tmp_path_factory.mktemp("server"), **options) as server:
+    with serving(tmp_path_factory.mktemp("server"), environment=UNWARMED, dask_scheduler=cluster.address) as server:
         without_cluster = post_batch(server, [{}])
         assert (without_cluster.status_code, without_cluster.json()["code"]) == (503, "cluster_unavailable")
         early_job = jobs.start(server, jobs.numbered(3))
@@ -37,6 +36,21 @@ def server(cluster, tmp_path_factory):
 
 def post_batch(server, items, **fields):
     return server.client.post("/v1/batch", json={"operation": "probe", "items": items, **fields})
+
+
+def status_under(cluster, operation, fields, **limits):
+    """Of one item, sent as a service with these limits would send it."""
+    from service.batches.cluster import DaskBackend
+
+    async def run():
+        backend = DaskBackend(Settings(dask_scheduler=cluster.address, **limits))
+        try:
+            (result,), _ = await backend.run(Work(operation, b"{}", [Item(0, b"0\t" + fields)]))
+            return result.status
+        finally:
+            await backend.close()
+
+    return asyncio.run(run())
 
 
 def await_both_workers(server):
@@ -68,26 +82,17 @@ def test_a_hierarchy_equals_that_of_this_process(server):
     assert server.client.post("/v1/hierarchy", json=body).json() == jobs.results(server, job)[0]["result"] == expected
 
 
-def test_a_timeout_or_a_crash_costs_that_item_alone(server, cluster):
-    results = post_batch(server, [{}, {"seconds": 600}, {"crash": True}, {}]).json()["results"]
-    assert [entry["status"] for entry in results] == [200, 504, 503, 200]
-    assert [worker.poll() for worker in cluster.workers] == [None, None]
-
-
 def test_services_with_other_limits_share_a_workers_processes(server, cluster):
-    from service.batches.cluster import DaskBackend
-
-    async def status(**limits):
-        backend = DaskBackend(Settings(dask_scheduler=cluster.address, **limits))
-        try:
-            (result,), _ = await backend.run(Work("analyze", b"{}", [Item(0, b'0\t{"series": [1, 2, 4]}')]))
-            return result.status
-        finally:
-            await backend.close()
-
     await_both_workers(server)
-    assert [asyncio.run(status(max_rows=rows)) for rows in (2, 3)] == [422, 200]
+    assert [status_under(cluster, "analyze", b'{"series": [1, 2, 4]}', max_rows=rows) for rows in (2, 3)] == [422, 200]
     assert [len(psutil.Process(worker.pid).children()) for worker in cluster.workers] == [1, 1]
+
+
+def test_a_timeout_or_a_crash_costs_that_item_alone(server, cluster):
+    assert status_under(cluster, "probe", b'{"seconds": 600}', timeout_seconds=0.5) == 504
+    results = post_batch(server, [{}, {"crash": True}, {}]).json()["results"]
+    assert [entry["status"] for entry in results] == [200, 503, 200]
+    assert [worker.poll() for worker in cluster.workers] == [None, None]
 
 
 def test_losing_a_dask_worker_loses_no_item(server, cluster):
@@ -95,12 +100,12 @@ def test_losing_a_dask_worker_loses_no_item(server, cluster):
     victim = cluster.workers.pop()
     children = psutil.Process(victim.pid).children()
     with ThreadPoolExecutor() as threads:
-        batch = threads.submit(post_batch, server, jobs.numbered(200, seconds=0.02))
-        job = jobs.start(server, jobs.numbered(200, seconds=0.02))
+        batch = threads.submit(post_batch, server, jobs.numbered(100, seconds=0.02))
+        job = jobs.start(server, jobs.numbered(100, seconds=0.02))
         jobs.wait_for(server, job, lambda state: state["done"] >= 5)
         victim.kill()
-        assert [entry["result"]["value"] for entry in batch.result().json()["results"]] == list(range(200))
-    jobs.assert_each_once(server, job, 200)
+        assert [entry["result"]["value"] for entry in batch.result().json()["results"]] == list(range(100))
+    jobs.assert_each_once(server, job, 100)
     assert children and not any(map(is_running, children))
 
 

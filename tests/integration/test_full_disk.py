@@ -15,16 +15,15 @@ from service.jobs.database import Database
 from service.problems import Problem
 from service.settings import Settings
 from tests import jobs
-from tests.faulty.probe import ENVIRONMENT
+from tests.faulty.probe import UNWARMED
 from tests.servers import serving, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the small disks are Linux's")
 
 
-@pytest.mark.usefixtures("server")  # it compiles the kernels, whose files might not fit
 def test_a_full_disk_is_named_once_and_deleting_a_job_frees_the_others(tmp_path):
     small_files = ["prlimit", "--fsize=4000000"]
-    with serving(tmp_path, prefix=small_files, environment=ENVIRONMENT, job_lease_seconds=1) as server:
+    with serving(tmp_path, prefix=small_files, environment=UNWARMED, job_lease_seconds=1) as server:
         old = jobs.start(server, jobs.numbered(25, reply_bytes=100_000))
         jobs.finished(server, old)
         stalled = jobs.start(server, jobs.numbered(25, reply_bytes=100_000))

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from service.operations import OPERATIONS
-from tests.faulty.probe import ENVIRONMENT
+from tests.faulty.probe import ENVIRONMENT, UNWARMED
 from tests.servers import serving, wait_until
 
 MEGABYTE = 1024 * 1024
@@ -19,7 +19,7 @@ ALICE, BOB = ({"Authorization": f"Bearer {key}"} for key in ("alice-key", "bob-k
 def guarded(tmp_path_factory):
     settings = {"api_keys": "alice-key, bob-key", "cors_origins": "https://app.example"}
     sizes = {"max_body_bytes": MEGABYTE, "max_buffered_bytes": MEGABYTE}
-    with serving(tmp_path_factory.mktemp("guarded"), environment=ENVIRONMENT, **settings, **sizes) as running:
+    with serving(tmp_path_factory.mktemp("guarded"), environment=UNWARMED, **settings, **sizes) as running:
         running.client.headers.update(ALICE)
         yield running
 

@@ -1,17 +1,19 @@
 """/v1/jobs on a real server with SQLite."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from service.settings import Settings
 from tests import jobs
-from tests.faulty.probe import ENVIRONMENT
+from tests.faulty.probe import UNWARMED
 from tests.servers import serving, wait_until
 
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("jobs"), environment=ENVIRONMENT, max_active_jobs=2) as running:
+    with serving(tmp_path_factory.mktemp("jobs"), environment=UNWARMED, max_active_jobs=2) as running:
         yield running
 
 
@@ -66,9 +68,12 @@ def test_a_job_whose_items_turn_slow_gives_back_those_that_it_claimed(server):
     assert server.client.delete(long).status_code == 204
 
 
-def test_a_database_file_that_is_removed_is_made_again(server):
+@pytest.mark.parametrize("emptied", [(), ("jobs.db", "jobs.db-wal")], ids=["removed", "emptied"])
+def test_a_database_file_that_is_lost_is_made_again(server, emptied):
     old, folder = jobs.start(server, []), server.log_path.parent
-    for path in folder.glob("jobs.db*"):
+    for name in emptied:
+        os.truncate(folder / name, 0)
+    for path in () if emptied else folder.glob("jobs.db*"):
         path.unlink()
     wait_until(lambda: server.client.get(old).status_code == 404, seconds=10)
     jobs.assert_each_once(server, jobs.start(server, jobs.numbered(3)), 3)
@@ -89,19 +94,22 @@ def test_odd_parameters_are_refused(server, path, status):
 
 
 def test_a_job_survives_kill_9_and_carries_on_within_30_seconds(tmp_path):
-    with serving(tmp_path, environment=ENVIRONMENT) as first:
-        job = jobs.start(first, jobs.numbered(300, seconds=0.01))
-        jobs.wait_for(first, job, lambda state: state["done"] >= 20)
+    """The wait is mostly the lease, so a shorter lease is allowed as much less."""
+    lease, gate = 1, tmp_path / "gate"
+    with serving(tmp_path, environment=UNWARMED, job_lease_seconds=lease) as first:
+        job = jobs.start(first, jobs.numbered(20) + jobs.numbered(300, gate=str(gate))[20:])
+        jobs.wait_for(first, job, lambda state: state["done"] and first.metric('statecast_workers{state="busy"}'))
         just_accepted = jobs.start(first, jobs.numbered(10))
         first.process.kill()
-    with serving(tmp_path, environment=ENVIRONMENT) as second:
+    with serving(tmp_path, environment=UNWARMED) as second:
         assert second.client.get(job).json()["done"] < 300
-        jobs.finished(second, job, seconds=30)
+        gate.touch()
+        jobs.finished(second, job, seconds=30 - Settings().job_lease_seconds + lease)
         jobs.assert_each_once(second, job, 300)
         jobs.assert_each_once(second, just_accepted, 10)
 
 
 def test_a_job_is_erased_after_the_retention_period(tmp_path):
-    with serving(tmp_path, environment=ENVIRONMENT, job_retention_days=1e-9) as server:
+    with serving(tmp_path, environment=UNWARMED, job_retention_days=1e-9, job_lease_seconds=1) as server:
         job = jobs.start(server, [{}])
         wait_until(lambda: server.client.get(job).status_code == 404, pause=0.2)

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.faulty.probe import ENVIRONMENT
+from tests.faulty.probe import UNWARMED
 from tests.servers import is_ready, is_running, serving, wait_until
 
 BUSY, IDLE = 'statecast_workers{state="busy"}', 'statecast_workers{state="idle"}'
@@ -16,7 +16,7 @@ BUSY, IDLE = 'statecast_workers{state="busy"}', 'statecast_workers{state="idle"}
 @pytest.fixture(scope="module")
 def pair(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pair")
-    with serving(folder, environment=ENVIRONMENT, workers=2, timeout_seconds=4, max_queue=3) as running:
+    with serving(folder, environment=UNWARMED, workers=2, timeout_seconds=4, max_queue=3) as running:
         yield running
 
 
@@ -110,7 +110,7 @@ def test_a_bug_is_a_500_logged_with_the_request_id_and_without_the_data(server, 
 
 def test_sigterm_finishes_the_requests_in_hand(tmp_path, threads):
     gate = tmp_path / "gate"
-    with serving(tmp_path, environment=ENVIRONMENT) as server:
+    with serving(tmp_path, environment=UNWARMED) as server:
         workers = server.workers()
         pending = [threads.submit(probe, server, gate=str(gate)) for _ in range(2)]
         wait_until(lambda: server.metric("statecast_queue_depth") == 1)
@@ -123,7 +123,7 @@ def test_sigterm_finishes_the_requests_in_hand(tmp_path, threads):
 
 
 def test_draining_ends_on_time_with_an_answer(tmp_path, threads):
-    with serving(tmp_path, environment=ENVIRONMENT, drain_seconds=1) as server:
+    with serving(tmp_path, environment=UNWARMED, drain_seconds=1) as server:
         pending = threads.submit(probe, server, seconds=600)
         wait_until(lambda: server.metric(BUSY) == 1)
         server.process.send_signal(signal.SIGTERM)
@@ -132,7 +132,7 @@ def test_draining_ends_on_time_with_an_answer(tmp_path, threads):
 
 
 def test_no_worker_outlives_a_killed_parent(tmp_path, threads):
-    with serving(tmp_path, environment=ENVIRONMENT) as server:
+    with serving(tmp_path, environment=UNWARMED) as server:
         (worker,) = server.workers()
         threads.submit(probe, server, seconds=600)
         wait_until(lambda: server.metric(BUSY) == 1)

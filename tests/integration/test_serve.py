@@ -11,6 +11,7 @@ from service.cli import main
 from service.server import warn_if_exposed
 from service.settings import Settings, misspelt_variables
 from service.workers import host
+from tests.faulty.probe import UNWARMED
 from tests.servers import serving
 
 
@@ -71,7 +72,7 @@ def test_only_a_start_that_lacks_a_kernel_compiles(server, tmp_path):
 
 def test_a_database_that_is_down_does_not_stop_the_start(tmp_path):
     (tmp_path / "file").touch()
-    with serving(tmp_path, database_url=f"sqlite:///{tmp_path}/file/jobs.db") as running:
+    with serving(tmp_path, environment=UNWARMED, database_url=f"sqlite:///{tmp_path}/file/jobs.db") as running:
         assert running.client.get("/v1/jobs").status_code == 503
         (tmp_path / "file").unlink()
         assert running.client.get("/v1/jobs").status_code == 200
