@@ -55,7 +55,7 @@ class Differenced:
 def observed_span(data: Data, burn: int) -> tuple[Data, int]:
     """The rows from the first value to the last, and what is left of `burn`. The likelihood is the same."""
     seen = ~np.isnan(data.values[:, 0])
-    if not seen.any() or (seen[0] and seen[-1]):
+    if (len(seen) and seen[0] and seen[-1]) or not seen.any():
         return data, burn
     first = int(seen.argmax())
     return data.rows(first, len(seen) - int(seen[::-1].argmax())), max(burn - first, 0)
@@ -63,7 +63,7 @@ def observed_span(data: Data, burn: int) -> tuple[Data, int]:
 
 def has_few_gaps(data: Data, orders: Orders, burn: int) -> bool:
     """Whether `difference`, which spends a column on each gap, is exact and cheaper than the general filter."""
-    gaps, rows, m = int(np.isnan(data.values).sum()), len(data), orders.states
+    gaps, rows, m = int(np.count_nonzero(np.isnan(data.values))), len(data), orders.states
     cheaper = gaps * rows * (m + gaps / 2) <= _GENERAL_SETUP + 2 * rows * (m * m + 50)
     return not gaps or (cheaper and not burn and gaps * rows <= _GAP_NUMBERS)
 
@@ -110,7 +110,7 @@ def regressors(form: Form, data: Data) -> dict[str, Array]:
 def difference(form: Form, data: Data, burn: int = 0) -> Differenced:
     """Prepare rows that start and end with a value. A redundant regressor is refused by name."""
     series = data.values[:, 0]
-    missing = np.flatnonzero(np.isnan(series))
+    missing = np.isnan(series).nonzero()[0]
     keys, free = [], []
     for key, column in regressors(form, data).items():
         if form.regression[key].fixed:
@@ -129,7 +129,7 @@ def difference(form: Form, data: Data, burn: int = 0) -> Differenced:
         stacked = stacked[:, lag:] - stacked[:, :-lag]
     skip = max(burn - form.orders.lost, 0)
     T = _orthonormalise(stacked, skip)
-    lengths = np.diag(T) * units
+    lengths = T.diagonal() * units
     for index, key in enumerate(keys, len(missing)):
         if not lengths[index]:
             raise _redundant(form, key)

@@ -38,7 +38,7 @@ def fit_form(form: Form, data: Data, options: FitOptions, start: Array | None = 
     if not form.free_parameters:
         return _fit(form, {key: Parameter(slot.lower) for key, slot in form.slots.items()}, data, options)
     data, burn = observed_span(data, options.burn)
-    options = replace(options, burn=burn)
+    options = options if burn == options.burn else replace(options, burn=burn)
     check_length(form, data, burn)
     if not has_few_gaps(data, form.orders, burn):
         regressors(form, data)  # refuses a gap in an input before interpolation hides it
@@ -75,10 +75,13 @@ def check_length(form: Form, data: Data, burn: int) -> None:
 
 
 def _fit(form: Form, parameters: dict[str, Parameter], data: Data, options: FitOptions) -> Fit:
+    return Fit(_model(form, parameters, data, options), parameters, form.free_parameters)
+
+
+def _model(form: Form, parameters: dict[str, Parameter], data: Data, options: FitOptions) -> LinearModel:
     held = {key: slot.at(parameters[key].value) for key, slot in form.slots.items()}
     arma, regression = ({key: held[key] for key in slots} for slots in (form.arma, form.regression))
-    model = build_model(Form(form.orders, form.inputs, arma, regression, held["variance"]), data.names, options.limits)
-    return Fit(model, parameters, form.free_parameters)
+    return build_model(Form(form.orders, form.inputs, arma, regression, held["variance"]), data.names, options.limits)
 
 
 def _fit_differenced(
@@ -108,14 +111,8 @@ def _fit_differenced(
     radius = 1 + (1e-5 if optimum.converged else 1e-3)  # a search that was cut short may be on its way there
     if any(not profile.held[ar] and profile.has_root_within(optimum.point, ar, radius) for ar in (0, 2)):
         warnings = (*warnings, _UNIT_ROOT)
-    fit = _fit(form, parameters, data, options)
-    return replace(
-        fit,
-        converged=optimum.converged,
-        iterations=optimum.iterations,
-        warnings=warnings,
-        log_likelihood=optimum.log_likelihood,
-    )
+    model, free = _model(form, parameters, data, options), form.free_parameters
+    return Fit(model, parameters, free, optimum.converged, optimum.iterations, warnings, {}, optimum.log_likelihood)
 
 
 def _exact_fit(form: Form, sample: Differenced, options: FitOptions) -> dict[str, Parameter]:
@@ -133,7 +130,7 @@ def _doubts(
     form: Form, sample: Differenced, parameters: dict[str, Parameter], options: FitOptions
 ) -> tuple[Notice, ...]:
     warnings = []
-    vague = [key for key in form.arma if parameters[key] == Parameter(parameters[key].value, None, False, False)]
+    vague = [key for key in form.arma if not ((p := parameters[key]).standard_error or p.fixed or p.at_bound)]
     if options.standard_errors and vague and options.out_of_time():
         warnings.append(Notice("no_standard_errors", "Time ran out before the standard errors. Raise fit.max_seconds."))
     elif options.standard_errors and vague:
@@ -161,4 +158,4 @@ def _fit_general(form: Form, data: Data, options: FitOptions, rough: Fit, restar
     for coordinate in () if restart else slots.coordinates:
         coordinate.alternatives = ()
     found = estimate_slots(blueprint, slots, data, options)
-    return found.fit(_fit(form, found.parameters, data, options).model, form.free_parameters)
+    return found.fit(_model(form, found.parameters, data, options), form.free_parameters)

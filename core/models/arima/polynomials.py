@@ -11,7 +11,7 @@ from core.models.arima.kernels import to_partials
 
 def roots_beyond(ar: Array, radius: float = 1.0) -> bool:
     """Whether every root of 1 - ar[0] z - ar[1] z^2 - ... lies outside a circle."""
-    return to_partials(ar * radius ** np.arange(1, len(ar) + 1)) < math.inf
+    return to_partials(np.array([value * radius**lag for lag, value in enumerate(ar.tolist(), 1)])) < math.inf
 
 
 def reflected(ar: Array) -> Array:

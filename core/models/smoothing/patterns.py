@@ -1,5 +1,6 @@
 """Classical decomposition: one fixed cycle of seasonal effects, with gaps allowed."""
 
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,14 +24,15 @@ def seasonal_pattern(y: Array, first_row: int, period: int, multiplied: bool = F
     lead = first_row % period
     cycles = np.full((-(-(lead + len(y)) // period), period), np.nan)
     cycles.reshape(-1)[lead : lead + len(y)] = detrended
-    counts = np.count_nonzero(~np.isnan(cycles), axis=0)
-    pattern = np.nansum(cycles, axis=0) / np.maximum(counts, 1)
+    seen = ~np.isnan(cycles)
+    counts = seen.sum(axis=0)
+    pattern = np.where(seen, cycles, 0.0).sum(axis=0) / np.maximum(counts, 1)
     if shrink:
-        pattern = _shrunk(pattern, np.nan_to_num(cycles - pattern), counts)
+        pattern = _shrunk(pattern, np.where(seen, cycles - pattern, 0.0), counts)
     if not multiplied:
-        return pattern - pattern.mean()
+        return pattern - pattern.sum() / period
     indices = np.maximum(1 + pattern, 1e-3)
-    return indices / indices.mean()
+    return indices / (indices.sum() / period)
 
 
 def seasonal_patterns(y: Array, first_row: int, periods: Sequence[int]) -> list[Array]:
@@ -48,7 +50,7 @@ def _trend(y: Array, period: int) -> Array:
     if len(y) <= period + 1:
         return np.full(len(y), y[seen].mean())
     origin = y[seen][0]
-    averages = moving_mean(_filled(y, period) - origin, period) + origin
+    averages = moving_mean((y if np.count_nonzero(seen) == len(y) else _filled(y, period)) - origin, period) + origin
     if period % 2 == 0:
         averages = (averages[1:] + averages[:-1]) / 2
     centres = np.arange(len(averages)) + period // 2
@@ -59,8 +61,6 @@ def _trend(y: Array, period: int) -> Array:
 def _filled(y: Array, period: int) -> Array:
     """Gaps filled by straight lines, after the mean of each phase is set aside."""
     rows, seen = np.arange(len(y)), ~np.isnan(y)
-    if seen.all():
-        return y
     phases = rows % period
     counts = np.bincount(phases[seen], minlength=period)
     usual = (np.bincount(phases[seen], y[seen] - y[seen].mean(), period) / np.maximum(counts, 1))[phases]
@@ -70,10 +70,10 @@ def _filled(y: Array, period: int) -> Array:
 
 def _shrunk(pattern: Array, residuals: Array, counts: Array) -> Array:
     """James and Stein's positive-part rule, on neighbourhoods of harmonics."""
-    repeats = counts.mean()
+    repeats = counts.sum() / len(counts)
     if repeats <= 1:
         return pattern
-    unit = max(np.abs(pattern).max(), np.finfo(float).tiny)
+    unit = max(np.abs(pattern).max(), sys.float_info.min)
     harmonics = np.fft.rfft(pattern / unit)
     noise = np.square(np.abs(np.fft.rfft(residuals / unit, axis=1))).sum(axis=0)[1:] / (repeats * (repeats - 1))
     power = np.square(np.abs(harmonics[1:]))
@@ -87,7 +87,7 @@ def _neighbourhood(values: Array) -> Array:
     """Sums over each harmonic and its neighbours: more of them at high harmonics, where power changes slowly."""
     order = np.arange(len(values))
     reach = 2 + order // 8
-    sums = np.concatenate(([0.0], np.cumsum(values)))
+    sums = np.concatenate(([0.0], values.cumsum()))
     return sums[np.minimum(order + reach + 1, len(values))] - sums[np.maximum(order - reach, 0)]
 
 
@@ -100,11 +100,11 @@ def season_p_value(y: Array, period: int) -> float:
     """The chance of phase means as unequal as these with no season, were the detrended values independent."""
     detrended = y - _trend(y, period)
     seen = ~np.isnan(detrended)
-    values, phases = detrended[seen], np.flatnonzero(seen) % period
+    values, phases = detrended[seen], seen.nonzero()[0] % period
     counts = np.bincount(phases, minlength=period)
-    groups, unit = np.count_nonzero(counts), np.ptp(values) if len(values) else 0.0
-    if groups < 2 or len(values) <= groups or unit <= 1e-12 * np.nanmax(np.abs(y)):
+    groups, unit = np.count_nonzero(counts), values.max() - values.min() if len(values) else 0.0
+    if groups < 2 or len(values) <= groups or unit <= 1e-12 * np.fmax.reduce(np.abs(y)):
         return 1.0
-    values = (values - values.mean()) / unit
+    values = (values - values.sum() / len(values)) / unit
     between = (np.bincount(phases, values, period) ** 2 / np.maximum(counts, 1)).sum()
     return float(special.betainc((len(values) - groups) / 2, (groups - 1) / 2, max(1 - between / (values @ values), 0)))
