@@ -22,7 +22,7 @@ from service.tables.table import Table
 
 
 def read_table(body: bytes, settings: Settings, options: ReadOptions) -> dict[str, Any]:
-    """The reply of /v1/read. Values are arrays, with NaN where missing."""
+    """The reply of /v1/read. Values are arrays, with NaN where missing, and times may be JSON already."""
     with _collector_paused():
         table, count = _chosen_table(open_file(body, settings, options), settings, options)
         reply = series_or_groups(table, choose(table), settings)

@@ -1,14 +1,17 @@
 """The chosen columns as a series, or as one for each id."""
 
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import orjson
 
 from core.arrays import Array, Integers, Mask
 from core.errors import listed
 from service.settings import Settings
+from service.tables.cells.dates import JsonStamps
 from service.tables.cells.missing import blank_codes
 from service.tables.cells.numbers import Numbers
 from service.tables.columns import ids
@@ -45,10 +48,14 @@ class _Rows:
             if columns
         }
         if self.uses.times:
-            stamps = self.uses.times.stamps
-            series["time"] = stamps if len(rows) == len(stamps) else [stamps[row] for row in rows.tolist()]
+            series["time"] = self._time(self.uses.times.stamps, rows)
         lines = (self.uses.time or self.uses.values)[0].lines
         return {"series": series, "lines": lines[rows]} if self.table.options.lines else {"series": series}
+
+    def _time(self, stamps: Sequence[Any], rows: Integers) -> Any:
+        if not isinstance(stamps, JsonStamps):
+            return stamps if len(rows) == len(stamps) else [stamps[row] for row in rows.tolist()]
+        return orjson.Fragment(stamps.array_of(rows))
 
 
 def series_or_groups(table: Table, uses: Uses, settings: Settings) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Columns of dates, in any usual spelling, to ISO 8601."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,17 +15,28 @@ from service.tables.table import Column
 from service.timeaxis import civil, iso
 from service.timeaxis.civil import DAY, HOUR
 from service.timeaxis.iso import Style
-from service.timeaxis.shapes import Shape
+from service.timeaxis.shapes import Shape, Texts
 
 _OPTION = ("dayfirst",)
 _LATEST_SHORT_YEAR = 2049
+
+
+class JsonStamps(Texts):
+    """Stamps whose `buffer` is their JSON array, so that a reply needs no string for each."""
+
+    def array_of(self, rows: Integers) -> bytes:
+        """The JSON of some rows, which rise."""
+        if len(rows) == len(self):
+            return self.buffer
+        items = np.frombuffer(self.buffer, f"V{len(self.buffer) // len(self)}", len(self))
+        return b"[" + items[rows].tobytes()[1:] + b"]"
 
 
 @dataclass(frozen=True)
 class Times:
     """A stamp a row, or None where it is not `given`. `order` has them as numbers on one scale."""
 
-    stamps: list[Any]
+    stamps: Sequence[Any]
     order: Any
     given: Mask
 
@@ -37,7 +49,8 @@ def read_dates(column: Column, warnings: Warnings, dayfirst: bool | None) -> Tim
         return Times(*_Dates(column, warnings).read(dayfirst), given)
     stamps, order = np.full(len(given), None), np.zeros(len(given), np.int64)
     if given.any():
-        stamps[given], order[given] = _Dates(column.take(np.flatnonzero(given)), warnings).read(dayfirst)
+        written, order[given] = _Dates(column.take(np.flatnonzero(given)), warnings).read(dayfirst)
+        stamps[given] = list(written)
     return Times(stamps.tolist(), order, given)
 
 
@@ -61,7 +74,7 @@ class _Dates:
         if self.aware.any() and not self.aware.all():
             raise column.fault(int(self.aware.argmin()), "has no offset from UTC, while other rows do. Add it")
 
-    def read(self, dayfirst: bool | None) -> tuple[list[str], Integers]:
+    def read(self, dayfirst: bool | None) -> tuple[Sequence[str], Integers]:
         """The stamps, and the instants that they name."""
         style = self.styles[0]
         for other in self.styles:
@@ -90,18 +103,21 @@ class _Dates:
             raise self.column.fault(row, "is not on the calendar" + cure, _OPTION if asked else ())
         return self._already_iso(wall, style) or iso.write(wall, style, self.offsets), wall - self.offsets
 
-    def _already_iso(self, wall: Integers, style: Style) -> list[str] | None:
+    def _already_iso(self, wall: Integers, style: Style) -> JsonStamps | None:
         """The cells themselves, if they need at most a T for a space: that is far quicker than writing them."""
         shape, *others = self.column.shapes
         first = iso.write(wall[:1], style, self.offsets[:1])[0].encode()
         if others or self.overflows or first != shape.codes[0].tobytes().replace(b" ", b"T"):
             return None
-        stamps: list[str] = []
-        for block in np.array_split(shape.codes, len(wall) // 4096 + 1):  # Small blocks stay in the processor's cache.
-            lines = np.column_stack([block, np.full(len(block), ord("\n"), np.uint8)])
-            lines[:, 10:11] = list(first + b"\n")[10:11]
-            stamps += lines.tobytes()[:-1].decode().split("\n")
-        return stamps
+        item = b',"' + first + b'"'
+        buffer = bytearray(item) * len(wall)
+        stamps = np.ndarray(len(wall), f"V{len(first)}", buffer, offset=2, strides=[len(item)])
+        stamps[:] = shape.codes.view(stamps.dtype)[:, 0]
+        if b"T" in first:
+            buffer[item.index(b"T") :: len(item)] = b"T" * len(wall)
+        buffer[0] = ord("[")
+        starts = np.arange(2, len(buffer), len(item))
+        return JsonStamps(b"".join([buffer, b"]"]), starts, starts + len(first))
 
     def _take(self, shape: Shape, layout: DateLayout) -> None:
         rows, spans = shape.where, layout.spans
