@@ -136,7 +136,12 @@ def test_the_number_of_a_station_is_no_value_in_any_language(name):
 
 @pytest.mark.parametrize(
     ("name", "ids", "found"),
-    [("Filiale", ["Köln", "Bonn"], True), ("line", ["a", "b"], True), ("phase", ["a", "b"], False)],
+    [
+        ("Filiale", ["Köln", "Bonn"], True),
+        ("line", ["a", "b"], True),
+        ("phase", ["a", "b"], False),
+        ("sprint", ["Week 1", "Week 2"], False),
+    ],
 )
 def test_ids_that_follow_one_another_are_found(name, ids, found):
     reply = read(lines(f"{name};date;v", *([ids[row // 10], day, row] for row, day in enumerate(DAYS))))
@@ -185,6 +190,13 @@ def test_a_second_table_needs_no_empty_row_above(top):
     file = lines("North", "date;v", *([day, 1] for day in DAYS[:4]), *top, *([day, 2] for day in DAYS[:3]))
     assert (read(file)["tables"], read(file)["series"]["values"]) == (2, {"v": [1] * 4})
     assert list(read(file, table=2)["series"]["values"].values()) == [[2] * 3]
+
+
+def test_the_pages_of_a_report_are_one_table():
+    pages = (
+        lines(f"Sales, page {page + 1}", "date;v", *([day, 1] for day in DAYS[page * 5 :][:5])) for page in range(4)
+    )
+    assert read("".join(pages))["series"]["time"] == DAYS
 
 
 def test_a_total_that_counts_each_visitor_once_is_skipped():

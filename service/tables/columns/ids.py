@@ -13,7 +13,7 @@ from core.errors import LimitError, quoted
 from service.settings import Settings
 from service.tables.cells.kinds import sample
 from service.tables.cells.numbers import integers
-from service.tables.cells.periods import month_of, quarter_of
+from service.tables.cells.periods import month_of
 from service.tables.columns.labels import are_regular, names_a_series, names_a_source
 from service.tables.columns.names import role, words_of
 from service.tables.sheet import Warnings
@@ -25,15 +25,18 @@ _MOST_JOINED = 3
 _FEWEST_ROWS = 2  # Of a series, on average. Where no time repeats, it takes one more.
 _STRAY_REPEATS = 0.01  # Such as the hour that a clock shows twice
 _MANY_REPEATS = 0.25
-_STRETCHES = frozenset(
-    ["season", "phase", "stage", "regime", "era", "term", "status", "split", "set", "train", "actual", "before", "note"]
+_STRETCH_NAMES = (
+    "season phase stage regime era term status split set train source type kind scenario note "
+    "actual actuals history historical observed before"
 )
+_STRETCHES = frozenset(_STRETCH_NAMES.split())
+_SOME_REPEATS = 0.1
 
 
 def possible_id(others: list[Column], rows: Integers, order: Any, before_time: list[Column]) -> list[Column]:
     """The fewest of the `others` that part these rows, at the times `order`, into what look like series."""
     repeated = share_repeated(order)
-    candidates = [column for column in others if _may_be_id(column, column in before_time, times_repeat=repeated > 0)]
+    candidates = [column for column in others if _may_be_id(column, column in before_time, repeated)]
     # A number after the time is the least likely.
     candidates.sort(key=lambda one: (not names_a_series(one.name), one.kind == "number" and one not in before_time))
     del candidates[_MOST_CANDIDATES:]
@@ -54,19 +57,20 @@ def share_repeated(order: Any) -> float:
     )
 
 
-def _may_be_id(column: Column, before_time: bool, times_repeat: bool) -> bool:
+def _may_be_id(column: Column, before_time: bool, repeated: float) -> bool:
     heads_rows = before_time and column.kind == "text" and not _names_stretches(column)
-    if not (times_repeat or heads_rows or names_a_series(column.name)) or not all(sample(column.cells)):
+    if not (repeated or heads_rows or names_a_series(column.name)) or not all(sample(column.cells)):
         return False
     if column.kind == "number":
-        return times_repeat and bool(integers(sample(column.cells)))
+        likely = before_time or names_a_series(column.name)
+        return repeated > (0 if likely else _SOME_REPEATS) and bool(integers(sample(column.cells)))
     return column.kind in ("text", "label")
 
 
 def _names_stretches(column: Column) -> bool:
     """Such as the seasons or phases of one series."""
     first = column.cells[0]
-    of_calendar = role(column.name) or month_of(first) or quarter_of(first) or re.search(r"(19|20)\d\d|FY", first)
+    of_calendar = role(column.name) or month_of(first) or re.search(r"\d", first)
     return bool(of_calendar or _STRETCHES.intersection([*words_of(column.name), *words_of(first)]))
 
 

@@ -13,6 +13,7 @@ from service.tables.cells.digits import in_digits
 from service.tables.cells.kinds import sample
 from service.tables.cells.numbers import integers
 from service.tables.cells.spelling import MISSING
+from service.tables.columns.intervals import interval_minutes
 from service.tables.columns.names import role, words_of
 from service.tables.columns.parts import part_of_date
 from service.tables.table import Column
@@ -44,7 +45,9 @@ _DECIMAL_YEAR = re.compile(r"\d{4}\.\d+(?:e0)?", re.ASCII)
 def numeric_kind(column: Column, is_first: bool, times: Times | None) -> ColumnKind:
     """What a column of numbers is, if it was given no use."""
     # Short names that made no part of the time may be units or measurements, as mm and HR are.
-    if times and ((part_of_date(column) and len(column.name) > 2) or _is_weekday(column)):
+    if times and (
+        (part_of_date(column) and len(column.name) > 2) or _is_weekday(column) or _is_interval(column, times)
+    ):
         return "calendar"
     if _is_index(column, is_first):
         return "index"
@@ -86,6 +89,10 @@ def _is_index(column: Column, first: bool) -> bool:
 def _is_weekday(column: Column) -> bool:
     named = "".join(words_of(column.name)) in ("dayofweek", "weekday", "dow")
     return named and set(sample(column.cells)) <= set("01234567")
+
+
+def _is_interval(column: Column, times: Times) -> bool:
+    return bool(interval_minutes(column)) and ":" in str(times.stamps[0])
 
 
 def _is_another_time(column: Column, times: Times) -> bool:

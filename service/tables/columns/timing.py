@@ -11,6 +11,7 @@ from service.tables.cells.dates import Times, read_dates
 from service.tables.cells.digits import in_digits, with_marks
 from service.tables.cells.kinds import are_years, sample
 from service.tables.cells.numbers import Numbers, integers
+from service.tables.cells.periods import months_in
 from service.tables.cells.zones import OFFSETS
 from service.tables.columns.intervals import interval_minutes, with_intervals
 from service.tables.columns.labels import names_an_id
@@ -41,7 +42,7 @@ def _are_days(time: list[Column]) -> bool:
     """Whether they are dates that come many times each, with no time of day."""
     if len(time) != 1 and [role(column.name) for column in time] != ["year", "month", "day"]:
         return False
-    is_date = len(time) > 1 or time[0].kind == "date" or in_digits(time[0], time[0])
+    is_date = len(time) > 1 or months_in(with_marks(time[0].take(np.arange(1)))[0]) == 0
     days = set(zip(*(column.cells for column in time), strict=True))
     return is_date and not has_clock(time[0]) and 12 * len(days) < len(time[0].cells)
 

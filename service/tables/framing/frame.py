@@ -10,6 +10,7 @@ import numpy as np
 from core.errors import LimitError, quoted
 from service.schemas.read import ReadOptions
 from service.settings import Settings
+from service.tables.cells.kinds import kind_of
 from service.tables.cells.spelling import MISSING
 from service.tables.columns import names
 from service.tables.framing import headers
@@ -136,11 +137,17 @@ def _report_skipped(sheet: Sheet, notes: Notes) -> None:
 
 
 def _is_row(sheet: Sheet, index: int, header: Row | None, profile: Profile) -> bool:
-    """An empty row of the table's width may be a row of missing values. Joined files repeat their header."""
+    """An empty row of the table's width may be a row of missing values. Pages repeat their title and header."""
     row = sheet.rows[index]
+    if sheet.rows[index + 1 : index + 2] == [header] and len(header or ()) > 1 and _is_title(row):
+        return False
     if any(row):
         return (row != header or profile.is_clean(row)) and not is_formats(row)
     return sheet.delimiter is None or max(len(row), 1) == profile.width
+
+
+def _is_title(row: Row) -> bool:
+    return bool(row) and kind_of(row[0]) == "text" and not any(row[1:])
 
 
 def _columns(sheet: Sheet, header: Row, body: Sequence[int], usual: int, settings: Settings) -> list[Column]:

@@ -1,6 +1,7 @@
 """Several tables in one sheet, one below another."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from service.tables.framing.profile import PROFILED_COLUMNS
 from service.tables.sheet import SPARE_ROWS, Row, Sheet
 
 _HEADER_WITHIN = 12  # Rows of its block, under any titles
+_PAGE = re.compile(r"\b(?:page|seite|página|pagina) \d", re.IGNORECASE)
 _TIMES = ("date", "time", "year", "month", "week", "quarter")
 
 
@@ -57,8 +59,12 @@ def _new_headers(rows: list[Row], start: int, stop: int) -> Iterator[int]:
     for at in range(top + 2, stop - 1):
         if rows[at][0] == rows[top][0]:
             titled = not any(rows[at - 1][1:]) and kind_of(rows[at - 1][0]) == "text"
-            if not titled or rows[at - 1] != rows[top - 1]:  # Pages repeat their title.
+            if not titled or not _is_page_title(rows[at - 1], rows[top - 1]):
                 yield at - titled
+
+
+def _is_page_title(title: Row, first_title: Row) -> bool:
+    return title == first_title or bool(_PAGE.search(title[0]))
 
 
 def _head(rows: list[Row], following: Row, is_first: bool) -> _Head | None:
