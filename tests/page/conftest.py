@@ -12,11 +12,13 @@ from tests.clusters import absent
 class Visit:
     """One tab. `faults` collects script errors, policy violations and requests to other hosts."""
 
-    def __init__(self, page, url):
+    def __init__(self, page, url, example=True):
         self.page, self.faults = page, []
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("console", lambda message: "Content Security" in message.text and self.faults.append(message.text))
         page.on("request", lambda request: request.url.startswith((url, "blob:")) or self.faults.append(request.url))
+        if not example:
+            page.add_init_script(_HOLD_FIRST_REQUEST)
         page.goto(url)
 
     def settle(self):
@@ -53,6 +55,14 @@ class Visit:
         return self.page.locator("canvas:visible").nth(chart).evaluate(_COUNT_PIXELS, colour)
 
 
+# The example waits for its reply until an upload cancels it, and so costs no forecast.
+_HOLD_FIRST_REQUEST = """{
+  const real = fetch;
+  window.fetch = (_, { signal }) => {
+    window.fetch = real;
+    return new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+  };
+}"""
 _COUNT_PIXELS = """(canvas, name) => {
   const hex = getComputedStyle(canvas).getPropertyValue(`--${name}`).trim();
   const wanted = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
@@ -77,13 +87,13 @@ def browser():
 
 @pytest.fixture
 def visit(browser, server):
-    """`visit(url, **browser_options)` opens the page. A fault on it fails the test."""
+    """`visit(url, **browser_options)` opens the page, with its `example` forecast or not. A fault fails the test."""
     visits = []
     with ExitStack() as contexts:
 
-        def open_page(url=server.url, **options):
+        def open_page(url=server.url, example=True, **options):
             context = contexts.enter_context(browser.new_context(**{"locale": "en-US", **options}))
-            visits.append(Visit(context.new_page(), url))
+            visits.append(Visit(context.new_page(), url, example))
             return visits[-1]
 
         yield open_page

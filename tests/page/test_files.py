@@ -66,7 +66,7 @@ def test_a_pasted_column_has_every_view(visit, values):
 
 
 def test_a_column_named_with_html_and_a_formula_stays_text(visit):
-    user = visit().settle().upload(monthly(HOSTILE), name="<b>file.csv")
+    user = visit(example=False).upload(monthly(HOSTILE), name="<b>file.csv")
     assert user.text("#title") == HOSTILE
     for tab in user.page.get_by_role("tab").all_inner_texts():
         user.open(tab)
@@ -104,14 +104,14 @@ def test_the_code_shown_gives_the_forecast_shown(visit, language):
 )
 def test_unsorted_rows_with_a_gap_land_on_their_own_times(visit, stamps):
     rows = [[stamp, value] for stamp, value in zip(stamps, VALUES, strict=True) if value != 17]
-    user = visit().settle().upload(table(["time", "y"], rows[::-1]))
+    user = visit(example=False).upload(table(["time", "y"], rows[::-1]))
     found = [row["value"] for row in rows_of(user.download("Data and fit (CSV)"))]
     assert found == ["" if value == 17 else str(value) for value in VALUES]
 
 
 def test_the_days_of_an_iso_week_keep_their_own_values(visit):
     days = [f"2024-W{10 + row // 7}-{1 + row % 7}" for row in range(len(VALUES))]
-    user = visit().settle().upload(table(["date", "sales"], zip(days, VALUES, strict=True)))
+    user = visit(example=False).upload(table(["date", "sales"], zip(days, VALUES, strict=True)))
     rows = rows_of(user.download("Data and fit (CSV)"))
     assert [(row["time"], row["value"]) for row in rows] == list(zip(days, map(str, VALUES), strict=True))
 
@@ -120,7 +120,7 @@ def test_a_long_table_is_split_by_its_text_column(visit):
     rows = [
         [f"2024-{m:02}", shop, value * size] for m, value in enumerate(VALUES, 1) for shop, size in (("a", 1), ("b", 9))
     ]
-    user = visit().settle().upload(table(["month", "shop", "sales"], rows))
+    user = visit(example=False).upload(table(["month", "shop", "sales"], rows))
     assert user.text("#title") == "sales: a"
     user.page.select_option("#group", label="b")
     expect(user.page.locator("#title")).to_have_text("sales: b")
@@ -138,19 +138,19 @@ def test_a_long_table_is_split_by_its_text_column(visit):
     ids=["repeated", "irregular", "ambiguous", "gap"],
 )
 def test_awkward_times_need_no_choice_and_the_repair_is_stated(visit, stamps, note):
-    user = visit().settle().upload(table(["time", "y"], zip(stamps, VALUES, strict=False)))
+    user = visit(example=False).upload(table(["time", "y"], zip(stamps, VALUES, strict=False)))
     assert note in user.text(".notes")
 
 
 def test_a_file_with_no_numbers_says_so_and_shows_no_old_forecast(visit):
-    user = visit().settle().upload("name,colour\nash,grey\noak,brown\n")
+    user = visit(example=False).upload("name,colour\nash,grey\noak,brown\n")
     assert "no rows of numbers" in user.text("[role=alert]")
     expect(user.page.locator("#views")).to_be_hidden()
 
 
 def test_a_bad_cell_in_another_column_names_the_control_that_gets_past_it(visit):
     rows = [[f"2024-{month:02}", value, "tbd" if month == 5 else 20] for month, value in enumerate(VALUES, 1)]
-    user = visit().settle().upload(table(["month", "sales", "budget"], rows))
+    user = visit(example=False).upload(table(["month", "sales", "budget"], rows))
     assert "“Only this column”" in user.text("[role=alert]")
     user.page.get_by_label("Only this column").fill("sales")
     user.page.keyboard.press("Enter")

@@ -34,7 +34,7 @@ def fitted_values(user):
 
 
 def test_a_log_is_summed_by_day_unasked_and_by_any_step_on_request(visit):
-    user = visit().settle().upload(sales_log())
+    user = visit(example=False).upload(sales_log())
     assert "“Time step: Day” and “Rows in a step: Sum” were assumed" in user.text(".notes")
     assert fitted_values(user) == [12] * 21
     assert fitted_values(user.choose("Time step", "Week")) == [84] * 3
@@ -47,20 +47,20 @@ def test_a_log_is_summed_by_day_unasked_and_by_any_step_on_request(visit):
 
 def test_a_product_with_no_recent_sales_runs_to_the_end_of_the_log(visit):
     rows = [[f"2024-03-{day:02}", "old" if day < 6 else "new", 1] for day in range(1, 10) for _ in range(3)]
-    user = visit().settle().upload(table(["day", "item", "sold"], rows))
+    user = visit(example=False).upload(table(["day", "item", "sold"], rows))
     user.page.get_by_text("How the file is read").click()
     assert fitted_values(user.choose("Split into series by", "item")) == [3] * 5 + [0] * 4
 
 
 def test_rows_typed_in_advance_do_not_delay_the_forecast(visit):
     rows = [[f"2024-{month:02}", value if month < 10 else ""] for month, value in enumerate(VALUES, 1)]
-    user = visit().settle().upload(table(["month", "sales"], rows))
+    user = visit(example=False).upload(table(["month", "sales"], rows))
     assert rows_of(user.download("Forecast (CSV)"))[0]["time"] == "2024-10"
 
 
 def test_an_error_has_its_line_of_the_file_and_names_controls(visit):
     rows = [[f"2024-05-01 {hour:02}:{17 * (hour == 4):02}", hour] for hour in range(9)]
-    user = visit().settle().upload("A title\n\n" + table(["time", "y"], rows)).choose("Time step", "Hour")
+    user = visit(example=False).upload("A title\n\n" + table(["time", "y"], rows)).choose("Time step", "Hour")
     assert re.fullmatch(
         r"Row 8: The time .* “Rows in a step” and “Time step” gather them into steps\.", user.text(".problem p")
     )
@@ -68,7 +68,7 @@ def test_an_error_has_its_line_of_the_file_and_names_controls(visit):
 
 def test_all_advice_names_controls_that_the_page_has(visit):
     script = "async (all) => { const { withControls } = await import('./assets/scripts/wording.js'); "
-    page = visit().settle().page
+    page = visit(example=False).page
     worded = " ".join(page.evaluate(script + "return all.map((each) => withControls(each)); }", messages()))
     assert not re.search(r"`|/v1/|fit\.max_", worded)
     labels = set(re.findall(r"“([^”:]+)", worded))
@@ -77,7 +77,7 @@ def test_all_advice_names_controls_that_the_page_has(visit):
 
 
 def test_all_series_are_listed_searched_opened_and_downloaded(visit, http):
-    user = visit().settle().upload(long_table()).choose("Model", "Theta")
+    user = visit(example=False).upload(long_table()).choose("Model", "Theta")
     view = user.open("All 12 series")
     expect(view.locator(".tally")).to_have_text("12 of 12 series forecast.")
     assert view.locator("tbody th").all_inner_texts() == SHOPS
@@ -101,14 +101,21 @@ def test_all_series_are_listed_searched_opened_and_downloaded(visit, http):
 
 
 def test_a_series_that_fails_is_listed_first_and_costs_no_other(visit):
-    user = visit().settle().upload(long_table() + '"2024-12","shop 9",5\n').choose("Model", "Last value")
+    user = visit(example=False).upload(long_table() + '"2024-12","shop 9",5\n').choose("Model", "Last value")
     view = user.open("All 12 series")
     expect(view.locator(".tally")).to_have_text("11 of 12 series forecast, 1 failed.")
     expect(view.locator("tbody tr").first).to_contain_text("shop 9Row 146: ")
 
 
+def test_a_first_series_that_fails_does_not_hide_the_others(visit):
+    rows = [[f"2024-{month:02}", *row] for month, value in enumerate(VALUES, 1) for row in (["a", ""], ["b", value])]
+    user = visit(example=False).upload(table(["month", "shop", "sales"], rows))
+    assert (user.text("#title"), "The first series, a, failed." in user.text(".notes")) == ("sales: b", True)
+    expect(user.page.get_by_role("tab", name="All 2 series")).to_be_visible()
+
+
 def test_a_batch_shows_its_progress_and_goes_on_from_where_it_broke(visit):
-    user = visit().settle().upload(long_table()).choose("Model", "Last value")
+    user = visit(example=False).upload(long_table()).choose("Model", "Last value")
     sizes = []
 
     def in_fives(route):

@@ -13,7 +13,9 @@ import { Task } from "./progress.js";
 import { clearViews, returnToFirstTab, setUpTabs, showViews } from "./tabs.js";
 import { followTheme } from "./theme.js";
 import { discardList } from "./views/all.js";
+import { explained } from "./wording.js";
 
+const MOST_TRIED = 20;
 const task = new Task(byId("status"), byId("problem"));
 // Each stage's result is kept until a change makes it stale.
 let [source, table, selection, run] = [null, null, null, null];
@@ -21,7 +23,7 @@ let [source, table, selection, run] = [null, null, null, null];
 let picked = null;
 
 function open(opened) {
-  [source, table, selection, picked] = [opened, null, null, null];
+  [source, table, selection, run, picked] = [opened, null, null, null, null];
   discardList();
   controls.resetControls(source.settings);
   clearViews();
@@ -43,10 +45,9 @@ function invalidate(stage) {
 function refresh() {
   task.run(async (signal, say) => {
     say("Reading the data");
+    const isNew = !table;
     table ??= await readSource(signal);
-    selection ??= await selectSeries(signal);
-    say("Fitting the model");
-    run = await forecast(selection, controls.chosenSettings(), signal);
+    run = await (isNew && !run ? forecastFirstThatWorks : forecastChosen)(signal, say);
     run.group = table.groups?.[run.settings.context.group].id;
     run.notes.unshift(...table.warnings.map(({ message }) => message));
     run.file = fileOf(run.settings, selection);
@@ -63,13 +64,43 @@ function refresh() {
   }, refresh);
 }
 
+async function forecastChosen(signal, say) {
+  selection ??= await selectSeries(signal);
+  say("Fitting the model");
+  return forecast(selection, controls.chosenSettings(), signal);
+}
+
+/** A faulty first series must not bar the way to a file's others. If those fail too, its refusal is shown. */
+async function forecastFirstThatWorks(signal, say) {
+  const chosen = controls.chosenColumns();
+  const choose = (choice) => {
+    selection = null;
+    controls.showChoice(choice);
+  };
+  try {
+    return await forecastChosen(signal, say);
+  } catch (error) {
+    const [first, ...others] = seriesOf(table, chosen);
+    if (!error.code || signal.aborted || !others.length) throw error;
+    for (const { choice } of others.slice(0, MOST_TRIED)) {
+      choose(choice);
+      const found = await forecastChosen(signal, say).catch(() => signal.throwIfAborted());
+      if (!found) continue;
+      found.notes.unshift(`The first series, ${first.label}, failed. ${explained(error.errors[0], error.lines)}`);
+      return found;
+    }
+    choose(chosen);
+    throw error;
+  }
+}
+
 async function readSource(signal) {
   try {
     const found = await readTable(source.body, controls.readOptions(), signal);
     controls.showTable(found, source.settings);
     return found;
   } catch (error) {
-    if (error.code) controls.showReadOptions();
+    if (error.code && !signal.aborted) controls.showReadOptions();
     throw error;
   }
 }
