@@ -81,7 +81,7 @@ def roll(plan: Plan, spec: SpecDict, origins: Sequence[int]) -> Rolled:
 def _fitted(plan: Plan, spec: SpecDict, origin: int, options: RunOptions, rolled: Rolled) -> tuple[Model, Run]:
     past = plan.data.rows(0, origin)
     fit = models.estimate(spec, past, replace(plan.options, started=time.monotonic(), horizon=plan.horizon))
-    run = agreed(fit, run_from_start(fit.model, past.select(fit.model.series_names), options))
+    run = agreed(fit, run_from_start(fit.model, past.select(fit.model.series_names), options, fit.free_parameters > 0))
     rolled.names, rolled.spec = fit.model.series_names, fit.model.spec
     measures = criteria(run.log_likelihood, fit.free_parameters, int(run.counted.sum()))
     rolled.criteria = {"log_likelihood": run.log_likelihood, **measures}

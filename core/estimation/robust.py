@@ -49,7 +49,7 @@ def estimate_without_outliers(estimate: Callable[[Data], Fit], data: Data, rule:
         except DataError:  # too few values are left
             break
         earlier.append(marked)
-        outliers = run_from_start(fit.model, data, RunOptions(outliers=rule)).outliers
+        outliers = run_from_start(fit.model, data, RunOptions(outliers=rule), estimated=True).outliers
         # A wild value in the diffuse start that the gate recovered from shows in the jump that it forced.
         marked = unscored & any(not outlier.skipped for outlier in outliers)
         for outlier in outliers:

@@ -57,15 +57,19 @@ def without(data: Data, marked: Mask) -> Data:
     return data.with_values(np.where(marked, np.nan, data.values))
 
 
-def run_from_start(model: Model, data: Data, options: RunOptions) -> Run:
-    """`Model.run`, also skipping wild values in the start, which have no score, and taking in a changed season."""
+def run_from_start(model: Model, data: Data, options: RunOptions, estimated: bool = False) -> Run:
+    """`Model.run`, also skipping wild values in the start, which have no score.
+
+    A model `estimated` from these rows takes in a changed season too. That looks ahead, so a filled model does not:
+    its run must equal a series of updates.
+    """
     run, rule = model.run(data, options), options.outliers
     if rule is None or not rule.skip:
         return run
     if (wild := _wild_at_start(model, data, rule, run)).any():
         data = without(data, wild)
         run = model.run(data, options)
-    if changed := _changed_steps(run.outliers, len(data), rule):
+    if estimated and (changed := _changed_steps(run.outliers, len(data), rule)):
         run = _taking_in(changed, model, data, options, run)
     if wild.any():
         found = [Outlier(int(row), int(series), np.nan, True) for row, series in np.argwhere(wild)]

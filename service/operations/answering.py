@@ -46,7 +46,7 @@ def answer(
     model, request = fit.model, selection.request
     include, omitted = selection.settle(model)
     data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate_of(request.outliers))
-    start, run = state, _run(model, data, options, state)
+    start, run = state, _run(fit, data, options, state)
     state = start if run is None else run.state
     reply: Reply = {
         "model": model.spec,
@@ -71,7 +71,7 @@ def answer(
     if "checkpoint" in include:
         position = prepared.position()
         if position.open_step and run:
-            position.open_step.state_before = _state_before_last_row(model, data, options, start)
+            position.open_step.state_before = _state_before_last_row(fit, data, options, start)
         reply["checkpoint"] = {
             "version": VERSION,
             "model": model.spec,
@@ -91,18 +91,17 @@ def answer(
     return reply | {"warnings": list(dict.fromkeys(warnings))}
 
 
-def _run(model: Model, data: Data, options: RunOptions, state: ModelState) -> Run | None:
+def _run(fit: Fit, data: Data, options: RunOptions, state: ModelState) -> Run | None:
     if state is None:
-        return run_from_start(model, data, options)
-    return model.run(data, options, state) if len(data) else None
+        return run_from_start(fit.model, data, options, estimated=fit.free_parameters > 0)
+    return fit.model.run(data, options, state) if len(data) else None
 
 
-def _state_before_last_row(model: Model, data: Data, options: RunOptions, state: ModelState) -> ModelState:
+def _state_before_last_row(fit: Fit, data: Data, options: RunOptions, state: ModelState) -> ModelState:
     """A later update may add to a resampled series' last row, and then runs it again."""
-    if len(data) > 1:
-        earlier, quiet = data.rows(0, len(data) - 1), RunOptions(outliers=options.outliers)
-        state = (run_from_start(model, earlier, quiet) if state is None else model.run(earlier, quiet, state)).state
-    return None if state is None else model.save_state(state)
+    if len(data) > 1 and (run := _run(fit, data.rows(0, len(data) - 1), RunOptions(outliers=options.outliers), state)):
+        state = run.state
+    return None if state is None else fit.model.save_state(state)
 
 
 def _past(run: Run, data: Data, prepared: Prepared, options: RunOptions, request: OutputRequest) -> Reply:
