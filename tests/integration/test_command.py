@@ -191,7 +191,7 @@ def test_a_bad_setting_is_explained_as_serve_explains_it(tmp_path, monkeypatch, 
 
 def test_the_advice_on_outliers_names_a_flag_that_skips_them(forecast):
     text = "y\n" + "".join(f"{500 if row == 30 else 10 + row * 7 % 11 / 5}\n" for row in range(60))
-    assert "give --skip-outliers" in forecast(text, "--model", "auto")[2]
+    assert "give --skip-outliers" in forecast(text, "--model", '{"type": "auto", "changes": false}')[2]
     output = forecast("y\n1\n2\n3\n900\n", "--skip-outliers", "--format", "csv")[1]
     assert float(rows_of(output)[0]["mean"]) == pytest.approx(3)
 

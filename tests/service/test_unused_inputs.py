@@ -31,7 +31,7 @@ def test_every_family_names_just_the_inputs_that_it_ignores(family):
 @pytest.mark.parametrize(
     ("model", "expected"),
     [
-        ({"type": "auto"}, []),
+        ({"type": "auto"}, ["spare"]),  # it finds no effect of that one
         ({"type": "auto", "inputs": ["u"]}, ["spare"]),
         ({"type": "ensemble", "members": [{"model": READS_U}, {"model": {"type": "ets"}}]}, ["spare"]),
         ({"type": "regression", "terms": {"both": "u + spare"}}, []),

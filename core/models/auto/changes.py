@@ -111,9 +111,21 @@ def _searched(
     periods = tuple(sorted({*seasons, *((rows.periods or ()) if spec.periods is None else ())}))
     if given is None:
         finding = find(rows.values[:, 0], periods, patience)
+        own = tuple(each for each in finding.changes if not (each.passing and _are_occasions(each.unsettled, rows)))
+        finding = replace(finding, changes=own)
     else:
         finding = measured(_moved(given, -rows.first_row), rows.values[:, 0], periods, patience)
     return replace(finding, changes=_moved(finding.changes, rows.first_row))
+
+
+def _are_occasions(span: range, rows: Data) -> bool:
+    """Whether these rows all fall on holidays or events. Hiding them would hide what their next dates will bring."""
+    if rows.calendar is None or not (rows.calendar.holidays or rows.calendar.events):
+        return False
+    clock = rows.calendar.clock(rows.first_row + span.start, rows.first_row + span.stop)
+    holidays = rows.calendar.holidays(int(clock.day[0]), int(clock.day[-1])) if rows.calendar.holidays else ()
+    days = [each.days for each in (*holidays, *rows.calendar.events)] + [each.observed for each in holidays]
+    return bool(days and clock.step <= 1 and np.isin(clock.day, np.concatenate(days)).all())
 
 
 def _moved(changes: Sequence[Change], rows: int) -> tuple[Change, ...]:
