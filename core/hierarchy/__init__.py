@@ -13,6 +13,8 @@ Method = Literal["mint", "wls", "bottom_up"]
 
 # With fewer one-step errors than this, a node's variance is that of its first forecast.
 _LEAST_ERRORS = 4
+# An error this many times the largest forecast sd is a fault that the model passed over, and would swamp the rest.
+_WILDEST = 1e6
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,9 @@ def reconcile(hierarchy: Hierarchy, base: Forecasts, probabilities: Array, metho
     """Each node keeps the shape of its own distribution, moved to its new mean and scaled as its past errors are."""
     count = hierarchy.sums.shape[0]
     unit = float(np.nanmax(base.sd, initial=0.0)) or 1.0  # keeps the squares in range
-    hierarchy = replace(hierarchy, errors=hierarchy.errors / unit)
+    hierarchy = replace(
+        hierarchy, errors=np.where(np.abs(hierarchy.errors) / _WILDEST > unit, np.nan, hierarchy.errors) / unit
+    )
     items, past = _projected(hierarchy, base.mean, base.sd / unit, method)
     items = np.where(hierarchy.non_negative[:, None], np.maximum(items, 0), items)
     is_open = ~np.isnan(base.mean[count:])

@@ -58,6 +58,12 @@ def test_the_reply_is_dense_mint_of_each_nodes_own_forecast():
     assert np.abs(made - base).max() > 0.1
 
 
+def test_a_wild_value_that_a_node_passes_over_does_not_sink_the_rest():
+    wild = shop(LABELS[0], [*VALUES[0, :30].tolist(), 1e300, *VALUES[0, 31:].tolist()])
+    total = forecast([wild, *ITEMS[1:]], model={"type": "auto"})["nodes"][0]["forecast"]["mean"]
+    assert total[0] == pytest.approx(VALUES[:, -1].sum(), rel=0.05)
+
+
 def test_late_starters_gaps_and_zeros():
     gappy = shop(LABELS[1], VALUES[1].tolist())
     del gappy["series"]["values"][5:8], gappy["series"]["time"][5:8]
