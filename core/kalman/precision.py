@@ -59,7 +59,7 @@ def is_far_from_zero(mean: Array, reach: Array, y: Array, variances: Array) -> b
         for i in range(reach.shape[1]):
             size += reach[series, i] * abs(mean[i])
         for t in range(len(y)):
-            if ((size + abs(y[t, series])) / _FAR_FROM_ZERO) ** 2 > variances[t, series]:
+            if ((size + abs(y[t, series])) * (1 / _FAR_FROM_ZERO)) ** 2 > variances[t, series]:
                 return True
     return False
 

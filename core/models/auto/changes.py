@@ -124,7 +124,8 @@ def _are_occasions(span: range, rows: Data) -> bool:
         return False
     clock = rows.calendar.clock(rows.first_row + span.start, rows.first_row + span.stop)
     holidays = rows.calendar.holidays(int(clock.day[0]), int(clock.day[-1])) if rows.calendar.holidays else ()
-    days = [each.days for each in (*holidays, *rows.calendar.events)] + [each.observed for each in holidays]
+    days = [part for each in holidays for part in (each.days, each.observed)]
+    days += [event.days for event in rows.calendar.events]
     return bool(days and clock.step <= 1 and np.isin(clock.day, np.concatenate(days)).all())
 
 
