@@ -35,7 +35,7 @@ async def readyz(request: Request) -> Response:
     """503 while the service starts, and while no worker is alive. The job database and Dask do not count."""
     pool = request.app.state.pool
     if not (pool.warm.is_set() and pool.idle + pool.busy):
-        raise Problem(503, "not_ready", "The workers are starting. A first start compiles, for up to a minute.")
+        raise Problem(503, "not_ready", "The workers are starting. A first start compiles, for a minute or two.")
     return await healthz()
 
 

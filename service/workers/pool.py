@@ -173,6 +173,6 @@ class Pool:
 
     async def _compile_once(self) -> None:
         if self._compilation is None:
-            log(logging.INFO, "First start: compiling the numerical kernels. This takes up to a minute, once.")
+            log(logging.INFO, "First start: compiling the numerical kernels. This takes a minute or two, once.")
             self._compilation = asyncio.create_task(compile_kernels())
         await asyncio.shield(self._compilation)

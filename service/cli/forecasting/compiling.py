@@ -15,7 +15,7 @@ class Watch(event.Listener):
 
     def on_start(self, _: event.Event) -> None:
         if not self._compilations:
-            say("compiling the numerical kernels. This takes up to a minute, once.")
+            say("compiling the numerical kernels. This takes a minute or two, once.")
         self._compilations += 1
 
     def on_end(self, _: event.Event) -> None:
