@@ -13,8 +13,9 @@ import numpy as np
 from core.arrays import Array, Mask
 from core.data import Data
 from core.distributions import Distribution, Normal, Point
+from core.linear.blueprint import Blueprint
 from core.model import Model
-from core.options import RunOptions
+from core.options import Limits, RunOptions
 from core.results import ModelState, Parameter, Paths, Run, SavedState, Section
 
 # Where parts multiply, each counts for what it adds to those before it, and these come after all others.
@@ -144,6 +145,9 @@ class AdjustedModel(Model):
             series = Adjusted(self.inner.forecast_series(inner, rows)[0], adjustment).restored(drawn.series[:, :, 0])
         components = adjustment.components(drawn.components) if drawn.components else {}
         return Paths(series[:, :, None], drawn.states, components)
+
+    def linear_form(self, limits: Limits) -> Blueprint:
+        return self.inner.linear_form(limits)
 
     def parameters(self, state: ModelState) -> dict[str, Parameter]:
         return self.inner.parameters(self.inner_state(state))

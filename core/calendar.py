@@ -57,9 +57,11 @@ class Calendar:
     clock     gives the rows from a start to before a stop, by their `t`
     holidays  gives those with a day from a first day to a last, by name; None if no place was named
     weekend   the place's days of rest, 0 for Monday
+    worked    gives the days of rest, from a first day to a last, that are worked in exchange for others
     """
 
     clock: Callable[[int, int], Clock]
     holidays: Callable[[int, int], tuple[Holiday, ...]] | None = None
     events: tuple[Event, ...] = ()
     weekend: tuple[int, ...] = (5, 6)
+    worked: Callable[[int, int], Integers] | None = None

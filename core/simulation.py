@@ -34,7 +34,8 @@ class Block:
 
     def draw(self, model: Model, rows: Data, latent: bool = False) -> Paths:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.number,)))
-        drawn, kept = model.simulate(rows, rng, self.size, None, latent), slice(self.kept)
+        with relocated(("series",), ("calendar",)), relocated(("series", "inputs"), ("inputs",)):
+            drawn, kept = model.simulate(rows, rng, self.size, None, latent), slice(self.kept)
         states = None if drawn.states is None else drawn.states[kept]
         return Paths(drawn.series[kept], states, {name: part[kept] for name, part in drawn.components.items()})
 
@@ -58,7 +59,7 @@ def fit_block(truth: SpecDict, guess: SpecDict, rows: Data, options: FitOptions,
     """Draw a block from the filled spec `truth`, and fit `guess` to each path. Each fit has its own time limit."""
     model = models.build(truth, rows.names, tuple(rows.inputs), options.limits)
     trials = []
-    with relocated(("series", "inputs"), ("inputs",)), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         drawn = block.draw(model, rows)
     for values in drawn.series:
         try:

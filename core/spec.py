@@ -20,7 +20,7 @@ Names = tuple[str, ...]
 
 _T = TypeVar("_T")
 _Reader = Callable[[Any, Path], Any]
-_STAGES = ("transform", "cumulative", "changes", "monitor", "effects")
+STAGES = ("transform", "cumulative", "changes", "monitor", "effects")
 _LISTS = (list, tuple, np.ndarray)
 
 
@@ -101,7 +101,7 @@ def filled(spec: object, values: Mapping[Path, object] | None = None) -> dict[st
 
     So are the stages around the model, which each add their own field.
     """
-    fields = {name: _written(value, values or {}) for name, value in vars(spec).items() if name not in _STAGES}
+    fields = {name: _written(value, values or {}) for name, value in vars(spec).items() if name not in STAGES}
     return {name: value for name, value in fields.items() if value is not None}
 
 

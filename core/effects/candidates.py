@@ -20,6 +20,7 @@ EXPECTED, POSSIBLE, DOUBTFUL, UNASKED = 0.1, 0.5, 1.0, 2.0
 YEARS_FOR_SEASON, YEARS_TO_RECUR = 1.15, 1.9
 _BANDS = ((1, 2), (3, 5), (6, 10), (11, 18), (19, 26))
 _KNOTS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
+_FAST = (-29, 29)  # the lunar month before a feast, as a lag and a width
 _MOST_CURVED_INPUTS, _ROWS_FOR_CURVES = 12, 40
 _TURN_OF_YEAR, _CHRISTMAS_AND_NEW_YEAR = (*range(1219, 1232), *range(101, 107)), (1224, 1225, 1226, 1231, 101)
 
@@ -76,6 +77,7 @@ def for_days(columns: Columns, days: float) -> Iterator[Group]:
         yield _group((Term("holiday", lag=lag, on=on) for lag, on in product((-3, -2, -1, 1, 2, 3), WEEKDAYS)), UNEVEN)
         yield _group((Term("holiday", name, on=on) for name, on in product(names, _BOTH)), UNEVEN, EXPECTED)
         yield _group((Term("observed_holiday", name) for name in (None, *names)), UNEVEN)
+        yield _group([Term("worked_rest_day")], toll=EXPECTED)
         for lags in ((-1, 1), (-3, -2, 2, 3)):
             yield _group((Term("holiday", name, lag=lag) for name, lag in product(names, lags)), UNEVEN)
     yield from for_events(columns)
@@ -96,6 +98,8 @@ def for_weeks(columns: Columns, days: float) -> Iterator[Group]:
         yield _group([Term("holiday", on="working")])
         yield _group((Term("holiday", name) for name in names), UNEVEN)
         yield _group((Term("holiday", name, lag=lag) for name, lag in product(names, (-7, 7))), UNEVEN, UNASKED)
+        yield _group([Term("worked_rest_day")])
+        yield _group(_seasons_of(_moving(columns), _FAST, (-14, 14)), UNEVEN, UNASKED)
     yield from for_events(columns)
 
 
@@ -109,13 +113,23 @@ def for_months(columns: Columns) -> Iterator[Group]:
     yield _group([Term("easter"), Term("easter", lag=-8, width=8)], UNEVEN, toll)
     if holidays:
         yield _group([Term("holiday", on="working")])
-        moving = [name for name, each in holidays.items() if _moves(columns, each.days)]
+        yield _group([Term("worked_rest_day")])
+        moving = _moving(columns)
         yield _group((Term("holiday", name) for name in moving), UNEVEN)
-        yield _group((Term("holiday", name, lag=lag, width=14) for name, lag in product(moving, (-14, 1))), UNEVEN)
+        yield _group(_seasons_of(moving, (-14, 14), (1, 14)), UNEVEN)
+        yield _group(_seasons_of(moving, _FAST), UNEVEN, UNASKED)
     yield from for_events(columns)
 
 
-def _moves(columns: Columns, days: Integers) -> bool:
+def _seasons_of(names: list[str], *spans: tuple[int, int]) -> Iterator[Term]:
+    return (Term("around_holiday", name, lag=lag, width=width) for name, (lag, width) in product(names, spans))
+
+
+def _moving(columns: Columns) -> list[str]:
+    return [name for name, each in columns.days.holidays.items() if _moves(each.days)]
+
+
+def _moves(days: Integers) -> bool:
     """Whether a holiday's date varies by more than a weekday's rule would make it."""
     turns = np.exp(2j * np.pi * days / YEAR)
     return bool(len(days) and np.ptp(np.angle(turns / turns[0])) * YEAR / (2 * np.pi) > 9)

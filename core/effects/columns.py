@@ -12,8 +12,8 @@ from core.effects.days import Days
 from core.effects.spec import INPUT_KINDS, EffectsSpec, Term
 
 MOST_SLOTS = 1440
-# Beyond its past range, an input's straight-line effect goes on for this share of that range. Its bends stop at once.
-_EXTRAPOLATION = 1.0
+# Beyond its past range, an input's effect goes on for this share of that range: if it is straight, and if it bends.
+_ROOM, _ROOM_IF_BENT = 1.0, 0.3
 
 
 def slots_in_day(step: float) -> int:
@@ -99,6 +99,15 @@ class Columns:
                 closed |= self.column(term) * hours > 1 - 1e-9
         return closed
 
+    def room(self, name: str) -> float:
+        """How far outside its past range an input is followed."""
+        known = (self.spec.ranges or {})[name]
+        return (_ROOM_IF_BENT if name in self._bent else _ROOM) * (known.upper - known.lower)
+
+    @cached_property
+    def _bent(self) -> set[str | None]:
+        return {term.name for term in self.spec.terms or () if term.kind == "input_bend"}
+
     def _input(self, term: Term) -> Array:
         name, lags = term.name or "", term.lags
         known = (self.spec.ranges or {})[name]
@@ -106,8 +115,7 @@ class Columns:
         if lags[-1]:
             before = np.concatenate((np.full(lags[-1], np.nan), self.earlier.get(name, ())))[-lags[-1] :]
             values = np.concatenate((before, values))
-        room = _EXTRAPOLATION * (known.upper - known.lower) if term.kind == "input" else 0.0
-        values = np.clip(values, known.lower - room, known.upper + room)
+        values = np.clip(values, known.lower - self.room(name), known.upper + self.room(name))
         values = np.where(np.isnan(values), 0.0, values - known.reference)
         if len(lags) > 1:
             running = np.concatenate(([0.0], np.cumsum(values)))

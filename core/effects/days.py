@@ -1,5 +1,6 @@
 """The calendar's columns, day by day."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,18 @@ def easter(years: Integers) -> Integers:
     return march + 21 + moon + sunday - 7 * ((golden + 11 * moon + 22 * sunday) // 451)
 
 
+def former_names(calendar: Calendar, dates: Mapping[str, str]) -> dict[str, str]:
+    """By a holiday's name today, the one it had in the fit: it is the only stranger on the date of one that is gone."""
+    days = {name: int(np.datetime64(date, "D").astype(np.int64)) for name, date in dates.items()}
+    found = calendar.holidays(min(days.values()), max(days.values())) if days and calendar.holidays else ()
+    names = {}
+    for name in sorted(days.keys() - {each.name for each in found}):
+        strangers = [each.name for each in found if each.name not in days and days[name] in each.days]
+        if len(strangers) == 1:
+            names[strangers[0]] = name
+    return names
+
+
 class Days:
     """The days from `first` to `last`, and a margin on each side so that no column depends on where they are cut."""
 
@@ -39,7 +52,8 @@ class Days:
     @cached_property
     def holidays(self) -> dict[str, Holiday]:
         found = self.calendar.holidays(self.start, int(self.day[-1])) if self.calendar.holidays else ()
-        return {holiday.name: holiday for holiday in found}
+        names = former_names(self.calendar, self.spec.dates or {}) if found else {}
+        return {names.get(holiday.name, holiday.name): holiday for holiday in found}
 
     @cached_property
     def days_off(self) -> dict[str, Mask]:
@@ -67,6 +81,11 @@ class Days:
         marked = np.zeros(len(self.day), np.bool_)
         marked[days[(days >= self.start) & (days <= self.day[-1])] - self.start] = True
         return marked
+
+    def ends(self, name: str, first: bool) -> Mask:
+        """A holiday's first days or its last, which differ where it lasts for several."""
+        own = self.marks(self.holidays[name].days)
+        return own & ~np.roll(own, 1 if first else -1)
 
     def on(self, kind: DayKind) -> Mask:
         return self.weekday == WEEKDAYS.index(kind) if kind in WEEKDAYS else self.working == (kind == "working")
@@ -98,8 +117,13 @@ class Days:
             case "holiday":
                 return self._shared_by_holidays if term.name is None else self.days_off.get(term.name, nothing)
             case "observed_holiday":
-                own = [each.observed for name, each in self.holidays.items() if term.name in (None, name)]
-                return self.marks(np.concatenate(own)) if own else nothing
+                days = [each.observed for name, each in self.holidays.items() if term.name in (None, name)]
+                return self.marks(np.concatenate(days)) if days else nothing
+            case "around_holiday":
+                return self.ends(term.name, (term.lag or 0) < 0) if term.name in self.holidays else nothing
+            case "worked_rest_day":
+                worked = self.calendar.worked
+                return self.marks(worked(self.start, int(self.day[-1]))) if worked else nothing
             case "event":
                 events = [each for each in self.calendar.events if each.name == term.name]
                 days = [each.days if term.at is None else each.days[each.offsets == at] for each in events]

@@ -16,7 +16,8 @@ from core.effects.design import Design, Entry, Solution, entries_for
 from core.effects.inputs import input_ranges
 from core.effects.lanes import Lanes
 from core.effects.profiles import centring, day_shapes
-from core.effects.spec import EffectsSpec, Estimate, Term
+from core.effects.spec import HOLIDAY_KINDS, EffectsSpec, Estimate, Term
+from core.spec import Transform
 
 # Terms are chosen on a few parts of the day, which is quick, and then estimated hour by hour.
 _PARTS_TO_CHOOSE, _PARTS = 4, 24
@@ -24,7 +25,7 @@ _PARTS_TO_CHOOSE, _PARTS = 4, 24
 _WITHIN_DAYS, _FOR_DAYS, _FOR_LONGER = (3.0, 1.5), (12.0, 6.0), (60.0, 10.0)
 _MOST_ROWS, _MOST_PLAIN_ROWS = 400_000, 10_000
 _FEWEST_VALUES, _FEWEST_DAYS, SHORTEST_MONTH = 6, 14, 27
-_MOST_HARMONICS, _LEAST_BASE = 26, 0.05
+_MOST_HARMONICS, _MOST_HOLIDAY_SEASONS, _LEAST_BASE = 26, 6, 0.05
 
 
 @dataclass(frozen=True)
@@ -47,15 +48,15 @@ class _Setting:
 
 
 def estimate_effects(
-    spec: EffectsSpec, data: Data, periods: Sequence[float] = (), transformed: bool = False
+    spec: EffectsSpec, data: Data, periods: Sequence[float] = (), transform: Transform | None = None
 ) -> EffectsSpec:
     """`spec.inputs` are usable ones. `periods` are the series' seasons, where the calendar does not imply them.
 
-    Effects add to values that are already `transformed`, whose signs say nothing of the data's.
+    Effects add to values that have been through a `transform`, whose signs say nothing of the data's.
     """
     rows, weekend = _recent(data), data.calendar.weekend if data.calendar else None
-    spec = replace(spec, weekend=weekend, scale=spec.scale or ("additive" if transformed else None))
-    if not transformed and not (data.values < 0).any():
+    spec = replace(spec, weekend=weekend, scale=spec.scale or ("additive" if transform else None))
+    if not transform and not (data.values < 0).any():
         spec = replace(spec, nonnegative=True, closed=closures(Columns(rows, spec), spec.inputs or ()) or None)
     clock, leads = rows.clock(), [spec.lead]
     if spec.lead is None and clock and clock.lead:
@@ -68,8 +69,8 @@ def estimate_effects(
     solution = solution.with_weights().with_errors((2.0, 1.0)).with_relevance(4).with_weights().with_errors((1.0,))
     solution = solution.with_relevance(4)
     if setting.by_day:
-        setting, solution = _refined(setting, scaling, solution)
-    return _filled(setting, scaling, solution.with_relevance(6).without_chance())
+        setting, solution = _refined(setting, scaling, _with_holiday_seasons(setting, scaling, solution))
+    return _filled(setting, scaling, solution.with_relevance(6).without_chance(), transform)
 
 
 def _cost(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> float:
@@ -153,6 +154,19 @@ def _first_fit(setting: _Setting) -> tuple[_Setting, scales.Scaling, Solution] |
     return setting, *scales.likeliest(rough, options, setting.values)
 
 
+def _with_holiday_seasons(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> Solution:
+    """One at a time. Without its season the level had to jump, so the errors are fitted again."""
+    for _ in range(_MOST_HOLIDAY_SEASONS if setting.days > YEAR else 0):
+        term, entries = refinements.holiday_season(solution), solution.design.entries
+        if term is None or any(entry.term == term for entry in entries):
+            break
+        added = entries_for(solution.design.lanes, [Group((term,), toll=candidates.DOUBTFUL, slow=True)])
+        design = replace(solution.design, entries=[*added, *entries])
+        solution = solution.moved(design, scaling(setting.values), dict(enumerate(solution.variance, len(added))))
+        solution = solution.with_weights().with_errors((2.0, 1.0)).with_relevance(2).with_weights()
+    return solution
+
+
 def _refined(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> tuple[_Setting, Solution]:
     """Fitted again with the holidays' strengths, and with any dates that recur."""
     groups = [refinements.recurring_dates(solution)] if setting.days > candidates.YEARS_TO_RECUR * YEAR else []
@@ -182,7 +196,7 @@ def _hour_by_hour(setting: _Setting, scaling: scales.Scaling, solution: Solution
     return solution.moved(design, scaling(setting.values), dict(enumerate(solution.variance))).with_weights()
 
 
-def _filled(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> EffectsSpec:
+def _filled(setting: _Setting, scaling: scales.Scaling, solution: Solution, transform: Transform | None) -> EffectsSpec:
     columns, fine = setting.columns, _hour_by_hour(setting, scaling, solution)
     terms, spec = fine.terms(), scales.written(columns.spec, scaling)
     terms += centring(terms, columns)
@@ -191,7 +205,7 @@ def _filled(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> E
     if spec.seasons is False:
         terms = [term for term in terms if not term.is_seasonal or (term.on and columns.spans_days)]
     recent = setting.values[setting.seen][-max(round(YEAR / columns.clock.step), 8) if columns.clock else -100 :]
-    estimates = [*reports.estimates(solution, scaling, float(recent.mean()))]
+    estimates = [*reports.estimates(solution, scaling, float(recent.mean()), transform)]
     terms += reports.doubts(solution) if terms else ()
     unit = scaling.unit if scaling.scale == "additive" else 1.0
     if scaling.scale == "proportional":  # as shares of the level without them, which is not the mean
@@ -199,9 +213,17 @@ def _filled(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> E
     return replace(
         spec,
         inputs=None,
+        dates=_holiday_dates(columns, [*terms, *(spec.closed or ())]) or None,
         terms=tuple(_in_units(term, unit) for term in terms),
         estimates=(*estimates, *_closed_estimates(spec, float(recent.mean()), estimates)),
     )
+
+
+def _holiday_dates(columns: Columns, terms: Sequence[Term]) -> dict[str, str]:
+    if not any(term.kind in HOLIDAY_KINDS for term in terms):
+        return {}
+    days = {name: each.days for name, each in columns.days.holidays.items()}
+    return {name: str(own[-1].astype("M8[D]")) for name, own in days.items() if len(own)}
 
 
 def _closed_estimates(spec: EffectsSpec, level: float, others: list[Estimate]) -> Iterator[Estimate]:

@@ -42,7 +42,7 @@ def with_effects(family: Family[S]) -> Family[S]:
             periods = [period for period in data.periods or () if 2 * period <= len(data)]
             with np.errstate(all="ignore"):
                 rows = data.rows(options.burn, len(data))
-                effects = estimate_effects(replace(effects, inputs=inputs), rows, periods, spec.transform is not None)
+                effects = estimate_effects(replace(effects, inputs=inputs), rows, periods, spec.transform)
         adjusted = Effects(effects).adjustment(data, {}).removed(data)
         fit = staged(family.estimate(replace(spec, effects=False), adjusted, options), effects, estimated)
         return replace(fit, warnings=(*warnings, *fit.warnings))

@@ -1,8 +1,9 @@
 """Any model of one series, applied to the series without its effects."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from core.spec import filled
 _ORDER = ("seasonal", "calendar", "holidays", "events", "inputs")
 # A proportional effect leaves at least this share, and one that multiplies stays within this many natural logs.
 _LEAST_SHARE, _MOST_LOGS = 0.05, 50.0
+# Judgements: what an input adds outside its range may be wrong by this share, and by up to so many times that if held.
+_DOUBT_BEYOND, _MOST_ROOMS = 0.25, 8.0
 
 
 class State(NamedTuple):
@@ -47,6 +50,20 @@ def _rank(name: str) -> tuple[int, float]:
     return kind, 0.0 if kind else float(name.partition("_")[2])
 
 
+def _beyond_range(terms: Sequence[Term], columns: Columns) -> Array:
+    """The doubt of inputs outside their past range: a share of what they would add there, were they never held."""
+    doubt = np.zeros(len(columns.rows))
+    for name, known in (columns.spec.ranges or {}).items():
+        own = [term for term in terms if term.kind in INPUT_KINDS and term.name == name]
+        values = columns.rows.inputs[name] if own else np.zeros(0)
+        inside = np.clip(values, known.lower, known.upper)
+        if (excess := np.nan_to_num(np.abs(values - inside))).any() and (room := columns.room(name)):
+            rows = replace(columns.rows, inputs={name: inside})
+            added = columns.effect(own) - Columns(rows, columns.spec, columns.earlier).effect(own)
+            doubt = np.hypot(doubt, _DOUBT_BEYOND * added * np.clip(excess / room, 1.0, _MOST_ROOMS))
+    return doubt
+
+
 class Effects:
     """A filled stage."""
 
@@ -59,6 +76,11 @@ class Effects:
                 self.memory[term.name] = max(self.memory.get(term.name, 0), term.lags[-1])
         for i, term in enumerate(spec.closed or ()):
             self._check(term, (*PATH, "closed", i), ranged=False)
+        for name, day in (spec.dates or {}).items():
+            try:
+                date.fromisoformat(day)
+            except ValueError:
+                raise ModelError(f"{quoted(day)} is no date.", (*PATH, "dates", name)) from None
         every = (*self.terms, *(spec.closed or ()))
         # The names of the seasons depend on the rows' length, and these only count them.
         self.component_names = tuple(
@@ -92,6 +114,7 @@ class Effects:
         for term in self.terms:
             if term.doubt:
                 squares += (term.doubt * columns.column(term)) ** 2
+        squares += _beyond_range(self.terms, columns) ** 2 if ahead else 0.0
         relative, floor = self.spec.scale not in (None, "additive"), 0.0 if self.spec.nonnegative else -np.inf
         return Adjustment(len(rows), self._parts(columns), hidden, np.sqrt(squares), relative, floor)
 
@@ -135,12 +158,13 @@ class Effects:
         return [Notice("occasions_missing", message)] * bool(missing)
 
     def out_of_range(self, rows: Data) -> list[Notice]:
+        room = Columns(rows.rows(0, 0), self.spec).room
         far = [
             name
             for name, known in (self.spec.ranges or {}).items()
             if name in self.inputs
             and name in rows.inputs
-            and (np.abs(2 * rows.inputs[name] - known.lower - known.upper) > 3 * (known.upper - known.lower)).any()
+            and (np.maximum(known.lower - rows.inputs[name], rows.inputs[name] - known.upper) > room(name)).any()
         ]
         message = (
             f"These inputs lie far outside their past range, so their effect is held at a limit: {listed(far, 5)}."

@@ -1,5 +1,6 @@
 """What a fit says of itself: the size of each effect, and the doubt that its terms add to a forecast."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Literal
 
@@ -9,13 +10,15 @@ from core.arrays import Array
 from core.effects.design import Solution
 from core.effects.scales import Scaling
 from core.effects.spec import HOLIDAY_KINDS, INPUT_KINDS, Estimate, Term
+from core.spec import Transform
+from core.transforms.scales import Scale, scale_of
 
 # Rows between an origin and a typical step ahead, over which errors in the coefficients count. It is no whole week.
 _TYPICAL_LEAD, _LEAD_WITHIN_DAYS = 10, 2
 
 
-def estimates(solution: Solution, scaling: Scaling, level: float) -> Iterator[Estimate]:
-    """`level` is the series' recent one."""
+def estimates(solution: Solution, scaling: Scaling, level: float, transform: Transform | None) -> Iterator[Estimate]:
+    """`level` is the recent one of the values, which have been through any `transform`."""
     lanes = solution.design.lanes
     columns, weights = lanes.columns, lanes.present * solution.design.fading
     base = level + scaling.shift if scaling.scale == "multiplicative" else scaling.unit
@@ -25,7 +28,10 @@ def estimates(solution: Solution, scaling: Scaling, level: float) -> Iterator[Es
         compounds = whole and scaling.scale == "multiplicative"
         size = base * float(np.expm1(effect) if compounds else effect)
         standard_error = base * error * float(np.exp(effect) if compounds else 1.0)
-        return Estimate(name, kind, size, size / level if level > 0 else None, standard_error or None)
+        usual = level
+        if transform:
+            usual, size, standard_error = _untransformed(scale_of(transform), level, size, standard_error, whole)
+        return Estimate(name, kind, size, size / usual if usual > 0 else None, standard_error or None)
 
     def occasions() -> Iterator[tuple[str, Literal["holiday", "event"], Array]]:
         for name in columns.days.holidays:
@@ -44,6 +50,15 @@ def estimates(solution: Solution, scaling: Scaling, level: float) -> Iterator[Es
         centred = column - np.average(column, weights=weights)
         slope = weights * centred / (weights * centred**2).sum() / (known.upper - known.lower)
         yield estimate(name, "input", np.nan_to_num(slope), whole=(known.lower, known.upper) == (0, 1))
+
+
+def _untransformed(scale: Scale, level: float, size: float, error: float, whole: bool) -> tuple[float, float, float]:
+    """The three in the data's units. An effect that is not `whole` is a slope, and so is any that leaves the domain."""
+    usual, moved = scale.inverse(np.array([level, level + size * whole])).tolist()
+    if not (whole := whole and math.isfinite(moved)):
+        moved = usual
+    slope = float(np.exp(-scale.log_slope(np.array([moved])))[0])
+    return usual, moved - usual if whole else slope * size, slope * error if math.isfinite(slope) else 0.0
 
 
 def _belongs(name: str, kind: str) -> Callable[[Term], bool]:

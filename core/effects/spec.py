@@ -16,6 +16,8 @@ Kind = Literal[
     "length",
     "holiday",
     "observed_holiday",
+    "around_holiday",
+    "worked_rest_day",
     "event",
     "input",
     "input_bend",
@@ -25,7 +27,7 @@ DayKind = Literal["working", "rest", "monday", "tuesday", "wednesday", "thursday
 WEEKDAYS: tuple[DayKind, ...] = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 INPUT_KINDS = ("input", "input_bend")
 DATE_KINDS = ("date", "week_of_month", "easter")
-HOLIDAY_KINDS = ("holiday", "observed_holiday")
+HOLIDAY_KINDS = ("holiday", "observed_holiday", "around_holiday", "worked_rest_day")
 PATH = ("model", "effects")
 
 
@@ -93,6 +95,7 @@ class EffectsSpec:
     shift     effects that are multiplicative apply to the values plus this
     closed    terms whose column marks the rows that are zero: at 1, or for an input at the value `at`
     strength  of each holiday, in the terms that all holidays share; 1 for one that is not listed
+    dates     a date of each holiday, by which it is known again if its name changes
     lead      how many days before their stamps the rows begin
     """
 
@@ -105,6 +108,7 @@ class EffectsSpec:
     closed: tuple[Term, ...] | None = None
     ranges: Mapping[str, InputRange] | None = None
     strength: Mapping[str, float] | None = None
+    dates: Mapping[str, str] | None = None
     weekend: tuple[int, ...] | None = None
     lead: int | None = None
     estimates: tuple[Estimate, ...] | None = None

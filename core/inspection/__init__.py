@@ -24,6 +24,7 @@ _IMPRECISE = Notice(
     "precision_lost", "Too many roots lie close together by the unit circle, so variances and correlations are null."
 )
 _TRANSFORMED = Notice("transformed_scale", "Everything here describes the series after its transform.")
+_ADJUSTED = Notice("adjusted_series", "Everything here describes the series without its effects and changes.")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def inspect(model: Model, max_lag: int, frequencies: Array, limits: Limits | Non
     eigenvalues = stationary = rank = steady = None
     series = dict.fromkeys(blueprint.series, Moments())
     warnings = [_UNSPELLABLE] * (system is None) + [_TRANSFORMED] * ("transform" in model.spec)
+    warnings += [_ADJUSTED] * bool(model.spec.keys() & {"effects", "changes"})
     try:
         with np.errstate(all="ignore"):
             if T is not None:

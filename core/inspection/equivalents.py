@@ -8,6 +8,7 @@ import numpy as np
 from core.inspection.dense import symmetric
 from core.linear.blueprint import Blueprint, Matrix
 from core.model import Model
+from core.spec import STAGES
 from core.symbolic import Expr, Value
 from core.symbolic.graph import INPUT, ROW_INDEX, Formula
 from core.symbolic.program import Program
@@ -40,7 +41,7 @@ def state_space_spec(model: Model, blueprint: Blueprint) -> dict[str, object] | 
         }
     except _Unspellable:
         return None
-    return spec | ({"transform": model.spec["transform"]} if "transform" in model.spec else {})
+    return spec | {stage: model.spec[stage] for stage in STAGES if stage in model.spec}
 
 
 def _initial(blueprint: Blueprint) -> dict[str, object]:

@@ -26,7 +26,7 @@ def estimate_transformed(family: Family[S], spec: S, data: Data, options: FitOpt
 
     def fit_with(spec: S, transform: Transform, options: FitOptions) -> Fit:
         scale = scale_of(transform)
-        fit = family.estimate(spec, scale.apply(data, scale.inside(data)[0]), options)
+        fit = family.estimate(replace(spec, transform=transform), scale.apply(data, scale.inside(data)[0]), options)
         model = TransformedModel(fit.model, transform)
         return replace(fit, model=model, parameters=fit.parameters | model.power)
 

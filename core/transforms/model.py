@@ -1,6 +1,7 @@
 """Any model of one series, applied on a transformed scale."""
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from core.arrays import Array, Mask
 from core.data import Data
+from core.distributions import Distribution, Point
 from core.errors import ModelError, Notice, NumericalError
 from core.linear.blueprint import Blueprint
 from core.model import Model
@@ -28,7 +30,10 @@ class State(NamedTuple):
 
 
 class TransformedModel(Model):
-    """Series and the likelihood are on the data's scale; states, components and errors stay on `inner`'s."""
+    """Series and the likelihood are on the data's scale; states and errors stay on `inner`'s.
+
+    So do components that have a spread, which no map could carry back. Those that are only means come back.
+    """
 
     def __init__(self, inner: Model, transform: Transform) -> None:
         if len(inner.series_names) > 1:
@@ -51,7 +56,10 @@ class TransformedModel(Model):
     def run(self, data: Data, options: RunOptions, state: State | None = None) -> Run:
         state = state or State()
         values, nearest = self.scale.inside(data, state.nearest)
-        run = self.inner.run(self.scale.apply(data, values), options, state.inner)
+        whole = {name.replace(".components", ".series") for name in options.include} & self.outputs
+        run = self.inner.run(
+            self.scale.apply(data, values), replace(options, include=options.include | whole), state.inner
+        )
         jacobian = float(self.scale.log_slope(values[run.counted]).sum())
         likelihood = math.nan if run.log_likelihood is None else run.log_likelihood + jacobian
         return replace(
@@ -59,12 +67,12 @@ class TransformedModel(Model):
             state=State(run.state, nearest),
             log_likelihood=likelihood if math.isfinite(likelihood) else None,
             log_jacobian=jacobian,
-            sections={name: self._restored(section) for name, section in run.sections.items()},
+            sections={name: self._restored(section, options.parts(name)) for name, section in run.sections.items()},
             warnings=run.warnings + (_ON_BOUND,) * bool(np.isin(data.values, self.scale.bounds or ()).any()),
         )
 
     def forecast(self, state: State, future: Data, parts: frozenset[str]) -> Section:
-        return self._restored(self.inner.forecast(state.inner, future, parts))
+        return self._restored(self.inner.forecast(state.inner, future, parts | {"series"}), parts)
 
     def simulate(
         self, rows: Data, rng: np.random.Generator, paths: int, state: State | None = None, latent: bool = False
@@ -91,7 +99,19 @@ class TransformedModel(Model):
             raise ValueError("distances from the bounds must be above zero")
         return State(self.inner.load_state(saved), (lower, upper))
 
-    def _restored(self, section: Section) -> Section:
+    def _restored(self, section: Section, parts: Collection[str]) -> Section:
         if section.series is None:
             return section
-        return replace(section, series={name: Restored(base, self.scale) for name, base in section.series.items()})
+        ((name, base),) = section.series.items()
+        series, components = Restored(base, self.scale), section.components
+        if components and all(isinstance(each, Point) for each in components.values()):
+            components = self._in_units(components, series.mean)
+        return replace(section, series={name: series} if "series" in parts else None, components=components)
+
+    def _in_units(self, components: Mapping[str, Distribution], mean: Array) -> dict[str, Distribution]:
+        """Each is what it adds to those before it. The first, the trend, has what the mean adds to the median."""
+        with np.errstate(all="ignore"):
+            totals = self.scale.inverse(np.cumsum([each.mean for each in components.values()], axis=0))
+            sizes = np.diff(totals, axis=0, prepend=0.0)
+            sizes[0] += np.nan_to_num(mean - totals[-1])
+        return {name: Point(size) for name, size in zip(components, sizes, strict=True)}

@@ -70,11 +70,12 @@ class Selection:
         if not self.rows:
             chosen = {name for name in chosen if name.startswith(_NEED_NO_ROWS)}
         shape, warnings = (len(model.series_names), len(model.state_names), len(model.component_names)), []
-        if not named and self._size(chosen, *shape) > self.limit:
-            for large in [name for name in chosen if name.endswith("_covariance")]:
-                chosen.remove(large)
-                message = f"{large} is left out: the response would pass the limit of {self.limit:,} numbers."
-                warnings.append(Notice("covariance_omitted", message))
+        for part in () if named else ("covariance", "components"):
+            if self._size(chosen, *shape) > self.limit:
+                for large in [name for name in chosen if name.endswith(part)]:
+                    chosen.remove(large)
+                    message = f"{large} is left out: the response would pass the limit of {self.limit:,} numbers."
+                    warnings.append(Notice(f"{part}_omitted", message))
         check_numbers(self._size(chosen, *shape), self.limit, "include", _SMALLER)
         return frozenset(chosen), warnings
 

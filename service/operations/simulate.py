@@ -19,6 +19,7 @@ from service.operations.answering import naming_times
 from service.operations.base import Reply, Spread, check_numbers
 from service.operations.fitting import built_without_data, fit_options, spec_of
 from service.schemas.options import level_key
+from service.schemas.series import Series
 from service.schemas.simulate import SimulateRequest
 from service.series import prepare
 from service.series.changes import with_changes_placed
@@ -42,14 +43,20 @@ def simulate(request: SimulateRequest, settings: Settings) -> Reply | Spread:
         raise StatecastError("With no series to fit one to, a model with no free slots is needed.", ("model",))
     model = built_without_data(request.model, request.inputs or (), settings)
     check_numbers(request.length * len(model.series_names), settings.max_response_numbers, "length", _SMALLER)
+    rows, dated = _blank_rows(request, request.length, model), None
+    if request.calendar is not None:
+        with relocated(("series",), ("calendar",)):
+            dated = prepare(Series(values=[0.0] * request.length, **dict(request.calendar)), settings)
+        rows = replace(rows, calendar=dated.data.calendar, periods=dated.data.periods)
     if request.estimate is not None:
-        return _study(request, settings, seed, model, _blank_rows(request, request.length, model))
+        return _study(request, settings, seed, model, rows)
     parts, warnings = _parts(request, request.length, model, settings)
-    rows = _blank_rows(request, request.length, model)
-    with np.errstate(all="ignore"), relocated(("series", "inputs"), ("inputs",)):
+    with np.errstate(all="ignore"):
         drawn = (block.draw(model, rows, parts != ["series"]) for block in simulation.blocks(seed, request.paths, rows))
         paths = [path for some in drawn for path in _rendered(some, model, parts)]
-    return {"seed": seed, "model": model.spec, "paths": paths, "warnings": [*model.ignored(rows), *warnings]}
+    warnings = [*(dated.warnings if dated else ()), *model.ignored(rows), *model.cautions(rows), *warnings]
+    times = {"time": dated.times()} if dated else {}
+    return {"seed": seed, "model": model.spec, **times, "paths": paths, "warnings": warnings}
 
 
 def _check_fields(request: SimulateRequest) -> None:
@@ -62,6 +69,7 @@ def _check_fields(request: SimulateRequest) -> None:
         raise StatecastError("Futures need a horizon of 1 or more.", ("horizon",))
     misplaced = {
         "inputs": request.series is not None and "With a series, inputs go in series.inputs and future.inputs.",
+        "calendar": request.series is not None and "With a series, its own fields give the calendar.",
         "estimate": request.series is not None and "A study draws from the model's start: give length, not series.",
         "horizon": request.series is None and "A horizon goes with series. Here, length sets the number of rows.",
         "future": request.series is None and "This goes with series. With length, give inputs.",
@@ -136,14 +144,13 @@ def _futures(request: SimulateRequest, settings: Settings, seed: int) -> Reply:
     if rows.closed is not None:
         for table in drawn.series, *drawn.components.values():
             table[:, rows.closed] = np.nan
+    warnings = (*prepared.warnings, *model.ignored(prepared.data), *fit.warnings, *run.warnings)
     return {
         "seed": seed,
         "model": model.spec,
         "time": prepared.future_times(),
         "paths": _rendered(drawn, model, parts),
-        "warnings": list(
-            dict.fromkeys((*prepared.warnings, *model.ignored(prepared.data), *fit.warnings, *run.warnings, *omitted))
-        ),
+        "warnings": list(dict.fromkeys((*warnings, *model.cautions(rows), *omitted))),
     }
 
 

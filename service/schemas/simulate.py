@@ -8,7 +8,7 @@ from service.schemas.base import Schema
 from service.schemas.models import ModelSpec
 from service.schemas.notices import ResponseWarning
 from service.schemas.options import Count, FitLimits, PositiveCount
-from service.schemas.series import Columns, Future, SeriesField
+from service.schemas.series import Columns, Events, Frequency, Future, Holidays, SeriesField, Stamp, ZoneName
 
 _AR1 = {"type": "arima", "order": [1, 0, 0]}
 _EXAMPLES: list[Any] = [
@@ -16,6 +16,21 @@ _EXAMPLES: list[Any] = [
     {"model": _AR1, "series": [9.1, 10.4, 11.2, 10.9, 9.8, 9.0, 8.7, 9.9, 10.6, 11.0], "horizon": 6, "paths": 3},
     {"model": _AR1 | {"ar": [0.8], "mean": 10, "variance": 1}, "length": 100, "paths": 20, "estimate": _AR1},
 ]
+
+
+class PathCalendar(Schema):
+    """The dates of paths drawn from a model's start. The fields are those of a series."""
+
+    start: Stamp
+    """The first row's time."""
+    frequency: Frequency
+    """The step."""
+    timezone: ZoneName | None = None
+    """An IANA name, for local times and daylight saving."""
+    holidays: Holidays | None = None
+    """Whose public holidays apply."""
+    events: Events | None = None
+    """Occasions of your own."""
 
 
 class SimulateRequest(Schema):
@@ -33,6 +48,8 @@ class SimulateRequest(Schema):
     """Rows in each path from the model's start."""
     inputs: Columns | None = None
     """With `length`: that many values of each input that the model uses."""
+    calendar: PathCalendar | None = None
+    """With `length`: the rows' dates, holidays and events, for a model whose effects follow them."""
     estimate: ModelSpec | None = None
     """With `length`: a spec with free slots, to fit to each path. Its estimates are returned in place of the paths."""
     series: SeriesField | None = None
@@ -81,7 +98,7 @@ class SimulateResponse(Schema):
     model: ModelSpec
     """The filled spec that the paths were drawn from."""
     time: list[str | int | float] | None = None
-    """The times of the futures' rows."""
+    """The times of the rows: of futures, or of paths with a `calendar`."""
     paths: list[DrawnPath] | None = None
     """The draws."""
     estimates: dict[str, ParameterSpread] | None = None

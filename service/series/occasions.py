@@ -52,7 +52,9 @@ class Occasions:
             end = data.first_row + len(data)
             first, last, final = (int(clock(row, row + 1).day[0]) for row in (data.first_row, end, end + horizon - 1))
             holidays = functools.partial(public_holidays.holidays_between, self.places)
-            found = replace(found, holidays=holidays, weekend=public_holidays.weekend_of(self.places[0], last))
+            worked = functools.partial(public_holidays.worked_between, self.places[0])
+            weekend = public_holidays.weekend_of(self.places[0], last)
+            found = replace(found, holidays=holidays, weekend=weekend, worked=worked)
             warnings += public_holidays.unknown_years(self.places, first, final)
         if self.events:
             found = replace(found, events=events.covered(self.events))

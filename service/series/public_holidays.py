@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from core.arrays import Integers
 from core.calendar import Holiday
 from core.errors import Notice
 from service.holiday_places import Place
@@ -34,8 +35,7 @@ def holidays_between(places: tuple[Place, ...], first_day: int, last_day: int) -
     own: dict[str, set[int]] = defaultdict(set)
     observed: dict[str, set[int]] = defaultdict(set)
     for place in places:
-        known = _known_years(place)
-        for year in range(max(_date(first_day).year, known.start), min(_date(last_day).year + 1, known.stop)):
+        for year in _years(place, first_day, last_day):
             for each in _days_off(place, year):
                 if first_day <= each.day <= last_day:
                     (observed if each.observed else own)[each.name].add(each.day)
@@ -43,6 +43,12 @@ def holidays_between(places: tuple[Place, ...], first_day: int, last_day: int) -
         Holiday(name, np.array(sorted(own[name]), np.int64), np.array(sorted(observed[name] - own[name]), np.int64))
         for name in sorted({*own, *observed})
     )
+
+
+def worked_between(place: Place, first_day: int, last_day: int) -> Integers:
+    """The weekend days that are declared working days, as around China's long holidays."""
+    days = [day for year in _years(place, first_day, last_day) for day in _worked(place, year)]
+    return np.array(sorted({day for day in days if first_day <= day <= last_day}), np.int64)
 
 
 def weekend_of(place: Place, day: int) -> tuple[int, ...]:
@@ -65,6 +71,17 @@ def unknown_years(places: tuple[Place, ...], first_day: int, last_day: int) -> l
 
 def _date(day: int) -> date:
     return _EPOCH + timedelta(days=min(max(int(day), EARLIEST // DAY), LATEST // DAY))
+
+
+def _years(place: Place, first_day: int, last_day: int) -> range:
+    known = _known_years(place)
+    return range(max(_date(first_day).year, known.start), min(_date(last_day).year + 1, known.stop))
+
+
+@functools.lru_cache(maxsize=4096)
+def _worked(place: Place, year: int) -> tuple[int, ...]:
+    with warnings.catch_warnings(action="ignore"):
+        return tuple((day - _EPOCH).days for day in place.holidays(year).weekend_workdays)
 
 
 @functools.cache

@@ -154,7 +154,7 @@ def _shows_calendar(rows: Data) -> bool:
 
 
 def _estimated(spec: AutoSpec, options: EffectsSpec, rows: Data, periods: tuple[float, ...]) -> EffectsSpec | None:
-    effects = estimate_effects(options, rows, periods, transformed=spec.transform is not None)
+    effects = estimate_effects(options, rows, periods, spec.transform)
     return effects if effects.terms or effects.closed else None
 
 

@@ -25,8 +25,14 @@ def _named(name: str, notices: Sequence[Notice]) -> list[Notice]:
     return [Notice(notice.code, f"Series {quoted(name)}: {notice.message}") for notice in notices]
 
 
-def _merged(sections: Sequence[Section]) -> Section:
-    return Section({name: estimate for section in sections for name, estimate in (section.series or {}).items()})
+def _merged(sections: Mapping[str, Section]) -> Section:
+    series = {name: each for section in sections.values() for name, each in (section.series or {}).items()}
+    components = {
+        f"{name}.{part}": each
+        for name, section in sections.items()
+        for part, each in (section.components or {}).items()
+    }
+    return Section(series or None, components=components or None)
 
 
 def _by_series(parameters: Mapping[str, Mapping[str, Parameter]]) -> dict[str, Parameter]:
@@ -41,8 +47,8 @@ class Separate(Model):
         self.spec = {"type": "ensemble", "by_series": {name: model.spec for name, model in models.items()}}
         self.inputs = tuple(dict.fromkeys(name for model in models.values() for name in model.inputs))
         self.uses_time_step = all(model.uses_time_step for model in models.values())
-        shared = frozenset.intersection(*(model.outputs for model in models.values()))
-        self.outputs = frozenset(name for name in shared if not name.endswith(".components"))
+        self.outputs = frozenset.intersection(*(model.outputs for model in models.values()))
+        self.component_names = tuple(f"{name}.{part}" for name in models for part in models[name].component_names)
         self.nested = tuple(models.values())
 
     def effects(self) -> list[Estimate]:
@@ -63,17 +69,17 @@ class Separate(Model):
             sum(run.diffuse for run in runs),
             np.hstack([run.errors for run in runs]),
             np.hstack([run.standardized for run in runs]),
-            {section: _merged([run.sections[section] for run in runs]) for section in runs[0].sections},
+            {part: _merged({name: run.sections[part] for name, run in named.items()}) for part in runs[0].sections},
             outliers=tuple(sorted(outliers, key=lambda outlier: outlier.row)),
             warnings=tuple(notice for name, run in named.items() for notice in _named(name, run.warnings)),
             changes=tuple(replace(change, series=name) for name, run in named.items() for change in run.changes),
         )
 
     def forecast(self, state: States, future: Data, parts: frozenset[str]) -> Section:
-        sections = []
+        sections = {}
         for name, model, part, rows in self._each(state, future):
             with within(name):
-                sections.append(model.forecast(part, rows, parts))
+                sections[name] = model.forecast(part, rows, parts)
         return _merged(sections)
 
     def simulate(

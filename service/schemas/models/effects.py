@@ -6,6 +6,7 @@ from pydantic import Discriminator, Field, Tag
 
 from service.schemas.base import Name, Number, Schema
 
+Day = Annotated[str, Field(pattern=r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$")]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
@@ -24,6 +25,8 @@ class EffectTerm(Schema):
         "length",
         "holiday",
         "observed_holiday",
+        "around_holiday",
+        "worked_rest_day",
         "event",
         "input",
         "input_bend",
@@ -94,6 +97,8 @@ class EffectsSpec(Schema):
     """By input. They bound what it can do."""
     strength: dict[Name, Number] | None = Field(None, max_length=2000)
     """By holiday, its weight in the terms that all holidays share. Default: 1."""
+    dates: dict[Name, Day] | None = Field(None, max_length=2000)
+    """By holiday, one of its dates, by which it is known again if its name changes."""
     weekend: list[Annotated[int, Field(ge=0, le=6)]] | None = Field(None, max_length=7)
     """The days of rest, 0 for Monday."""
     lead: Annotated[int, Field(ge=0, le=100_000)] | None = None
