@@ -34,6 +34,7 @@ FAMILIES = {
     "auto": "core.models.auto:FAMILY",
     "arima": "core.models.arima:FAMILY",
     "varima": "core.models.varima:FAMILY",
+    "dynamic_factor": "core.models.dynamic_factor:FAMILY",
 }
 
 
@@ -80,7 +81,7 @@ def _family_for(spec: Spec, series_names: Sequence[str]) -> Family:
     if len(series_names) > 1 and not chosen.several:
         raise DataError(
             f"The {spec.type} model takes one series and there are {len(series_names)}. Send one, "
-            "send each as an item to /v1/batch, or use auto, varima or state_space.",
+            "send each as an item to /v1/batch, or use auto, varima, dynamic_factor or state_space.",
             ("series", "values"),
         )
     return chosen

@@ -6,18 +6,18 @@ from scipy.linalg import lapack
 from core.arrays import Array, all_finite
 
 
-def _companion(ar: Array) -> Array:
+def companion(ar: Array) -> Array:
     lags, k, _ = ar.shape
-    companion = np.eye(lags * k, k=-k)
-    companion[:k] = ar.swapaxes(0, 1).reshape(k, -1)
-    return companion
+    matrix = np.eye(lags * k, k=-k)
+    matrix[:k] = ar.swapaxes(0, 1).reshape(k, -1)
+    return matrix
 
 
 def radius(ar: Array) -> float:
     """The largest inverse root of I - ar[0] z - ...: below 1 for a stationary AR. Negate an MA's matrices."""
     if not all_finite(ar):
         return np.inf
-    return float(np.hypot(*lapack.dgeev(_companion(ar), False, False)[:2]).max()) if len(ar) else 0.0
+    return float(np.hypot(*lapack.dgeev(companion(ar), False, False)[:2]).max()) if len(ar) else 0.0
 
 
 def shrunk(ar: Array, most: float) -> Array:
@@ -33,7 +33,7 @@ def invertible(ma: Array, covariance: Array) -> tuple[Array, Array]:
     units = np.sqrt(np.diag(covariance))
     ma = ma * units / units[:, None]
     M = (np.concatenate([np.eye(len(units))[None], ma]) @ np.linalg.cholesky(covariance / np.outer(units, units))) + 0j
-    for inverse_root in np.linalg.eigvals(_companion(-ma)).astype(complex):
+    for inverse_root in np.linalg.eigvals(companion(-ma)).astype(complex):
         if abs(inverse_root) <= 1:
             continue
         null = np.linalg.svd(np.tensordot(inverse_root ** -np.arange(len(M)), M, 1))[2][-1].conj()

@@ -48,7 +48,7 @@ def define(spec: VarimaSpec, slots: Slots, start: Guess | None = None) -> Bluepr
     constant = wanted_constant(spec, spec.constant, d)
     level = ("drift" if d else "mean") if constant or (constant is None and not d) else None
     shapes = {"ar": (p, k, k), "ma": (q, k, k)} | ({level: (k,)} if level else {})
-    tables = {field: _table(getattr(spec, field), shape, ("model", field)) for field, shape in shapes.items()}
+    tables = {field: slot_table(getattr(spec, field), shape, ("model", field)) for field, shape in shapes.items()}
     free = sum(not slot.fixed for table in tables.values() for slot in table.flat)
     free += k * (k + 1) // 2 * (spec.covariance is None)
     slots.limits.check_free_parameters(free)
@@ -79,14 +79,16 @@ def _names(spec: VarimaSpec, offered: Names) -> Names:
     return names
 
 
-def _table(given: Sequence[Any] | None, shape: tuple[int, ...], path: Path) -> np.ndarray:
-    """Nested lists as an array of that shape. A list that is null is all free slots."""
+def slot_table(
+    given: Sequence[Any] | None, shape: tuple[int, ...], path: Path, each: str = "series in `series`"
+) -> np.ndarray:
+    """Nested lists as an array of that shape, with a row for `each`. A list that is null is all free slots."""
     table = np.empty(shape, dtype=object)
     if given is not None:
-        check_count(given, shape[0], "lag in `order`" if len(shape) == 3 else "series in `series`", path)
+        check_count(given, shape[0], "lag in `order`" if len(shape) == 3 else each, path)
     for place, item in enumerate(given or [None] * shape[0]):
         if len(shape) > 1:
-            table[place] = _table(item, shape[1:], (*path, place))
+            table[place] = slot_table(item, shape[1:], (*path, place), each)
         else:
             table[place] = Slot((*path, place)) if item is None else item
     return table
@@ -119,7 +121,7 @@ def _matrices(field: str, table: np.ndarray, slots: Slots, start: Guess | None) 
         if isinstance(values[place], Expr):
             searched[place] = default
     if field == "ar":
-        _start_stationary(values, searched)
+        start_stationary(values, searched)
     return values
 
 
@@ -131,7 +133,7 @@ def _coordinate(is_ar: bool, place: tuple[int, ...], start: Guess) -> Coordinate
     return Coordinate(float((start.ar if is_ar else start.ma)[place]), width, alternatives=others, guessed=True)
 
 
-def _start_stationary(values: np.ndarray, searched: dict[tuple[int, ...], Coordinate]) -> None:
+def start_stationary(values: np.ndarray, searched: dict[tuple[int, ...], Coordinate]) -> None:
     """Fixed entries can leave the guess explosive: move the starts that the user left open towards zero."""
     starts = values.copy()
     for shrinking in (1.0, 0.95, 0.8, 0.5, 0.0):
@@ -158,7 +160,7 @@ def _covariance(given: Sequence[Sequence[float]] | None, k: int, slots: Slots, s
     """A free one is root M M' root', with M lower triangular and near I: strong correlations then cost nothing."""
     path = ("model", "covariance")
     if given is not None:
-        matrix = _semidefinite(_table(given, (k, k), path).astype(np.float64), path).astype(object)
+        matrix = semidefinite(slot_table(given, (k, k), path).astype(np.float64), path).astype(object)
     else:
         M, root = np.full((k, k), 0.0, dtype=object), np.eye(k) if start is None else start.root
         for i, j in zip(*np.tril_indices(k), strict=True):
@@ -171,7 +173,7 @@ def _covariance(given: Sequence[Sequence[float]] | None, k: int, slots: Slots, s
     return matrix
 
 
-def _semidefinite(matrix: Array, path: Path) -> Array:
+def semidefinite(matrix: Array, path: Path) -> Array:
     units = np.sqrt(np.abs(np.diag(matrix)))
     with np.errstate(all="ignore"):
         correlations = np.where(matrix == 0, 0.0, matrix / units / units[:, None])

@@ -4,8 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from service.schemas.models.dynamic_factor import DynamicFactorSpec
 from service.schemas.models.ensemble import AutoSpec, EnsembleSpec
 from service.schemas.models.families import SingleModelSpec
 from service.schemas.models.varima import VarimaSpec
 
-ModelSpec = Annotated[SingleModelSpec | VarimaSpec | EnsembleSpec | AutoSpec, Field(discriminator="type")]
+ModelSpec = Annotated[
+    SingleModelSpec | VarimaSpec | DynamicFactorSpec | EnsembleSpec | AutoSpec, Field(discriminator="type")
+]
