@@ -176,11 +176,8 @@ class NewtonDescent(Descent):
         shifts = np.maximum(
             np.minimum(3e-4 / np.sqrt(metric.diagonal()), 2e-5), 1e-11 * np.abs(self.point) / here[UNIT]
         )
-        search.step[:], self._status["central"] = 0.0, central
-        search.step[free] = shifts[free]
-        iteration.begin_differences(search)
-        self._drive()
-        hessian = search.jacobian.take(free, 0).take(free, 1)
+        self._status["central"] = central
+        hessian = self._differences(free, shifts).take(free, 0).take(free, 1)
         information = decompose(0.5 * (hessian + hessian.T), free, here[UNIT])
         if len(free) < len(metric):
             metric[:] = np.diag(here[CURVATURE])
@@ -192,6 +189,14 @@ class NewtonDescent(Descent):
                 box[WEIGHT, i] = here[CURVATURE, i] = metric[i, i]
         self._next_measurement = self.iterations + self._period
         return information
+
+    def _differences(self, along: Integers, shifts: Array) -> Array:
+        """The Hessian's rows for these coordinates, in local units. The others are zero."""
+        self.search.step[:] = 0.0
+        self.search.step[along] = shifts[along]
+        iteration.begin_differences(self.search)
+        self._drive()
+        return self.search.jacobian
 
     def _escapes(self, information: Information) -> list[Array]:
         """Long and short steps off a saddle, or off a bound at which the gradient vanishes by symmetry.

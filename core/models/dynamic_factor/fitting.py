@@ -15,7 +15,7 @@ from core.models.dynamic_factor.checks import check_estimable, check_quarters
 from core.models.dynamic_factor.likelihood import Likelihood
 from core.models.dynamic_factor.model import FactorModel, build, keys_of
 from core.models.dynamic_factor.normalisation import Bounds, anchors_of, conformed, normalised, upright
-from core.models.dynamic_factor.parameters import ERROR_AR, ERROR_VARIANCE, MEAN, QUARTER, Parameters
+from core.models.dynamic_factor.parameters import ERROR_VARIANCE, MEAN, QUARTER, Parameters
 from core.models.dynamic_factor.search import Climb, Problem, em
 from core.models.dynamic_factor.spec import DynamicFactorSpec, Form, form_of
 from core.models.dynamic_factor.starts import components, regressed
@@ -26,9 +26,7 @@ from core.results import Parameter
 _PARAMETER_ALLOWANCE = 5
 # The least error variance, as a share of the variance of a series' changes. Below it the gradient loses its digits.
 _LEAST_ERROR = 1e-6
-# In multiplications: the most to spend on a Hessian that is asked for, on one that only confirms an optimum, and on a
-# step from each further start. The first is some 20 seconds.
-_ERRORS_WORK, _CONFIRMING_WORK, _RESTART_WORK = 1e11, 2e9, 2e7
+_RESTART_WORK = 2e7  # further starts are tried if a step takes fewer multiplications
 _ROUGH = 1e-3  # each start is followed until a step promises this little
 
 _NO_ERRORS = Notice(
@@ -109,8 +107,7 @@ def _estimate(form: Form, slots: Bounds, data: Data, options: FitOptions) -> Fit
     problem, count = Problem(whole, burnt, bounds), int(free.sum())
     others = list(starts) if whole.work + count**3 / 6 < _RESTART_WORK else []
     best, spent = _best_climb(problem, [conformed(each, bounds, anchors) for each in (first, *others)], options)
-    measured = count * whole.work < (_ERRORS_WORK if options.standard_errors else _CONFIRMING_WORK)
-    optimum = best.settle(measured)
+    optimum = best.settle()
     found = best.values(optimum.point)
     vector = upright(found, bounds, anchors).vector()
     at_bound = free & ((vector == bounds.lower) | (vector == bounds.upper))
@@ -151,7 +148,8 @@ def _best_climb(problem: Problem, starts: list[Parameters], options: FitOptions)
     for start in starts:
         if (climbs and options.out_of_time()) or (at := problem(start)) is None:
             continue
-        climbs.append(Climb(problem, *em(problem, start, at, options), options).run(_ROUGH))
+        climbs.append(Climb(problem, *em(problem, start, at, options), options))
+        climbs[-1].approach(_ROUGH)
     if not climbs:
         raise ModelError(
             "The likelihood cannot be computed at the start values. Give other starts, or fix fewer slots.", ("model",)

@@ -26,7 +26,7 @@ _LOG_TWO_PI = math.log(2 * math.pi)
 
 
 class Evaluation(NamedTuple):
-    """Minus the log-likelihood. `traces` are as in a `Search`'s slopes; `mean` and `covariance` are the hidden values'."""
+    """Minus the log-likelihood, its slopes as a `Search` takes them, and the hidden values' moments."""
 
     value: float
     gradient: Array
@@ -54,7 +54,7 @@ class _Expected(NamedTuple):
 
 
 class Likelihood:
-    """`count` values are in it, and an evaluation takes about `work` multiplications."""
+    """`counts` are each series' values, and an evaluation takes about `work` multiplications."""
 
     def __init__(self, y: Array, quarterly: Mask, factors: int, lags: int, ar1: bool) -> None:
         self._opening, self._steps, self._equations, size = structure_of(y, quarterly, factors, lags, ar1)
@@ -70,7 +70,7 @@ class Likelihood:
                 f"{_LARGEST_ENVELOPE:,}. Use fewer rows, factors or quarterly series.",
                 ("model",),
             )
-        self.count = int(np.count_nonzero(~np.isnan(y)))
+        self.quarterly, self.counts = quarterly, np.count_nonzero(~np.isnan(y), axis=0)
         collapsing = sum(
             (len(each.kinds) + 4 * len(each.windows)) * (each.windows.shape[1] ** 2 + 30) for each in groups
         )
@@ -98,7 +98,7 @@ class Likelihood:
         expected = [self._expect(group, mean, covariance) for group in groups]
 
         steps, own, traces = len(self._steps.windows), np.zeros(values.own.shape), np.zeros(values.own.shape)
-        value = self.count * _LOG_TWO_PI / 2 + np.log(factor[self._origin + np.arange(len(mean))]).sum()
+        value = self.counts.sum() * _LOG_TWO_PI / 2 + np.log(factor[self._origin + np.arange(len(mean))]).sum()
         value -= np.log(roots[0].diagonal()).sum() + steps * np.log(roots[1].diagonal()).sum()
         value += (
             sum(group.scalars[:, WEIGHT] @ its.sums[:, RESIDUAL] for group, its in zip(groups, expected, strict=True))

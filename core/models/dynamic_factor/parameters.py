@@ -1,13 +1,12 @@
 """The model's numbers as arrays, and as the one vector that a search moves."""
 
 import functools
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from core.arrays import Array, Integers
+from core.kalman.start import DOUBLINGS
 from core.models.varima.lags import companion
 
 # A quarter's change, in those of its last five months (Mariano and Murasawa, 2003).
@@ -66,12 +65,9 @@ class Parameters(NamedTuple):
         """That of the factors in so many rows running, or in as many as `ar` has lags. The latest comes first."""
         r = len(self.covariance)
         transition = companion(np.concatenate([self.ar, np.zeros((max(lags - len(self.ar), 0), r, r))]))
-        units = np.tile(
-            np.sqrt(np.where(self.covariance.diagonal() > 0, self.covariance.diagonal(), 1.0)), len(transition) // r
-        )
-        noise, scales = np.zeros(transition.shape), np.outer(units, units)
+        noise = np.zeros(transition.shape)
         noise[:r, :r] = self.covariance
-        return lyapunov(transition * units / units[:, None], noise / scales) * scales
+        return lyapunov(transition, noise)
 
 
 @functools.cache
@@ -81,8 +77,10 @@ def triangle(size: int) -> tuple[Integers, Integers]:
 
 
 def lyapunov(transition: Array, noise: Array) -> Array:
-    """The solution of P = T P T' + noise."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", linalg.LinAlgWarning)  # a search may try roots next to the unit circle
-        solution = linalg.solve_discrete_lyapunov(transition, noise)
-    return 0.5 * (solution + solution.T)
+    """The solution of P = T P T' + noise, by doubling, which suits factors in any units."""
+    total, power = noise, transition
+    for _ in range(DOUBLINGS):
+        total, power = total + power @ total @ power.T, power @ power
+        if not np.vdot(power, power) > 1e-60:
+            break
+    return 0.5 * (total + total.T)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import spsolve
 
-from core.arrays import Array
+from core.arrays import Array, Integers
 from core.estimation.descent import TOLERANCE, NewtonDescent, Optimum, box_between
 from core.estimation.iteration import Search, advance
 from core.estimation.steps import CURVATURE, UNIT, WEIGHT
@@ -17,6 +18,9 @@ from core.options import FitOptions
 # EM gives way when a step gains this little, or nearly as much as the step before: it then has far to crawl.
 _EM_GAIN, _EM_RATE, _EM_STEPS, _HALVINGS = 1e-3, 0.8, 30, 8
 _RIDGE = 1e-12  # for directions in which the model is not identified
+# In multiplications, the most for differences along every coordinate (a few seconds), and for any Hessian.
+_WHOLE_HESSIAN_WORK, _HESSIAN_WORK = 5e9, 5e10
+_MOST_LEVERAGE = 0.1  # a series' weight in its own fitted values
 
 
 class Problem:
@@ -70,24 +74,28 @@ class Climb(NewtonDescent):
 
     def __init__(self, problem: Problem, values: Parameters, at: Evaluation, steps: int, options: FitOptions) -> None:
         self._problem, self._shape, self.work = problem, values, problem.whole.work
-        (lower, upper, _), places, vector = problem.bounds, values.places(), values.vector()
-        self._free = free = np.flatnonzero(problem.bounds.free)
+        bounds, places, vector = problem.bounds, values.places(), values.vector()
+        self._free = free = np.flatnonzero(bounds.free)
         information = problem.whole.information(values, at)
-        self.basis = _basis(values, problem.bounds, information.diagonal())[:, free]
-        self._transposed, self._fixed = self.basis.T.tocsr(), np.where(problem.bounds.free, 0.0, vector)
+        self.basis = _basis(values, bounds, information.diagonal())[:, free]
+        self._transposed, self._fixed = self.basis.T.tocsr(), np.where(bounds.free, 0.0, vector)
         variances = np.isin(free, [*places.own[:, ERROR_VARIANCE], *places.covariance.diagonal()])
-        box = box_between(lower[free], upper[free], np.where(variances, vector[free], 1.0), 0, variances)
-        metric = self._transposed @ (self._transposed @ information).T
+        box = box_between(bounds.lower[free], bounds.upper[free], np.where(variances, vector[free], 1.0), 0, variances)
+        metric = self._in_coordinates(information)
         box[WEIGHT] = np.maximum(metric.diagonal(), 1.0)
         super().__init__(self, box, options, guessed=False, freedom=0)
-        start = sparse.linalg.spsolve(self.basis[free].tocsc(), vector[free])
-        self.begin(np.where(problem.bounds.unbounded[free], start, vector[free])).run(TOLERANCE, 0)
+        start = spsolve(self.basis[free].tocsc(), vector[free])
+        self.begin(np.where(bounds.unbounded[free], start, vector[free])).run(TOLERANCE, 0)
         units = self.search.here[UNIT]
         self.search.metric[:] = metric * units * units[:, None]
         # EM takes an error variance near zero for well known. The search's own guess does not.
         errors = np.flatnonzero(np.isin(free, places.own[:, ERROR_VARIANCE]))
         self.search.metric[errors, errors] = self.search.here[CURVATURE, errors]
         self._status["iterations"] = steps
+        differenced = np.count_nonzero(self._clarity(at) == 0)
+        self._measurable = differenced * self.work < _HESSIAN_WORK
+        self._period = max(15, 2 * differenced) if self._measurable else options.max_iterations
+        self._next_measurement = steps + (self._period if differenced == len(free) or not self._measurable else 0)
 
     def values(self, point: Array) -> Parameters:
         return self._shape.like(self._fixed + self.basis @ point)
@@ -97,15 +105,40 @@ class Climb(NewtonDescent):
             search.slopes[:, 0], search.slopes[:, 1] = self._transposed @ found.gradient, found.traces[self._free]
         advance(search, math.inf if found is None else found.value)
 
-    def settle(self, measured: bool) -> Optimum:
-        """Unless the Hessian is `measured`, a tighter tolerance stands in for its confirmation."""
-        self.approach(TOLERANCE / 100) if measured else self.run(TOLERANCE / 100)
+    def settle(self) -> Optimum:
+        """A tight tolerance leaves one Hessian to measure, or stands in for one that would take too long."""
+        self.approach(TOLERANCE / 100)
         reached = self.optimum()
-        if not measured or self._options.out_of_time():
+        if not self._measurable or self._options.out_of_time():
             return reached
         confirmed = self.finish()
         cut_short = self._options.out_of_time() and confirmed.iterations == reached.iterations
         return reached if cut_short else confirmed
+
+    def _differences(self, along: Integers, shifts: Array) -> Array:
+        """A large model takes from EM's information the rows of series that have little say in the hidden values."""
+        values = self.values(self.point)
+        if (at := self._problem(values)) is None or not (clarity := self._clarity(at)).any():
+            return super()._differences(along, shifts)
+        scales = np.sqrt(clarity) * self.search.here[UNIT]
+        hessian = self._in_coordinates(self._problem.whole.information(values, at)) * scales * scales[:, None]
+        measured = along[clarity[along] == 0]
+        rows = super()._differences(measured, shifts)[measured]
+        hessian[measured], hessian[:, measured] = rows, rows.T
+        return hessian
+
+    def _clarity(self, at: Evaluation) -> Array:
+        """For each coordinate, the share of EM's information that the data hold, or 0 where it must be measured."""
+        shares = self._shape.like(np.zeros(len(at.traces)))
+        if len(self._free) * self.work > _WHOLE_HESSIAN_WORK:
+            traces, variances = self._shape.like(at.traces).own, self.values(self.point).own
+            left = (traces * variances)[:, ERROR_VARIANCE] / np.maximum(self._problem.whole.counts, 1)
+            shares.own[:] = np.where((left > 1 - _MOST_LEVERAGE) & ~self._problem.whole.quarterly, left, 0.0)[:, None]
+            shares.own[:, ERROR_VARIANCE] **= 2
+        return shares.vector()[self._free] * (np.diff(self._transposed.indptr) == 1)
+
+    def _in_coordinates(self, information: Array) -> Array:
+        return self._transposed @ (self._transposed @ information).T
 
 
 def _basis(values: Parameters, bounds: Bounds, precisions: Array) -> sparse.csr_array:
