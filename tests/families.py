@@ -45,6 +45,14 @@ _PAIR = {
 }
 _ARIMA = {"type": "arima", "order": [1, 1, 0], "seasonal_order": [0, 1, 1], "period": 4}
 _VARIMA = {"type": "varima", "series": ["a", "b"], "order": [1, 1, 0]}
+_FACTOR = {"type": "dynamic_factor", "series": ["a", "b", "c"]}
+_FACTOR_TRUTH = _FACTOR | {
+    "mean": [0, 1, -2],
+    "ar": [[[0.7]]],
+    "covariance": [[1]],
+    "loadings": {"a": [1], "b": [0.8], "c": [-1.5]},
+    "error_variance": {"a": 1, "b": 0.5, "c": 2},
+}
 _DHR = {"type": "dhr", "periods": [4], "trend": "level"}
 _AR_ERRORS = {"type": "arima", "order": [1, 0, 0], "inputs": ["u"], "ar": [0.5], "mean": 0, "variance": 1}
 
@@ -62,6 +70,7 @@ EXAMPLES = {
     "varima": Example(
         _VARIMA, _VARIMA | {"ar": [[[0.4, 0.2], [-0.1, 0.3]]], "covariance": [[1, 0.4], [0.4, 2]]}, names=("a", "b")
     ),
+    "dynamic_factor": Example(_FACTOR, _FACTOR_TRUTH, names=("a", "b", "c")),
     "regression": Example(
         {"type": "regression", "inputs": ["u"], "errors": "ar1"}, _AR_ERRORS | {"coefficients": {"u": 2}}, inputs=True
     ),

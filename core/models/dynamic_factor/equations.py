@@ -57,7 +57,7 @@ class Structure(NamedTuple):
 def structure_of(y: Array, quarterly: Mask, factors: int, lags: int, ar1: bool) -> Structure:
     lead = len(QUARTER) - 1 if quarterly.any() else 1
     y = np.vstack([np.full((max(lead, lags + 1 - len(y)), y.shape[1]), np.nan), y])
-    seen = {i: rows for i in np.flatnonzero(quarterly) if len(rows := np.flatnonzero(~np.isnan(y[:, i])))}
+    seen = {int(i): rows for i in np.flatnonzero(quarterly) if len(rows := np.flatnonzero(~np.isnan(y[:, i])))}
     ends = {i: np.arange(rows[0] - 3, rows[-1] + 1, 3) for i, rows in seen.items()}
     # In order of time, so that every residual's hidden values lie close together.
     times = np.concatenate([np.arange(len(y)).repeat(factors), *(rows.repeat(2) for rows in ends.values())])

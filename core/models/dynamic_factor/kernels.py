@@ -50,12 +50,10 @@ def add_terms(terms: Terms, coefficients: Array, scalars: Array, origin: Integer
     width, wide = terms.windows.shape[1], coefficients.shape[1]
     packed = padded(width * (width + 1) // 2)
     products, square, column = np.zeros((len(coefficients), packed)), np.empty(packed), np.empty(wide)
-    for kind in range(len(coefficients)):
+    for k in range(len(coefficients)):
         for i in range(width):
             for j in range(i + 1):
-                products[kind, i * (i + 1) // 2 + j] = (
-                    scalars[kind, WEIGHT] * coefficients[kind, i] * coefficients[kind, j]
-                )
+                products[k, i * (i + 1) // 2 + j] = scalars[k, WEIGHT] * coefficients[k, i] * coefficients[k, j]
     for w in range(len(terms.windows)):
         clear(square, 0, packed)
         clear(column, 0, wide)

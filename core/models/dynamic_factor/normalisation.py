@@ -93,7 +93,7 @@ def _allowed(values: Parameters, bounds: Bounds) -> Parameters:
     """Moving some entries may have left the VAR explosive, or the covariance indefinite."""
     searched = {
         index: Coordinate(
-            values.ar[index], 1.0, bounds.lower[at], bounds.upper[at], given=not np.isnan(bounds.start[at])
+            values.ar.item(index), 1.0, bounds.lower[at], bounds.upper[at], given=not np.isnan(bounds.start[at])
         )
         for index, at in np.ndenumerate(values.places().ar)
         if bounds.lower[at] < bounds.upper[at]

@@ -92,7 +92,7 @@ class Climb(NewtonDescent):
         errors = np.flatnonzero(np.isin(free, places.own[:, ERROR_VARIANCE]))
         self.search.metric[errors, errors] = self.search.here[CURVATURE, errors]
         self._status["iterations"] = steps
-        differenced = np.count_nonzero(self._clarity(at) == 0)
+        differenced = int(np.count_nonzero(self._clarity(at) == 0))
         self._measurable = differenced * self.work < _HESSIAN_WORK
         self._period = max(15, 2 * differenced) if self._measurable else options.max_iterations
         self._next_measurement = steps + (self._period if differenced == len(free) or not self._measurable else 0)

@@ -64,7 +64,8 @@ class Form:
 
     def written(self, values: Parameters) -> dict[str, Any]:
         """The filled spec."""
-        spec, columns = self.spec, {"loadings": slice(MEAN), **_COLUMNS}
+        spec = self.spec
+        columns: dict[str, slice | int] = {"loadings": slice(MEAN), **_COLUMNS}
         fields = {
             "type": "dynamic_factor",
             "series": list(self.names),
@@ -135,5 +136,5 @@ def _covariance(spec: DynamicFactorSpec) -> np.ndarray:
     if spec.covariance is not None:
         matrix = semidefinite(slot_table(spec.covariance, shape, path, _EACH).astype(np.float64), path)
         for place in np.ndindex(shape):
-            slots[place] = slots[place].at(float(matrix[place]))
+            slots[place] = slots.item(place).at(float(matrix[place]))
     return slots
