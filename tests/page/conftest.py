@@ -8,6 +8,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.clusters import absent
 
+# The shell opens a tab in a fraction of the full browser's time.
+_BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser"
+
 
 class Visit:
     """One tab. `faults` collects script errors, policy violations and requests to other hosts."""
@@ -78,7 +81,7 @@ _COUNT_PIXELS = """(canvas, name) => {
 # Playwright keeps an event loop running, which must end before tests that start their own.
 @pytest.fixture(scope="module")
 def browser():
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+    if not (program := next(filter(None, map(shutil.which, _BROWSERS)), None)):
         absent("Chromium")
     expect.set_options(timeout=90_000)
     with sync_playwright() as playwright:
