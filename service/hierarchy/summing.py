@@ -1,5 +1,6 @@
 """The series of every node: each item's own, and their sums."""
 
+import functools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -27,6 +28,7 @@ class Summing:
         self._values = np.full((len(aligned.items), aligned.rows), np.nan)
         self._filled, self._guessed = np.zeros(self._values.shape), np.zeros(self._values.shape, np.bool_)
         self._first: list[int] = []
+        self._time_from = functools.cache(lambda first: saving.save(aligned.axis_from(first), aligned.rows - first))
         for index, (item, start) in enumerate(zip(aligned.items, aligned.starts, strict=True)):
             self._place(index, item, start)
 
@@ -75,7 +77,7 @@ class Summing:
         position = Position(
             names=["y"],
             rows=len(values) - first,
-            time=saving.save(self._aligned.axis_from(first), len(values) - first),
+            time=self._time_from(first),
             holidays=[code for code, _ in places.most_common(MOST_PLACES)] or None,
             events=_all_events(items) or None,
             closed=_closed_in_all(items),

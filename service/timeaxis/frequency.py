@@ -1,5 +1,6 @@
 """Steps of a time axis: their spellings, and the seasons they suggest."""
 
+import functools
 import math
 import re
 from dataclasses import dataclass, field
@@ -113,6 +114,7 @@ def _decimal(microseconds: int) -> str:
     return f"{microseconds // SECOND}.{microseconds % SECOND:06d}".rstrip("0").rstrip(".")
 
 
+@functools.lru_cache(maxsize=64)
 def parse_frequency(given: str | float) -> Frequency:
     if not isinstance(given, str):
         if not 1e-120 < given < 1e120:
