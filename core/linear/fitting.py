@@ -46,14 +46,17 @@ class Estimates:
         )
 
 
-def estimate_slots(blueprint: Blueprint, slots: Slots, data: Data, options: FitOptions) -> Estimates:
+def estimate_slots(
+    blueprint: Blueprint, slots: Slots, data: Data, options: FitOptions, likelihood: Likelihood | None = None
+) -> Estimates:
+    """By the Gaussian likelihood, unless another is given."""
     if np.isnan(data.values[options.burn :]).all():
         after = f" after the first {options.burn:,} rows, which `burn` leaves out" if options.burn else ""
         raise DataError(
             f"There is no value to estimate the model from{after}. Send values, or fix every slot.", data.path
         )
     coordinates = slots.coordinates
-    likelihood = Likelihood(blueprint, len(coordinates), data, options.burn)
+    likelihood = likelihood or Likelihood(blueprint, len(coordinates), data, options.burn)
     _check_start(likelihood, blueprint, coordinates, data)
     _solve_linear(likelihood, coordinates)
     _rescale_variances(likelihood, coordinates)

@@ -15,12 +15,13 @@ import numpy as np
 from core.checks import check_names
 from core.errors import ModelError, Path, quoted
 from core.estimation.coordinates import Coordinate
+from core.laplace.family import signal_family
+from core.laplace.spec import SignalSpec
 from core.linear.blueprint import Blueprint, Vector
-from core.linear.family import linear_family
 from core.linear.slots import Slots
 from core.models import blocks, structural_starts
 from core.slots import Slot
-from core.spec import Names, Spec, filled
+from core.spec import Names, filled
 from core.symbolic import Value, input_column
 
 _TREND_SLOTS = {
@@ -45,6 +46,7 @@ class _Draft:
     slots: Slots
     blueprint: Blueprint
     has_trend: bool  # then the data's changes say more than their levels
+    counts: bool  # then the components are the signal of a count distribution
     settled: dict[str, object] = field(default_factory=dict)
 
     def make_room(self, states: int) -> None:
@@ -78,7 +80,7 @@ class _Component(ABC):
 
     @abstractmethod
     def add(self, draft: _Draft) -> Vector | None:
-        """Add its states, and return their weights in the series. Noise has none."""
+        """Add its states, and return their weights in the series. Observation noise has none."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -208,17 +210,25 @@ class Noise(_Component):
     type: Literal["noise"]
     variance: Slot
 
-    def add(self, draft: _Draft) -> None:
+    def add(self, draft: _Draft) -> Vector | None:
+        variance = draft.variance(self.variance, 0.3)
+        if draft.counts:  # it is part of the signal, and so a state
+            draft.make_room(1)
+            (state,) = draft.blueprint.add_states([draft.name], stationary=True)
+            draft.blueprint.process_covariance[state, state] = variance
+            return {state: 1.0}
         noise = draft.blueprint.observation_covariance
-        noise[0, 0] = noise.get((0, 0), 0.0) + draft.variance(self.variance, 0.3)
+        noise[0, 0] = noise.get((0, 0), 0.0) + variance
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)
-class StructuralSpec(Spec):
+class StructuralSpec(SignalSpec):
     components: tuple[Trend | Seasonal | Harmonic | Cycle | Arma | Regression | Noise, ...]
 
     def input_names(self) -> Names:
-        return tuple(name for each in self.components if isinstance(each, Regression) for name in each.inputs)
+        listed = (name for each in self.components if isinstance(each, Regression) for name in each.inputs)
+        return (*listed, *super().input_names())
 
 
 def _names(spec: StructuralSpec) -> list[str]:
@@ -238,7 +248,7 @@ def define(spec: StructuralSpec, slots: Slots) -> Blueprint:
     blueprint = Blueprint(slots.series, {"components": []})
     has_trend = any(isinstance(each, Trend) for each in spec.components)
     for place, (each, name) in enumerate(zip(spec.components, _names(spec), strict=True)):
-        draft = _Draft(name, ("model", "components", place), slots, blueprint, has_trend)
+        draft = _Draft(name, ("model", "components", place), slots, blueprint, has_trend, spec.counts)
         if (weights := each.add(draft)) is not None:
             blueprint.observe(name, weights)
         blueprint.spec["components"].append(
@@ -249,4 +259,4 @@ def define(spec: StructuralSpec, slots: Slots) -> Blueprint:
     return blueprint
 
 
-FAMILY = linear_family(StructuralSpec, define)
+FAMILY = signal_family(StructuralSpec, define)

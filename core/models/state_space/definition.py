@@ -1,6 +1,7 @@
 """From a `state_space` spec to its blueprint."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from core.linear.blueprint import Blueprint, Matrix, Vector
 from core.linear.slots import Slots
 from core.models.state_space import initial, matrices
 from core.models.state_space.matrices import Size
-from core.models.state_space.spec import FreeCovariance, GivenCovariance, Initial, StateSpaceSpec
+from core.models.state_space.spec import UNSTATED, FreeCovariance, GivenCovariance, Initial, StateSpaceSpec
 from core.models.state_space.starts import Starts
 from core.slots import Slot
 from core.spec import Names, filled
@@ -22,7 +23,11 @@ from core.symbolic.parser import Scope
 
 def define(spec: StateSpaceSpec, slots: Slots) -> Blueprint:
     with np.errstate(all="ignore"):
-        return _Definition(spec, slots).blueprint()
+        if not (spec.counts and spec.observation_covariance is UNSTATED):
+            return _Definition(spec, slots).blueprint()
+        blueprint = _Definition(replace(spec, observation_covariance=0.0), slots).blueprint()
+        blueprint.spec["observation_covariance"] = 0.0
+        return blueprint
 
 
 def _series(spec: StateSpaceSpec, available: Names) -> Names:

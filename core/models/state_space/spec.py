@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from core.checks import named_series
+from core.laplace.spec import SignalSpec
 from core.slots import Slot
-from core.spec import Names, Spec
+from core.spec import Names
 
 Entry = float | str
 Entries = tuple[Entry, ...]
@@ -19,6 +20,10 @@ class FreeCovariance:
     free: Literal["diagonal", "full"] = "diagonal"
 
 
+# The observation noise of a spec that names none: free, unless the values are counts, which have none.
+UNSTATED = FreeCovariance()
+
+
 @dataclass(frozen=True)
 class Initial:
     mean: Entry | Entries | None = None
@@ -28,7 +33,7 @@ class Initial:
 
 
 @dataclass(frozen=True, kw_only=True)
-class StateSpaceSpec(Spec):
+class StateSpaceSpec(SignalSpec):
     series: Names | None = None
     states: Names | None = None
     inputs: Names | None = None
@@ -40,12 +45,12 @@ class StateSpaceSpec(Spec):
     observation_intercept: Entry | Entries | None = None
     noise_loading: Rows | None = None
     process_covariance: GivenCovariance | FreeCovariance = FreeCovariance()
-    observation_covariance: GivenCovariance | FreeCovariance = FreeCovariance()
+    observation_covariance: GivenCovariance | FreeCovariance = UNSTATED
     initial: Literal["auto", "diffuse", "stationary"] | Initial = "auto"
     parameters: Mapping[str, Slot] | None = None
 
     def input_names(self) -> Names:
-        return self.inputs or ()
+        return (*(self.inputs or ()), *super().input_names())
 
     def series_names(self) -> Names:
         return named_series(self.series, len(self.observation or ()))

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Discriminator, Field, Tag
 
 from service.schemas.base import Name, Number, Schema
+from service.schemas.models.distribution import ObservationDistribution
 from service.schemas.models.slots import Slot, UnivariateSpec
 
 
@@ -99,7 +100,7 @@ class StateSpaceSpec(UnivariateSpec):
     process_covariance: Covariance | None = None
     """The covariance of w. Default: a free diagonal."""
     observation_covariance: Covariance | None = None
-    """The covariance of v. Default: a free diagonal."""
+    """The covariance of v. Default: a free diagonal, or none for counts."""
     initial: Annotated[
         Annotated[Literal["auto", "diffuse", "stationary"], Tag("(text)")] | Annotated[Initial, Tag("{object}")],
         Discriminator(lambda value: "{object}" if isinstance(value, dict | Schema) else "(text)"),
@@ -108,3 +109,5 @@ class StateSpaceSpec(UnivariateSpec):
     as diffuse."""
     parameters: Annotated[dict[Name, Slot], Field(max_length=10_000)] | None = None
     """The names that expressions use, each with its slot."""
+    distribution: ObservationDistribution | None = None
+    """For counts, proportions or heavy tails: a name, or an object. The observation equation then gives its signal."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from service.schemas.base import Name, Number, Schema
+from service.schemas.models.distribution import ObservationDistribution
 from service.schemas.models.slots import Slot, UnivariateSpec
 
 _Count = Annotated[int, Field(ge=0, le=10**9)]
@@ -128,3 +129,5 @@ class StructuralSpec(UnivariateSpec):
     """The model family."""
     components: Annotated[list[Component], Field(min_length=1, max_length=1000)]
     """The terms of the sum."""
+    distribution: ObservationDistribution | None = None
+    """For counts, proportions or heavy tails: a name, or an object. The components then give its signal."""
