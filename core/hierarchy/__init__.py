@@ -15,6 +15,8 @@ Method = Literal["mint", "wls", "bottom_up"]
 _LEAST_ERRORS = 4
 # An error this many times the largest forecast sd is a fault that the model passed over, and would swamp the rest.
 _WILDEST = 1e6
+# A new item is weighed as if its sd were at least this share of its mean.
+_DOUBT_OF_NEW = 0.3
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,13 @@ class Hierarchy:
     sums          (sums, items): 1 where an item is part of a sum
     errors        (nodes, rows) one-step errors, NaN where there is none
     non_negative  (items,) whether its data are
+    new           (items,) whether it has too few rows for its own errors or sd to be believed
     """
 
     sums: sparse.csr_array
     errors: Array
     non_negative: Mask
+    new: Mask | bool = False
 
     def summed(self, items: Array) -> Array:
         """All nodes' values, from the items'."""
@@ -55,26 +59,41 @@ def reconcile(hierarchy: Hierarchy, base: Forecasts, probabilities: Array, metho
     """Each node keeps the shape of its own distribution, moved to its new mean and scaled as its past errors are."""
     count = hierarchy.sums.shape[0]
     unit = float(np.nanmax(base.sd, initial=0.0)) or 1.0  # keeps the squares in range
-    hierarchy = replace(
-        hierarchy, errors=np.where(np.abs(hierarchy.errors) / _WILDEST > unit, np.nan, hierarchy.errors) / unit
-    )
-    items, past = _projected(hierarchy, base.mean, base.sd / unit, method)
-    items = np.where(hierarchy.non_negative[:, None], np.maximum(items, 0), items)
+    new = np.concatenate([np.zeros(count, np.bool_), np.broadcast_to(hierarchy.new, len(base.mean) - count)])[:, None]
+    untold = new | (np.abs(hierarchy.errors) / _WILDEST > unit)
+    hierarchy = replace(hierarchy, errors=np.where(untold, np.nan, hierarchy.errors) / unit)
+    doubt = np.maximum(base.sd, new * _DOUBT_OF_NEW * np.abs(base.mean))
+    items, past = _projected(hierarchy, base.mean, doubt / unit, method)
+    # An item that has stopped, or sells nothing on Sundays, is not revived by its share of what a sum lacks.
+    items = np.where(hierarchy.non_negative[:, None] & ((items < 0) | (base.mean[count:] == 0)), 0.0, items)
     is_open = ~np.isnan(base.mean[count:])
     mean = np.where(hierarchy.any_of(is_open), hierarchy.summed(np.where(is_open, items, 0.0)), np.nan)
 
-    scale = _error_ratios(hierarchy.errors, hierarchy.summed(past))[:, None]
-    sd = scale * base.sd
+    # Summed as it is, an item with no errors to show still brings its variance.
+    unseen = np.count_nonzero(~np.isnan(hierarchy.errors[count:]), axis=1) < _LEAST_ERRORS
+    unseen_variance = (method == "bottom_up") * unseen * np.square(_first_open(base.sd[count:] / unit))
+    scale = _error_ratios(hierarchy.errors, hierarchy.summed(past), hierarchy.summed(unseen_variance))[:, None]
+    sd = np.where(np.isnan(mean), np.nan, scale * base.sd)
     quantiles = mean[:, None] + scale[:, None] * (base.quantiles - base.mean[:, None])
     from_parts = np.isnan(base.mean) & ~np.isnan(mean)
     sd = np.where(from_parts, unit * _sd_of_parts(hierarchy, past, sd[count:] / unit), sd)
     normal = mean[:, None] + special.ndtri(probabilities)[:, None] * sd[:, None]
     quantiles = np.where(from_parts[:, None], normal, quantiles)
+    quantiles = _whole_for_counts(quantiles, mean, base, probabilities)
 
     # A lower end of 0 says that there may be no sale, which a higher mean does not change.
     floored = ~hierarchy.any_of(~hierarchy.non_negative)[:, None, None]
     at_zero = (base.quantiles <= 0) & (probabilities < 0.5)[:, None]
-    return Forecasts(mean, sd, np.where(floored & (at_zero | (quantiles < 0)), 0.0, quantiles))
+    return Forecasts(mean, sd, np.where(floored & (at_zero | (quantiles < 0)) & ~np.isnan(quantiles), 0.0, quantiles))
+
+
+def _whole_for_counts(quantiles: Array, mean: Array, base: Forecasts, probabilities: Array) -> Array:
+    """An upper end moved from 1 to 0.98 would leave out every sale."""
+    counts = np.asarray(~(base.quantiles % 1 > 0).any(axis=(1, 2)) & (base.sd > 0).any(axis=1))
+    # Nor does an upper end stay under a mean that has risen by more than its tail holds.
+    risen = (probabilities > 0.5)[:, None] & ((mean - base.mean)[:, None] > (1 - probabilities)[:, None])
+    least = np.where(risen & (base.quantiles == 0), np.ceil(mean)[:, None], -np.inf)
+    return np.where(counts[:, None, None], np.maximum(quantiles.round(), least), quantiles)
 
 
 def _projected(hierarchy: Hierarchy, mean: Array, sd: Array, method: Method) -> tuple[Array, Array]:
@@ -107,8 +126,7 @@ def _covariance(errors: Array, sd: Array, method: Method) -> tuple[Array, Array]
     counts = np.count_nonzero(~np.isnan(errors), axis=1)
     enough = counts >= _LEAST_ERRORS
     factor = np.nan_to_num(errors) * (enough / np.sqrt(np.maximum(counts, 1)))[:, None]
-    first_sd = np.nan_to_num(sd[np.arange(len(sd)), np.isnan(sd).argmin(axis=1)])
-    variance = np.where(enough, np.square(factor).sum(axis=1), np.square(first_sd))
+    variance = np.where(enough, np.square(factor).sum(axis=1), np.square(_first_open(sd)))
     if method == "wls":
         return variance, factor[:, :0]
     rows = np.count_nonzero(factor.any(axis=0))
@@ -116,10 +134,15 @@ def _covariance(errors: Array, sd: Array, method: Method) -> tuple[Array, Array]
     return np.where(enough, share, 1) * variance, np.sqrt(1 - share) * factor
 
 
-def _error_ratios(own: Array, reconciled: Array) -> Array:
+def _first_open(sd: Array) -> Array:
+    return np.nan_to_num(sd[np.arange(len(sd)), np.isnan(sd).argmin(axis=1)])
+
+
+def _error_ratios(own: Array, reconciled: Array, more_variance: Array) -> Array:
     """Of root mean squares, over the rows at which each node has an error of its own."""
     known = ~np.isnan(own)
     before, after = np.nansum(np.square(own), axis=1), np.square(reconciled * known).sum(axis=1)
+    after += more_variance * known.sum(axis=1)
     telling = (known.sum(axis=1) >= _LEAST_ERRORS) & (before > 0)
     return np.sqrt(np.divide(after, before, out=np.ones(len(own)), where=telling))
 

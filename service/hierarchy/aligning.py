@@ -11,6 +11,7 @@ from service.schemas.series import Series
 from service.series import Prepared, prepare
 from service.settings import Settings
 from service.timeaxis.axes import GridAxis, IndexAxis, ListedAxis, time_at
+from service.timeaxis.civil import DAY, month_of
 
 # Fewer stamps than this do not show a step, and take that of the longest item.
 _STAMPS_FOR_A_STEP = 5
@@ -25,8 +26,27 @@ class Aligned:
     rows: int
     axis: GridAxis | IndexAxis
 
-    def axis_from(self, row: int) -> GridAxis | IndexAxis:
-        return _starting_at(self.axis, row)
+    def axis_from(self, row: int, item: int | None = None) -> GridAxis | IndexAxis:
+        """The shared axis, or the same instants on an item's own clock."""
+        if item is None:
+            return _starting_at(self.axis, row)
+        own = self.items[item].axis
+        assert isinstance(own, GridAxis)
+        return _starting_at(own, row - self.starts[item])
+
+    def has_own_clock(self, item: int) -> bool:
+        """Whether its hours and days are those of another time zone."""
+        own, shared = self.items[item].axis, self.axis
+        if not (isinstance(own, GridAxis) and isinstance(shared, GridAxis)) or shared.grid.local:
+            return False
+        return own.notation.zone != shared.notation.zone or own.offsets is not None or shared.offsets is not None
+
+    def last_offset(self, item: int) -> int:
+        """From UTC, where the items' rows are the same instants and not the same local times."""
+        if not isinstance(own := self.items[item].axis, GridAxis) or own.grid.local:
+            return 0
+        offsets = own.last(self.rows - self.starts[item]).offsets
+        return 0 if offsets is None else int(offsets[0])
 
 
 def align(items: Sequence[HierarchyItem], horizon: int, settings: Settings) -> Aligned:
@@ -101,11 +121,16 @@ def _start(item: Prepared, axis: GridAxis | IndexAxis, guide: int, path: Path) -
         raise DataError(f"This item and item {guide} have different kinds of time. Give all dates, or all none.", path)
     if not own.grid.frequency.matches(axis.grid.frequency):
         raise _other_step(item, axis, guide, path)
+    if axis.grid.frequency.length < DAY and {_offset_kind(own), _offset_kind(axis)} == {"unsaid", "local"}:
+        raise DataError(f"Of this item and item {guide}, only one has a time zone. Give both a `timezone`.", path)
     if own.grid == axis.grid:
         return 0
     ends = np.concatenate([own.stamps(row, row + 1).clock(axis.grid.local) for row in (0, rows - 1)])
     places = axis.grid.nearest(ends)
-    missed = np.abs(axis.grid.points(places) - ends) > axis.grid.frequency.length / 10
+    points = axis.grid.points(places)
+    missed = np.abs(points - ends) > axis.grid.frequency.length / 10
+    if axis.grid.frequency.unit == "months":  # 31 January is near 1 February, and stands for another month.
+        missed |= month_of(points // DAY) != month_of(ends // DAY)
     if missed.any() or places[1] - places[0] != rows - 1:
         raise DataError(
             f"This item's time {time_at(own, 0 if missed[0] else rows - 1)} lies between the steps of item {guide}, "
@@ -113,6 +138,12 @@ def _start(item: Prepared, axis: GridAxis | IndexAxis, guide: int, path: Path) -
             path,
         )
     return int(places[0])
+
+
+def _offset_kind(axis: GridAxis) -> str:
+    if (offsets := axis.last(1).offsets) is None:
+        return "utc" if axis.notation.per_second else "unsaid"
+    return "local" if offsets.any() else "utc"
 
 
 def _other_step(item: Prepared, axis: GridAxis | IndexAxis, guide: int, path: Path) -> DataError:

@@ -17,6 +17,10 @@ from service.problems import Problem
 from service.schemas.options import level_key
 
 _ENDS = ("lower", "upper")
+_BEHIND = Notice(
+    "sum_ends_early",
+    "Too much of it is missing in the last rows, so its own forecast is out of date, and it follows its parts.",
+)
 
 
 def finish(outline: Outline, outcomes: Iterable[Reply]) -> Reply:
@@ -36,9 +40,13 @@ def finish(outline: Outline, outcomes: Iterable[Reply]) -> Reply:
 
     keys = list(dict.fromkeys(map(level_key, outline.levels)))
     probabilities = np.array([(100 + side * float(key)) / 200 for key in keys for side in (-1, 1)])
-    non_negative = np.array([item.non_negative for item in outline.items])
-    hierarchy = Hierarchy(Nodes(outline.labels, outline.parts).matrix(), _ending_together(errors), non_negative)
-    made = reconcile(hierarchy, _stacked(bases, keys, steps), probabilities, outline.method)
+    non_negative, new = np.array([(item.non_negative, item.new) for item in outline.items]).T
+    hierarchy = Hierarchy(Nodes(outline.labels, outline.parts).matrix(), _ending_together(errors), non_negative, new)
+    own = _stacked(bases, keys, steps)
+    for node in set(outline.behind) - failures.keys():
+        own.mean[node] = own.sd[node] = own.quantiles[node] = np.nan
+        warnings[node].append(_BEHIND)
+    made = reconcile(hierarchy, own, probabilities, outline.method)
     if np.isinf(made.mean).any() or np.isinf(made.quantiles).any():
         raise NumericalError("The forecasts' sum overflows. Use a shorter horizon or a stable model.", ("horizon",))
     nodes = [

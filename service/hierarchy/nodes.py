@@ -22,6 +22,9 @@ from service.series.occasions import Occasions
 from service.settings import Settings
 from service.timeaxis import saving
 
+# In the model's own one-step sds: an outlier, and a root mean square that the model does not own to.
+_OUTLYING, _UNEXPLAINED = 5.0, 1.5
+
 
 @dataclass(frozen=True)
 class NodeSeries:
@@ -69,9 +72,18 @@ def forecast_node(series: NodeSeries, options: NodeOptions, settings: Settings) 
         base = rendering.without_closed({"series": rendering.estimate(made, options.levels)}, ~future.open_rows())[
             "series"
         ]
-        errors = data.values[:, 0] - predicted.mean
+        errors = _without_passed_over(data.values[:, 0] - predicted.mean, predicted.sd)
     ends = [end for interval in base["intervals"].values() for end in interval.values()]
     if not np.isfinite([base["mean"], base["sd"], *ends])[:, future.open_rows()].all():
         raise DataError("The rows do not determine a forecast with a finite variance.", ("series",))
     warnings: list[Notice] = [*model.ignored(data), *model.cautions(future), *fit.warnings, *run.warnings]
     return {"base": base, "errors": errors[-options.error_rows :], "warnings": warnings}
+
+
+def _without_passed_over(errors: Array, sd: Array) -> Array:
+    """Outliers that the model left out of its sd say nothing of its forecast, and would set the node's weight."""
+    scores = np.abs(errors) / sd
+    known = scores[~np.isnan(scores)]
+    if np.square(known).sum() <= _UNEXPLAINED**2 * len(known):
+        return errors
+    return np.where(scores > _OUTLYING, np.nan, errors)

@@ -1,6 +1,6 @@
 """The first stage: a request is checked, and becomes a series for each node and an outline for the last stage."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,12 @@ class ItemOutline:
     spread: float
     closed: list[int]
     warnings: list[Notice]
+    new: bool = False
 
 
 @dataclass(frozen=True)
 class Outline:
-    """All that reconciling needs, but for the nodes' forecasts."""
+    """All that reconciling needs, but for the nodes' forecasts. `behind` lists the sums that lack the latest rows."""
 
     labels: list[Labels]
     parts: list[list[int]]
@@ -44,6 +45,7 @@ class Outline:
     frequency: str | float | None
     levels: list[float]
     method: Method
+    behind: list[int] = field(default_factory=list)
 
     @staticmethod
     def from_json(fields: dict[str, Any]) -> "Outline":
@@ -69,9 +71,12 @@ def plan(request: HierarchyRequest, settings: Settings) -> Plan:
     _check_rows(request, aligned, len(nodes.labels), settings)
     summing = Summing(aligned)
     series = list(summing.series(nodes))
-    items = [_outlined(aligned, index, summing.warnings(index), horizon) for index in range(len(request.items))]
+    items = [_outlined(aligned, index, summing, horizon) for index in range(len(request.items))]
     time = np.asarray(aligned.axis.times(aligned.rows, aligned.rows + horizon)).tolist()
-    outline = Outline(nodes.labels, nodes.parts, items, time, aligned.axis.label, request.levels, request.method)
+    behind = [node for node, parts in enumerate(nodes.parts) if summing.is_behind(parts, series[node])]
+    outline = Outline(
+        nodes.labels, nodes.parts, items, time, aligned.axis.label, request.levels, request.method, behind
+    )
     error_rows = int(np.clip(_MOST_ERRORS // len(series), *_ERROR_ROWS))
     limits = request.fit.model_dump() if request.fit else {}
     return Plan(outline, NodeOptions(spec, horizon, request.levels, limits, error_rows), series)
@@ -101,7 +106,7 @@ def _check_rows(request: HierarchyRequest, aligned: Aligned, nodes: int, setting
             raise DataError(message, ("items", index, "series", "trim"))
 
 
-def _outlined(aligned: Aligned, index: int, warnings: list[Notice], horizon: int) -> ItemOutline:
+def _outlined(aligned: Aligned, index: int, summing: Summing, horizon: int) -> ItemOutline:
     item, end = aligned.items[index], aligned.rows - aligned.starts[index]
     values = item.data.values[item.data.valued_rows(), 0]
     recent = values[-max(round((item.data.periods or (0,))[0]), _LEAST_RECENT) :]
@@ -110,6 +115,5 @@ def _outlined(aligned: Aligned, index: int, warnings: list[Notice], horizon: int
     closed = []
     if item.closed and item.data.calendar:
         closed = np.flatnonzero(item.closed.among(item.data.calendar.clock(end, end + horizon))).tolist()
-    return ItemOutline(
-        bool(values.min() >= 0), float((recent / unit).mean() * unit), float(spread * unit), closed, warnings
-    )
+    level, warnings, new = float((recent / unit).mean() * unit), summing.warnings(index), bool(summing.new[index])
+    return ItemOutline(bool(values.min() >= 0), level, float(spread * unit), closed, warnings, new)

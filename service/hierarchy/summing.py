@@ -18,19 +18,38 @@ from service.timeaxis import saving
 
 # A sum is missing at a row where more of it than this would be filled in.
 _MOST_FILLED = 0.2
+# An item with fewer rows is new. A sum's model would take its start for a one-off, and reconciling would shrink it.
+_ROWS_TO_SETTLE = 8
+# A new item is taken back at no more than this many times its level, as the others may be sparse or have just stopped.
+_MOST_TAKEN_BACK = 3.0
+_NEW = Notice(
+    "new_item",
+    "It has only just started, so the sums are fitted as if it had always had its present share, and its forecast "
+    "leans on theirs. If it replaces another item, send the two as one.",
+)
 
 
 class Summing:
-    """In a sum, an item is 0 before its first value and while it is closed, and its gaps are filled in by a line."""
+    """In a sum, an item is 0 before its first value and while it is closed, and its gaps are filled in by a line.
+
+    `new` marks the items that have just joined older ones. They are taken back in time instead.
+    """
 
     def __init__(self, aligned: Aligned) -> None:
         self._aligned = aligned
         self._values = np.full((len(aligned.items), aligned.rows), np.nan)
         self._filled, self._guessed = np.zeros(self._values.shape), np.zeros(self._values.shape, np.bool_)
         self._first: list[int] = []
-        self._time_from = functools.cache(lambda first: saving.save(aligned.axis_from(first), aligned.rows - first))
+        self._time_from = functools.cache(
+            lambda first, item: saving.save(aligned.axis_from(first, item), aligned.rows - first)
+        )
+        self._last_offset = functools.cache(aligned.last_offset)
         for index, (item, start) in enumerate(zip(aligned.items, aligned.starts, strict=True)):
             self._place(index, item, start)
+        recent = np.array(self._first) > aligned.rows - _ROWS_TO_SETTLE
+        self.new = recent & ~recent.all()
+        if self.new.any():
+            self._take_back()
 
     def series(self, nodes: Nodes) -> Iterator[NodeSeries]:
         yield from map(self._sum, nodes.parts)
@@ -39,13 +58,19 @@ class Summing:
 
     def warnings(self, index: int) -> list[Notice]:
         item = self._aligned.items[index]
+        warnings = [*item.warnings, _NEW] if self.new[index] else list(item.warnings)
         if not (short := self._aligned.rows - self._aligned.starts[index] - len(item.data)) or _is_log(item):
-            return list(item.warnings)
+            return warnings
         message = (
             f"It ends {counted(short, 'step')} before the last item does. They are taken as missing, so it is forecast "
             "to go on. If it has stopped, send zeros."
         )
-        return [*item.warnings, Notice("ends_early", message)]
+        return [*warnings, Notice("ends_early", message)]
+
+    def is_behind(self, parts: list[int], total: NodeSeries) -> bool:
+        """Whether a sum is missing at last rows at which some of its items are known."""
+        missing = int(np.isnan(total.values[::-1]).argmin())
+        return not np.isnan(self._values[parts, self._aligned.rows - missing :]).all()
 
     def _place(self, index: int, item: Prepared, start: int) -> None:
         values, rows = self._values[index], self._aligned.rows
@@ -61,6 +86,16 @@ class Summing:
         self._filled[index] = counts * np.interp(np.arange(rows), known, values[known])
         self._guessed[index] = counts & np.isnan(values)
 
+    def _take_back(self) -> None:
+        """Each new item keeps its share of the older ones, so that its sums have no step and keep their season."""
+        older = np.abs(self._filled).mean(axis=0, where=~self.new[:, None])
+        for index in np.flatnonzero(self.new):
+            before, own = np.split(self._filled[index], [first := self._first[index]])
+            if level := older[first:].mean():
+                before[:] = own.mean() * np.minimum(older[:first] / level, _MOST_TAKEN_BACK)
+            if not (own % 1).any():  # A sum of counts stays counts.
+                before[:] = np.diff(before.cumsum().round(), prepend=0)
+
     def _sum(self, parts: list[int]) -> NodeSeries:
         filled = self._filled[parts]
         with np.errstate(over="ignore"):
@@ -74,13 +109,14 @@ class Summing:
         """It has the holidays and events of any of its items, and the mean of each input that all of them have."""
         items, first = [self._aligned.items[index] for index in parts], min(self._first[index] for index in parts)
         places = Counter(place.code for item in items for place in item.occasions.places)
+        closed = _closed_in_all(items)
         position = Position(
             names=["y"],
             rows=len(values) - first,
-            time=self._time_from(first),
+            time=self._time_from(first, parts[0] if self._aligned.has_own_clock(parts[0]) else None),
             holidays=[code for code, _ in places.most_common(MOST_PLACES)] or None,
             events=_all_events(items) or None,
-            closed=_closed_in_all(items),
+            closed=closed if closed and len(set(map(self._last_offset, parts))) == 1 else None,
         )
         names = [name for name in items[0].data.inputs if all(name in item.data.inputs for item in items)]
         futures = [item.future.inputs if item.future else {} for item in items]

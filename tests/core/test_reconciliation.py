@@ -107,3 +107,27 @@ def test_means_and_intervals_are_not_negative_where_the_data_are_not():
     made = reconciled(sums, errors, mean, non_negative=True)
     assert made.mean.min() == made.quantiles.min() == 0
     assert_allclose(made.mean[: len(sums)], sums @ made.mean[len(sums) :])
+
+
+def test_an_item_forecast_at_zero_is_not_revived():
+    sums, errors, mean = example(6)
+    mean[-1, :2] = 0
+    assert (reconciled(sums, errors, mean).mean[-1] > 1).all()
+    made = reconciled(sums, errors, mean, non_negative=True)
+    assert (made.mean[-1] > 0).tolist() == [False, False, True]
+    assert_allclose(made.mean[: len(sums)], sums @ made.mean[len(sums) :])
+
+
+@pytest.mark.parametrize(("total", "uppers"), [(0.19, [1, 1, 0]), (0.5, [1, 1, 1])])
+def test_the_intervals_of_counts_end_at_counts(total, uppers):
+    mean, errors = np.array([[total], [0.2], [0.01]]), np.random.default_rng(0).normal(size=(3, 30))
+    base = Forecasts(mean, np.ones((3, 1)), np.array([[0.0, 1], [0, 1], [0, 0]])[..., None])
+    made = reconcile(Hierarchy(sparse.csr_array(np.ones((1, 2))), errors, np.ones(2, bool)), base, TAILS, "wls")
+    assert made.quantiles[..., 0].tolist() == [[0, upper] for upper in uppers]
+
+
+def test_bottom_up_counts_the_variance_of_an_item_with_no_errors():
+    errors = np.array([[3.0, -3] * 5, [3, -3] * 5, [np.nan] * 10])
+    base = Forecasts(np.array([[20.0], [10], [10]]), np.array([[3.0], [3], [4]]), np.empty((3, 0, 1)))
+    hierarchy = Hierarchy(sparse.csr_array(np.ones((1, 2))), errors, np.ones(2, bool))
+    assert_allclose(reconcile(hierarchy, base, np.empty(0), "bottom_up").sd[:, 0], [5, 3, 4])

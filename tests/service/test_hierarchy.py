@@ -88,6 +88,60 @@ def test_what_an_item_adds_to_a_sum():
     )
 
 
+def test_a_new_item_is_taken_back_at_its_share():
+    assert_allclose(total_series([10, 20] * 5, [2.5, 5]).values, [12.5, 25] * 5)
+    assert_array_equal(total_series([2] * 10, [1, 0]).values, [2, 3, 3, 2, 2, 3, 3, 2, 3, 2])
+    assert_array_equal(total_series([9] * 8 + [0, 0], [9, 9]).values, [9] * 10)
+    assert_array_equal(total_series([9] * 10, [1] * 8).values, [9, 9] + [10] * 8)
+
+
+@pytest.mark.parametrize("model", [None, {"type": "theta"}])
+@pytest.mark.parametrize("rows", [1, 2])
+def test_a_shop_that_has_just_opened_adds_to_the_total(rows, model):
+    values = 100 + np.random.default_rng(2).normal(size=(3, 40)) * 4
+    items = [shop({"shop": i}, values[i, first:].tolist(), first) for i, first in enumerate((0, 0, 40 - rows))]
+    nodes = forecast(items, model=model)["nodes"]
+    assert_allclose([node["forecast"]["mean"][0] for node in nodes], [300, 100, 100, 100], rtol=0.06)
+    assert ["new_item" in node["warning_codes"] for node in nodes] == [False, False, False, True]
+
+
+def test_a_sum_that_lacks_the_last_rows_does_not_hold_back_an_item_that_has_them():
+    noise = np.random.default_rng(3).normal(size=(2, 40))
+    items = [
+        shop({"shop": 0}, (noise[0] + np.repeat([50, 150], [25, 15])).tolist()),
+        shop({"shop": 1}, 80 + noise[1, :20]),
+    ]
+    nodes = forecast(items)["nodes"]
+    assert_allclose([node["forecast"]["mean"][0] for node in nodes], [230, 150, 80], atol=3)
+    assert nodes[0]["base"]["mean"][0] == pytest.approx(130, abs=3)
+    assert nodes[0]["warning_codes"] == ["sum_ends_early"]
+
+
+def test_an_outlier_that_a_sum_passes_over_does_not_narrow_its_interval():
+    hours = pd.date_range("2024-03-01", periods=384, freq="h")
+    values = np.array([[100], [50]]) * (1 + (hours.hour == 3) / 2) + np.random.default_rng(1).normal(size=(2, 384))
+    items = [
+        {"labels": {"shop": first}, "series": {"time": list(hours[first:].strftime("%FT%R")), "values": own[first:]}}
+        for first, own in zip((0, 50), values, strict=True)
+    ]
+    assert 1.3 < forecast(items, model=None)["nodes"][0]["forecast"]["sd"][0] < 1.9  # it is the root of 2
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_shops_in_two_time_zones_keep_their_own_hours(named):
+    items = []
+    for zone, level in ("Europe/Berlin", 100), ("America/New_York", 50):
+        hours = pd.date_range("2024-06-03", "2024-06-14 23:00", freq="h", tz=zone)
+        times = [hour.isoformat() for hour in hours if 9 <= hour.hour < 17]
+        series = {"time": times, "values": level + np.random.default_rng(0).normal(size=len(times))}
+        items.append({"labels": {"zone": zone}, "series": series | ({"timezone": zone} if named else {})})
+    reply = forecast(items, model=None, horizon=24)
+    assert reply["time"][0] == "2024-06-14T23:00:00+02:00"
+    total = numbers(reply["nodes"][0]["forecast"]["mean"])
+    assert_allclose(total, np.repeat([np.nan, 100, 150, 50], [10, 6, 2, 6]), atol=3)
+    assert_array_equal(np.isnan(numbers(reply["nodes"][0]["forecast"]["sd"])), np.isnan(total))
+
+
 def test_a_sum_inherits_holidays_events_and_shared_inputs():
     days = {"start": "2024-01-01", "frequency": "P1D", "values": [1, 2]}
     first = {
@@ -130,6 +184,13 @@ def test_nodes_that_cannot_be_fitted_fall_back():
     assert "product='oil'" in reply["warnings"][1]["message"]
 
 
+def hourly(name, **fields):
+    return {
+        "labels": {"shop": name},
+        "series": {"values": [1, 2], "start": "2024-01-01T00:00", "frequency": "PT1H", **fields},
+    }
+
+
 def replaced(**series):
     return {"items": [*ITEMS[:2], {"labels": LABELS[2], "series": series}]}
 
@@ -143,6 +204,8 @@ def replaced(**series):
         ({"items": [ITEMS[0], ITEMS[1] | {"labels": {"region": "east"}}]}, "/items/1/labels", "same names"),
         (replaced(values=[1] * 8, time=MONTHS[:24:3]), "/items/2/series", "P3M"),
         (replaced(values=[1] * 8, start="2021-01-15"), "/items/2/series", "between the steps"),
+        (replaced(values=[1] * 8, start="2021-02-01"), "/items/2/series", "between the steps"),
+        ({"items": [hourly(0), hourly(1, timezone="Asia/Tokyo")]}, "/items/1/series", "time zone"),
         (replaced(values=[1] * 8), "/items/2/series", "kinds of time"),
         (replaced(values=[None] * 8, start=MONTHS[0]), "/items/2/series", "no values"),
         (replaced(values={"a": [1], "b": [2]}, start=MONTHS[0]), "/items/2/series/values", "one series"),
