@@ -17,8 +17,8 @@ def hierarchy_items(
 ) -> list[dict[str, Any]]:
     """An item for each combination of the `labels` columns of a pandas DataFrame, in order of first appearance.
 
-    `time` is by default the one column of dates, and `value` the one column left. Other keywords, such as
-    `holidays`, are fields of every item's series.
+    `time` is by default the one column of dates, or else of text, and `value` the one column left. Other keywords,
+    such as `holidays`, are fields of every item's series.
     """
     names = [labels] if isinstance(labels, str) else list(labels)
     frame = frame.reset_index() if any(frame.index.names) else frame
@@ -27,7 +27,8 @@ def hierarchy_items(
     if frame[names].isna().any(axis=None):
         raise ValueError("Some rows have no label. Fill it in, or drop them.")
     rest = [name for name in frame.columns if name not in (*names, value, *inputs)]
-    time = time or _only([name for name in rest if str(frame[name].dtype).startswith(("datetime", "period"))], "time")
+    dates = [name for name in rest if str(frame[name].dtype).startswith(("datetime", "period"))]
+    time = time or _only(dates or [name for name in rest if frame[name].dtype.kind == "O"], "time")
     value = value or _only([name for name in rest if name != time], "value")
     items = []
     for key, rows in frame.set_index(time).groupby(names, sort=False, observed=True):

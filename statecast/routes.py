@@ -90,12 +90,22 @@ class Routes(ABC, Generic[Outcome]):
         return self._post("backtest", series=series, horizon=horizon, models=models, **fields)
 
     def hierarchy(
-        self, items: Any, horizon: int, *, labels: str | Sequence[str] | None = None, **fields: Any
+        self,
+        items: Any,
+        horizon: int,
+        *,
+        labels: str | Sequence[str] | None = None,
+        time: str | None = None,
+        value: str | None = None,
+        **fields: Any,
     ) -> Outcome:
-        """Forecasts that add up. `items` are dicts, or a long DataFrame of the columns `labels`, dates and values."""
+        """Forecasts that add up. `items` are dicts, or a long DataFrame with the columns `labels`.
+
+        `time` and `value` name its other columns, where it has more than those two.
+        """
         if labels is None and hasattr(items, "columns"):
             raise TypeError("Name the columns that tell the series apart, as labels=['region', 'product'].")
-        items = items if labels is None else hierarchy_items(items, labels)
+        items = items if labels is None else hierarchy_items(items, labels, time, value)
         return self._post("hierarchy", items=list(map(_item, items)), horizon=horizon, **fields)
 
     def read(self, file: str | PathLike[str] | bytes, **options: Any) -> Outcome:

@@ -38,6 +38,8 @@ def test_the_client_takes_a_long_frame(server):
     frame = pd.DataFrame({"day": days.repeat(2), "shop": np.tile([7, 8], 9), "sold": np.tile([2.0, 3.0], 9)})
     with Client(server.url) as client:
         reply = client.hierarchy(frame, 1, labels="shop")
+        assert client.hierarchy(frame.astype({"day": str}), 1, labels="shop") == reply
+        assert client.hierarchy(frame.assign(cost=1, paid=days[0]), 1, labels="shop", time="day", value="sold") == reply
         job = client.create_job([{"items": hierarchy_items(frame, "shop")}], "hierarchy", horizon=1)
         assert next(client.job_results(job["id"]))["result"] == reply
     assert reply["time"] == ["2024-01-10"]

@@ -90,3 +90,12 @@ def test_totals_add_up(visit):
     saved = rows_of(waiting.value.path().read_text(encoding="utf-8-sig"))
     means = {(row["region"], row["product"]): float(row["mean"]) for row in saved}
     assert [means["", ""], means["north", ""], means["", "jam"]] == pytest.approx([k * VALUES[-1] for k in (7, 3, 6)])
+
+
+def test_sums_with_the_same_number_are_told_apart(visit):
+    rows = [
+        [f"2024-{month:02}", f"n{a}", f"n{b}", y] for a in (1, 2) for b in (1, 2) for month, y in enumerate(VALUES, 1)
+    ]
+    user = visit(example=False).upload(table(["month", "store", "product", "sales"], rows))
+    names = [row[0] for row in cells(user.open("Totals"), "Forecasts that add up")[1:]]
+    assert names[:6] == ["Total", "store n1", "store n2", "product n1", "product n2", "store n1 / product n1"]

@@ -15,7 +15,8 @@ import { overTime, present } from "./shared.js";
 const MOST_UNASKED = 100;
 const MOST_LABELS_IN_PAIRS = 4;
 
-const nameOf = ({ labels }) => Object.values(labels).join(" / ") || "Total";
+const plainName = ({ labels }) => Object.values(labels).join(" / ") || "Total";
+const fullName = ({ labels }) => plainName({ labels: Object.entries(labels).map((pair) => pair.join(" ")) });
 
 export function totalsView({ file }, _, newTask) {
   const { groups } = file.table;
@@ -73,10 +74,12 @@ function withSeries(error, groups, parts) {
 
 function outcome(reply) {
   const [picture, { time, nodes }] = [element("div"), reply];
+  // Store 1 and product 1 would both be "1".
+  const nameOf = new Set(nodes.map(plainName)).size < nodes.length ? fullName : plainName;
   const show = (node) => {
     fill(picture);
     discardDetachedCharts();
-    fill(picture, nodeChart(node, time));
+    fill(picture, nodeChart(node, nameOf(node), time));
   };
   const sum = (values) => present(values).reduce((total, value) => total + value, 0);
   const cellsOf = (node) => {
@@ -112,11 +115,11 @@ function outcome(reply) {
   ];
 }
 
-const nodeChart = (node, time) =>
+const nodeChart = (node, title, time) =>
   time.length > 1 &&
   chart({
     ...overTime(timelineOf(time, [])),
-    title: nameOf(node),
+    title,
     layers: [
       band("95%", node.forecast.intervals[95], "accent", { opacity: 0.14 }),
       line("On its own", node.base.mean, "fit", { width: 1.25 }),
