@@ -9,14 +9,17 @@ from pathlib import Path
 
 from tests.servers import ROOT, serving
 
-PARTS = ("fits", "airline", "passes", "long_series", "load", "scaling", "monte_carlo", "hierarchy")
+PARTS = ("fits", "airline", "passes", "long_series", "load", "scaling", "monte_carlo", "hierarchy", "factors")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of: {', '.join(PARTS)}")
     parser.add_argument(
-        "--data", type=Path, default=ROOT.parent / "shared" / "data", help="has mauna_loa.txt and electricity.csv"
+        "--data",
+        type=Path,
+        default=ROOT.parent / "shared" / "data",
+        help="has the data sets that docs/performance.md names",
     )
     parser.add_argument("--field", type=Path, default=ROOT.parent / "shared" / "field", help="has the field tasks")
     parser.add_argument("--workers", type=int, default=2)
@@ -29,6 +32,7 @@ def main():
         arguments = {
             "fits": (server, options.data),
             "passes": (options.data,),
+            "factors": (server, options.data),
             "long_series": (server, options.field),
             "load": (server, options.workers),
             "monte_carlo": (server, options.workers),

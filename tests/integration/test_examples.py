@@ -36,6 +36,17 @@ def test_common_trend(run):
     assert got["filled"] == pytest.approx(2 + 0.8 * got["trend"][200:240], abs=0.7)
 
 
+def test_nowcast(run):
+    got = run("examples/nowcast.md")
+    assert got["reply"]["warnings"] == [] and got["reply"]["forecast"]["time"] == ["2024-12"]
+    assert abs(np.corrcoef(got["factor"], got["cycle"][:-1])[0, 1]) > 0.9
+    explained = got["reply"]["model"]["explained"]
+    assert explained["production"] > 0.7 and explained["retail"] < 0.4
+    first, second = got["nowcast"], got["revised"]
+    assert abs(first["mean"][0] - got["gdp"][-1]) < 2 * first["sd"][0] < 1.3 * np.std(got["gdp"])
+    assert abs(second["mean"][0] - got["gdp"][-1]) < 2 * second["sd"][0] < 2 * first["sd"][0]
+
+
 def test_sensor(run):
     got = run("examples/sensor.md")
     assert got["fitted"]["parameters"]["noise.variance"]["value"] == pytest.approx(0.01, rel=0.2)

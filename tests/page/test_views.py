@@ -42,6 +42,9 @@ def test_every_preset_forecasts_and_has_components_or_says_that_it_has_none(visi
     user = visit().settle()
     for label in user.page.locator("#preset option").all_inner_texts()[:-1]:
         user.choose("Model", label)
+        if label == "Common factor":
+            expect(user.page.get_by_role("alert")).to_contain_text("Send more series")
+            continue
         expect(user.open("Forecast").locator(".tiles")).to_contain_text(label)
         expect(user.open("Components").locator("canvas, .empty").first).to_be_visible()
         expect(user.page.get_by_role("alert")).to_have_count(0)
@@ -83,6 +86,17 @@ def test_inputs_take_their_future_from_the_last_rows(visit):
     user.page.fill("#horizon", "29")
     user.page.keyboard.press("Enter")
     expect(user.page.get_by_role("alert")).to_contain_text("inputs for 28 steps")
+
+
+def test_the_nowcast_example_finds_its_quarterly_series_and_shows_the_loadings(visit):
+    user = visit().settle().choose("Or try an example", "A nowcast of quarterly GDP")
+    assert json.loads(user.page.input_value("#spec"))["quarterly"] == ["GDP"]
+    expect(user.open("Parameters").get_by_role("table", name="Loadings").locator("tbody tr")).to_have_count(6)
+    expect(user.open("Components")).to_contain_text("factor.1")
+    expect(user.open("Components")).not_to_contain_text("_lag")
+    for tab in TABS:
+        expect(user.open(tab).locator("canvas, table, pre, .empty").first).to_be_visible()
+    expect(user.page.get_by_role("alert")).to_have_count(0)
 
 
 @pytest.mark.parametrize("model", ["Vector ARIMA", "Automatic"])

@@ -48,13 +48,21 @@ def check_quarters(data: Data, quarterly: Names) -> None:
             )
 
 
+def unlisted_quarterly(data: Data, quarterly: Names) -> list[str]:
+    """Series among monthly ones that have values only at the ends of quarters, and are modelled as monthly."""
+    if (clock := data.clock()) is None or not _MONTH[0] <= clock.step <= _MONTH[1]:
+        return []
+    monthly = ~np.isnan(data.values[~quarter_ends(data)]).all(axis=0)
+    return [name for name, its in zip(data.names, monthly, strict=True) if not its and name not in quarterly]
+
+
 def check_estimable(form: Form, data: Data) -> None:
     """`data` are the rows in the likelihood."""
     free = form.slots.like(np.array([not slot.fixed for slot in form.slots.vector()]))
     if form.factors >= len(form.names) and free.loadings.any():
         raise ModelError(
-            f"There must be fewer factors than series, and here there are {counted(form.factors, 'factor')} for "
-            f"{len(form.names):,} series. Use fewer factors, or send more series.",
+            f"Found {counted(form.factors, 'factor')} for {len(form.names):,} series, and there must be fewer factors "
+            "than series. Send more series, or use fewer factors.",
             ("model", "factors"),
         )
     rows, needed = int(data.valued_rows().sum()), form.spec.order + form.factors * (form.spec.order + 1) + 2
@@ -70,13 +78,13 @@ def check_estimable(form: Form, data: Data) -> None:
         if its.any() and len(seen) <= its.sum():
             raise DataError(
                 f"The series {quoted(name)} has {counted(len(seen), 'value')} and needs at least {its.sum() + 1}, for "
-                "its own parameters. Send more, or leave it out of the model's `series`.",
+                "its own parameters. Send more, or leave it out of the model's series.",
                 path,
             )
         if its[ERROR_VARIANCE] and np.ptp(seen) <= ROUNDING * np.abs(seen).max():
             raise DataError(
                 f"The series {quoted(name)} never varies, so it says nothing of the factors. Leave it out of the "
-                "model's `series`.",
+                "model's series.",
                 path,
             )
     _refuse_copies(data.select([name for name, its in zip(form.names, free.own, strict=True) if its[ERROR_VARIANCE]]))
@@ -94,6 +102,6 @@ def _refuse_copies(data: Data) -> None:
     for copy, original in np.argwhere(same):
         raise DataError(
             f"The series {quoted(data.names[copy])} repeats {quoted(data.names[original])}, apart from its units, so "
-            "the likelihood has no maximum. Leave one of them out of the model's `series`.",
+            "the likelihood has no maximum. Leave one of them out of the model's series.",
             (*data.path, "values", data.names[copy]),
         )

@@ -1,6 +1,7 @@
 """Maximum likelihood for a factor model's free slots. The search sees every series and factor in standard units."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from core.estimation.descent import Optimum
 from core.estimation.search import not_converged
 from core.linear.slots import step_variance
 from core.model import Fit
-from core.models.dynamic_factor.checks import check_estimable, check_quarters
+from core.models.dynamic_factor.checks import check_estimable, check_quarters, unlisted_quarterly
 from core.models.dynamic_factor.likelihood import Likelihood
 from core.models.dynamic_factor.model import FactorModel, build, keys_of
-from core.models.dynamic_factor.normalisation import Bounds, anchors_of, conformed, normalised, upright
+from core.models.dynamic_factor.normalisation import Bounds, anchors_of, conformed, normalised, released, upright
 from core.models.dynamic_factor.parameters import ERROR_VARIANCE, MEAN, QUARTER, Parameters
 from core.models.dynamic_factor.search import Climb, Problem, em
 from core.models.dynamic_factor.spec import DynamicFactorSpec, Form, form_of
@@ -30,8 +31,12 @@ _RESTART_WORK = 2e7  # further starts are tried if a step takes fewer multiplica
 _ROUGH = 1e-3  # each start is followed until a step promises this little
 
 _NO_ERRORS = Notice(
-    "standard_errors_omitted",
+    "no_standard_errors",
     "Standard errors would take too long for a model of this size, and are null. The estimates are not affected.",
+)
+_ROUGH_ERRORS = Notice(
+    "standard_errors_approximate",
+    "The model is large, so its standard errors are from an approximate Hessian. The estimates are not affected.",
 )
 
 
@@ -93,23 +98,30 @@ def _estimate(form: Form, slots: Bounds, data: Data, options: FitOptions) -> Fit
     whole, burnt = Likelihood(y, *shape), Likelihood(y[: options.burn], *shape) if options.burn else None
     starts = _starts(form, y)
     first = next(starts)
-    evidence = np.sqrt(np.count_nonzero(~np.isnan(y), axis=0))[:, None]
-    anchors = anchors_of(evidence * first.loadings @ np.linalg.cholesky(first.covariance))
-    bounds = normalised(Bounds(*((side - units.origin) / units.unit for side in slots)), first, anchors)
+    shown = np.sqrt(whole.counts)[:, None] * first.loadings @ np.linalg.cholesky(first.covariance)
     floors = _LEAST_ERROR * np.minimum([step_variance(column) for column in y.T], 1.0)
-    variances = places.own[:, ERROR_VARIANCE]
-    free = bounds.free
-    for side in (bounds.lower, bounds.upper):
-        side[variances] = np.maximum(side[variances], floors)
-    diagonal = places.covariance.diagonal()
-    bounds.lower[diagonal] = np.maximum(bounds.lower[diagonal], 0.0)
 
-    problem, count = Problem(whole, burnt, bounds), int(free.sum())
-    others = list(starts) if whole.work + count**3 / 6 < _RESTART_WORK else []
-    best, spent = _best_climb(problem, [conformed(each, bounds, anchors) for each in (first, *others)], options)
+    def posed(given: Bounds) -> Problem:
+        anchors = anchors_of(shown, first.like(np.where(given.free, 0.0, given.lower)).loadings)
+        return Problem(whole, burnt, _floored(normalised(given, first, anchors), places, floors), anchors)
+
+    given = Bounds(*((side - units.origin) / units.unit for side in slots))
+    problem, tried, spent = posed(given), [first], 0
+    bounds, variances = problem.bounds, places.own[:, ERROR_VARIANCE]
+    free = bounds.free
+    count = int(free.sum())
+    if whole.work + count**3 / 6 < _RESTART_WORK:
+        tried += starts
+        if (looser := released(given, places)) is not None:
+            # A fixed loading bars the way between a factor's signs. The optimum without it shows which to take.
+            with suppress(ModelError):
+                guide, spent = _best_climb(posed(looser), [first], options)
+                tried.append(guide.values(guide.point))
+                spent += guide.iterations
+    best, others = _best_climb(problem, tried, options)
     optimum = best.settle()
     found = best.values(optimum.point)
-    vector = upright(found, bounds, anchors).vector()
+    vector = upright(found, bounds, problem.anchors).vector()
     at_bound = free & ((vector == bounds.lower) | (vector == bounds.upper))
     natural = np.clip(units.origin + units.unit * vector, slots.lower, slots.upper) + 0.0
     errors = _standard_errors(best, optimum, options) * units.unit
@@ -131,10 +143,18 @@ def _estimate(form: Form, slots: Bounds, data: Data, options: FitOptions) -> Fit
         parameters,
         count,
         optimum.converged,
-        spent + optimum.iterations,
-        tuple(_warnings(optimum, parameters, exact, options)),
+        spent + others + optimum.iterations,
+        (*_data_warnings(data, form, exact), *_search_warnings(best, optimum, parameters, options)),
         log_likelihood=-optimum.value - float(seen @ units.log_jacobian),
     )
+
+
+def _floored(bounds: Bounds, places: Parameters, floors: Array) -> Bounds:
+    variances, diagonal = places.own[:, ERROR_VARIANCE], places.covariance.diagonal()
+    for side in (bounds.lower, bounds.upper):
+        side[variances] = np.maximum(side[variances], floors)
+    bounds.lower[diagonal] = np.maximum(bounds.lower[diagonal], 0.0)
+    return bounds
 
 
 def _starts(form: Form, y: Array) -> Iterator[Parameters]:
@@ -145,8 +165,10 @@ def _starts(form: Form, y: Array) -> Iterator[Parameters]:
 def _best_climb(problem: Problem, starts: list[Parameters], options: FitOptions) -> tuple[Climb, int]:
     """The most promising search, and the steps that the others took."""
     climbs: list[Climb] = []
-    for start in starts:
-        if (climbs and options.out_of_time()) or (at := problem(start)) is None:
+    for each in starts:
+        if climbs and options.out_of_time():
+            break
+        if (at := problem(start := conformed(each, problem.bounds, problem.anchors))) is None:
             continue
         climbs.append(Climb(problem, *em(problem, start, at, options), options))
         climbs[-1].approach(_ROUGH)
@@ -164,12 +186,13 @@ def _standard_errors(climb: Climb, optimum: Optimum, options: FitOptions) -> Arr
     return optimum.information.standard_errors(climb.basis.toarray())
 
 
-def _warnings(
-    optimum: Optimum, parameters: dict[str, Parameter], exact: list[str], options: FitOptions
-) -> Iterator[Notice]:
-    vague = [key for key, each in parameters.items() if not (each.fixed or each.at_bound or each.standard_error)]
-    if not optimum.converged:
-        yield not_converged(options, optimum.iterations)
+def _data_warnings(data: Data, form: Form, exact: list[str]) -> Iterator[Notice]:
+    if unlisted := unlisted_quarterly(data, form.spec.quarterly):
+        yield Notice(
+            "looks_quarterly",
+            f"There are values of {listed(unlisted, 5)} only at the ends of quarters, and each is taken for that "
+            'month alone. If they are changes from quarter to quarter, list the series under "quarterly" in the model.',
+        )
     if exact:
         yield Notice(
             "no_error_variance",
@@ -177,7 +200,19 @@ def _warnings(
             "filled values may be too sure. Use fewer factors, leave out series that are sums or near copies of "
             "others, or give error_variance a lower bound.",
         )
-    if options.standard_errors and optimum.information is None and optimum.converged:
-        yield _NO_ERRORS
-    elif options.standard_errors and optimum.information is not None and vague:
+
+
+def _search_warnings(
+    climb: Climb, optimum: Optimum, parameters: dict[str, Parameter], options: FitOptions
+) -> Iterator[Notice]:
+    if not optimum.converged:
+        yield not_converged(options, optimum.iterations)
+    if not options.standard_errors:
+        return
+    if optimum.information is None:
+        yield from [_NO_ERRORS] * optimum.converged
+        return
+    if climb.approximated:
+        yield _ROUGH_ERRORS
+    if vague := [key for key, each in parameters.items() if not (each.fixed or each.at_bound or each.standard_error)]:
         yield Notice("not_identified", f"The data do not determine {listed(vague)}: other values fit as well.")

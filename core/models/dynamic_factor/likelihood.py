@@ -20,7 +20,7 @@ from core.models.dynamic_factor.kernels import BEFORE, ONE, RESIDUAL, WEIGHT, Te
 from core.models.dynamic_factor.parameters import ERROR_AR, ERROR_VARIANCE, MEAN, Parameters, lyapunov, triangle
 from core.models.varima.lags import companion, radius
 
-_COMPLEX_STEP = 1e-30
+_COMPLEX_STEP, _AR_SHIFT = 1e-30, 1e-7
 _LARGEST_ENVELOPE = 50_000_000  # 400 MB, and as much again for the inverse
 _LOG_TWO_PI = math.log(2 * math.pi)
 
@@ -112,18 +112,26 @@ class Likelihood:
         rough = Parameters(traces, 0 * values.ar, np.diag(steps / values.covariance.diagonal())).vector()
         return Evaluation(float(value), gradient, rough, mean, covariance) if np.isfinite(value) else None
 
-    def information(self, values: Parameters, at: Evaluation) -> Array:
+    def information(self, values: Parameters, at: Evaluation, observed: bool = False) -> Array:
         """What the data would say of the parameters if the hidden values were seen too.
 
         They would then be known only up to a shift and a rotation, so that much is taken off, as in parameter-expanded
         EM (Liu, Rubin and Wu, 1998). Plain EM takes about as many steps as there are series to rescale a factor.
+
+        `observed` brings each series' own block near the Hessian's, though it may then be indefinite: the factors'
+        spread tells nothing of a loading, and the rows of an error's AR coefficient are differenced.
         """
         r, places, steps = len(values.covariance), values.places(), len(self._steps.windows)
         whole = np.zeros((len(at.gradient),) * 2)
+        known = at._replace(covariance=np.zeros(self._entries)) if observed else at
         for equations in self._equations:
             rows = places.own[equations.series]
-            blocks = _own_information(equations, values, self._moments(equations.terms, at))
+            blocks = _own_information(equations, values, self._moments(equations.terms, known))
             np.add.at(whole, (rows[:, :, None], rows[:, None, :]), blocks)
+        if observed:
+            rows, coefficients = places.own, places.own[:, [ERROR_AR]]
+            below, above = (self._own_slopes(values, sign * _AR_SHIFT, at) for sign in (-1, 1))
+            whole[rows, coefficients] = whole[coefficients, rows] = (above - below) / (2 * _AR_SHIFT)
         precision = np.linalg.inv(values.covariance)
         past = _reversed(_reversed(self._moments(self._steps, at)[0, : -r - 1, : -r - 1], r).T, r)
         by_equation = places.ar.swapaxes(0, 1).ravel()
@@ -139,6 +147,16 @@ class Likelihood:
         inner[:r, :r] += steps * persistence.T @ precision @ persistence
         inner[:r, :r] += np.linalg.inv(values.stationary_covariance()[:r, :r])
         return whole - felt @ np.linalg.solve(inner, felt.T)
+
+    def _own_slopes(self, values: Parameters, shift: float, at: Evaluation) -> Array:
+        """With every error's AR coefficient shifted, and the hidden values' moments held. No series affects another."""
+        values, slopes = values._replace(own=values.own.copy()), np.zeros(values.own.shape)
+        values.own[:, ERROR_AR] += shift
+        for equations in self._equations:
+            weights = _weights(equations, values)
+            found = self._expect(_of_series(equations, weights, values), at.mean, at.covariance)
+            _add_own_slopes(equations, weights, values, found, slopes, np.zeros(slopes.shape))
+        return slopes
 
     def _expect(self, group: _Residuals, mean: Array, covariance: Array) -> _Expected:
         width, kinds = group.terms.windows.shape[1], len(group.scalars)

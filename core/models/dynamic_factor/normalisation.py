@@ -33,15 +33,19 @@ class Bounds(NamedTuple):
         return np.clip(np.where(np.isnan(self.start), vector, self.start), self.lower, self.upper)
 
 
-def anchors_of(loadings: Array) -> list[int]:
-    """A series for each factor, with a good part of its loadings outside the span of the earlier ones'."""
-    left, anchors = loadings.copy(), []
-    for _ in range(min(loadings.shape)):
-        sizes = np.linalg.norm(left, axis=1)
-        anchors.append(int(np.argmax(sizes >= _NEARLY_BEST * sizes.max())))
-        axis = left[anchors[-1]] / (sizes[anchors[-1]] or 1.0)
+def anchors_of(loadings: Array, fixed: Array) -> list[int]:
+    """A series for each factor, with a good part of its loadings outside the span of the other anchors'.
+
+    `fixed` has the spec's loadings, and 0 for free ones. A series whose loading sets a factor's scale anchors it: with
+    another anchor that loading could be near zero, and a search cannot pass from one sign of the factor to the other.
+    """
+    left, anchors = loadings.copy(), dict[int, int]()
+    for j in np.argsort(~fixed.any(axis=0), kind="stable")[: len(loadings)].tolist():
+        sizes, scaling = np.linalg.norm(left, axis=1), np.setdiff1d(np.flatnonzero(fixed[:, j]), [*anchors.values()])
+        anchors[j] = int(scaling[0] if len(scaling) else np.argmax(sizes >= _NEARLY_BEST * sizes.max()))
+        axis = left[anchors[j]] / (sizes[anchors[j]] or 1.0)
         left -= np.outer(left @ axis, axis)
-    return anchors
+    return [anchors[j] for j in sorted(anchors)]
 
 
 def normalised(bounds: Bounds, shape: Parameters, anchors: list[int]) -> Bounds:
@@ -67,6 +71,16 @@ def normalised(bounds: Bounds, shape: Parameters, anchors: list[int]) -> Bounds:
     return Bounds(lower, upper, np.where(lower < upper, bounds.start, np.nan))
 
 
+def released(bounds: Bounds, places: Parameters) -> Bounds | None:
+    """Without what the spec says of the factors. None unless it holds some of the loadings, and leaves others free."""
+    if bounds.unbounded[places.loadings].all() or not bounds.free[places.loadings].any():
+        return None
+    kept = np.isin(np.arange(len(bounds.lower)), places.own[:, MEAN:])
+    if not (bounds.lower[places.ar].any() or bounds.upper[places.ar].any()):  # factors with no lags
+        kept[places.ar] = True
+    return Bounds(*(np.where(kept, side, fill) for side, fill in zip(bounds, (-np.inf, np.inf, np.nan), strict=True)))
+
+
 def conformed(values: Parameters, bounds: Bounds, anchors: list[int]) -> Parameters:
     """The rotation of a start that comes nearest to the bounds, and then the nearest point within them."""
     r, places = len(values.covariance), values.places()
@@ -77,10 +91,14 @@ def conformed(values: Parameters, bounds: Bounds, anchors: list[int]) -> Paramet
 
     def misses(rotation: Array) -> Array:
         try:
-            vector = values.rotated(rotation.reshape(r, r)).vector()
+            turned = values.rotated(rotation.reshape(r, r))
         except np.linalg.LinAlgError:
             return np.full(len(moved), 1e6)
-        return (vector - bounds.nearest(vector))[moved]
+        vector, sds = turned.vector(), np.sqrt(turned.covariance.diagonal())
+        found = vector - bounds.nearest(vector)
+        # As correlations, or else shrinking a factor to nothing would pass for a zero covariance.
+        found[places.covariance] /= np.where(bounds.upper[places.covariance] == 0, np.outer(sds, sds), 1.0)
+        return found[moved]
 
     if np.abs(misses(np.eye(r))).max(initial=0.0) > 1e-9:
         others = np.linalg.qr(np.random.default_rng(0).normal(size=(_ROTATIONS_TRIED - 2, r, r)))[0]

@@ -24,10 +24,10 @@ _MOST_LEVERAGE = 0.1  # a series' weight in its own fitted values
 
 
 class Problem:
-    """Minus the log-likelihood of the rows after the `burnt` ones."""
+    """Minus the log-likelihood of the rows after the `burnt` ones, within `bounds` that the `anchors` normalise."""
 
-    def __init__(self, whole: Likelihood, burnt: Likelihood | None, bounds: Bounds) -> None:
-        self.whole, self._burnt, self.bounds = whole, burnt, bounds
+    def __init__(self, whole: Likelihood, burnt: Likelihood | None, bounds: Bounds, anchors: list[int]) -> None:
+        self.whole, self._burnt, self.bounds, self.anchors = whole, burnt, bounds, anchors
 
     def __call__(self, values: Parameters) -> Evaluation | None:
         found = self.whole(values)
@@ -36,6 +36,12 @@ class Problem:
         if (early := self._burnt(values)) is None:
             return None
         return found._replace(value=found.value - early.value, gradient=found.gradient - early.gradient)
+
+    def observed_information(self, values: Parameters, at: Evaluation) -> Array:
+        found = self.whole.information(values, at, observed=True)
+        if self._burnt is None or (early := self._burnt(values)) is None:
+            return found
+        return found - self._burnt.information(values, early, observed=True)
 
 
 def em(problem: Problem, values: Parameters, at: Evaluation, options: FitOptions) -> tuple[Parameters, Evaluation, int]:
@@ -67,10 +73,10 @@ def em(problem: Problem, values: Parameters, at: Evaluation, options: FitOptions
 class Climb(NewtonDescent):
     """The search from where EM ended, with EM's information as its first metric.
 
-    The parameters are `basis` times its point, plus the fixed ones.
+    The parameters are `basis` times its point, plus the fixed ones. `approximated` is whether the last Hessian was.
     """
 
-    residuals = 0
+    residuals, approximated = 0, False
 
     def __init__(self, problem: Problem, values: Parameters, at: Evaluation, steps: int, options: FitOptions) -> None:
         self._problem, self._shape, self.work = problem, values, problem.whole.work
@@ -118,10 +124,12 @@ class Climb(NewtonDescent):
     def _differences(self, along: Integers, shifts: Array) -> Array:
         """A large model takes from EM's information the rows of series that have little say in the hidden values."""
         values = self.values(self.point)
-        if (at := self._problem(values)) is None or not (clarity := self._clarity(at)).any():
+        clarity = np.zeros(len(shifts)) if (at := self._problem(values)) is None else self._clarity(at)
+        self.approximated = bool(clarity.any())
+        if at is None or not self.approximated:
             return super()._differences(along, shifts)
         scales = np.sqrt(clarity) * self.search.here[UNIT]
-        hessian = self._in_coordinates(self._problem.whole.information(values, at)) * scales * scales[:, None]
+        hessian = self._in_coordinates(self._problem.observed_information(values, at)) * scales * scales[:, None]
         measured = along[clarity[along] == 0]
         rows = super()._differences(measured, shifts)[measured]
         hessian[measured], hessian[:, measured] = rows, rows.T

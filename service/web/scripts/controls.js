@@ -166,7 +166,7 @@ export function chosenColumns() {
 }
 
 /** {horizon, outliers, model, typed, label, context}, where `context` is what presets are made from. */
-export function chosenSettings() {
+export function chosenSettings({ quarterly }) {
   for (const [id, need] of [
     ["horizon", "Steps ahead must be a whole number from 1."],
     ["period", "A season is at least 2 rows long. Leave it empty for none."],
@@ -174,7 +174,8 @@ export function chosenSettings() {
     if (!byId(id).validity.valid) throw new Problem({ detail: need });
   }
   const { value, valueAsNumber, dataset } = byId("period");
-  const context = { ...chosenColumns(), period: valueAsNumber || null, periodTyped: value !== dataset.suggested };
+  const periodTyped = value !== dataset.suggested;
+  const context = { ...chosenColumns(), period: valueAsNumber || null, periodTyped, quarterly };
   const preset = PRESETS[byId("preset").value];
   choosePreset(byId("preset").value);
   // Automatic uses holidays and events unasked, and a model of several series cannot.

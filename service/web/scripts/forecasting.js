@@ -11,7 +11,7 @@ const OUTLIER_SCORE = 5;
 export const MOST_NUMBERS = 8_000_000;
 const NUMBERS_PER_VALUE = 11;
 // These separate signal from noise. The others pass through the data, so their fit is the one-step prediction.
-const HAS_SIGNAL = ["structural", "state_space", "dhr", "regression", "local_trend"];
+const HAS_SIGNAL = ["structural", "state_space", "dhr", "regression", "local_trend", "dynamic_factor"];
 
 // For a refusal of the times, each gives the fields to add and a note, or nothing if it does not apply.
 const TIME_REPAIRS = [
@@ -36,8 +36,8 @@ const TIME_REPAIRS = [
 ];
 
 /**
- * The chosen columns on a time axis that the service accepts: {series, lines, axis, notes, rows, futureRows, period}.
- * `period` is that of the strongest season.
+ * The chosen columns on a time axis that the service accepts: {series, lines, axis, notes, rows, futureRows, period,
+ * quarterly}. `period` is that of the strongest season.
  */
 export async function examine(table, choice, axis, signal, notes = []) {
   const { series, lines } = select(table, choice, axis);
@@ -51,9 +51,11 @@ export async function examine(table, choice, axis, signal, notes = []) {
       const frequency = await stepFor({ ...series, resample: undefined }, analyze);
       if (frequency) return await examine(table, choice, { ...axis, frequency }, signal, notes);
     }
-    const { rows, period } = await analyze(series, ["periods"]);
+    const { rows, period, step } = await analyze(series, ["periods"]);
     const futureRows = series.inputs && (await analyze({ ...series, trim: false }, [])).rows - rows;
-    return { series, lines, axis, notes, rows, futureRows, period: period ? Number(period.toFixed(2)) : null };
+    const quarterly = step === "P1M" && series.time ? quarterlyColumns(series) : [];
+    const season = period ? Number(period.toFixed(2)) : null;
+    return { series, lines, axis, notes, rows, futureRows, period: season, quarterly };
   } catch (error) {
     const aboutTime = series.time && (error.pointsAt?.("/series/time/") || error.pointsAt?.("/series/frequency"));
     const [fields, note] = (aboutTime && TIME_REPAIRS.map((repair) => repair(series, error)).find(Boolean)) || [];
@@ -61,6 +63,12 @@ export async function examine(table, choice, axis, signal, notes = []) {
     return examine(table, choice, { ...axis, ...fields }, signal, [note]);
   }
 }
+
+/** Those with values only in the last months of quarters. */
+const quarterlyColumns = ({ time, values }) =>
+  Object.keys(values).filter((name) =>
+    values[name].every((value, row) => value === null || /^\d{4}-(03|06|09|12)/.test(time[row])),
+  );
 
 /** The step that the times show, or else the one that their refusal suggests. */
 const stepFor = (series, analyze) =>

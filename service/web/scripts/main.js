@@ -67,7 +67,7 @@ function refresh() {
 async function forecastChosen(signal, say) {
   selection ??= await selectSeries(signal);
   say("Fitting the model");
-  return forecast(selection, controls.chosenSettings(), signal);
+  return forecast(selection, controls.chosenSettings(selection), signal);
 }
 
 /** A faulty first series must not bar the way to a file's others. If those fail too, its refusal is shown. */

@@ -1,5 +1,6 @@
-// Ready-made model specs. `spec` takes {period, periodTyped, names, inputs}: the season in rows or null, whether the
-// user changed it from the one found, and the columns chosen.
+// Ready-made model specs. `spec` takes {period, periodTyped, names, inputs, quarterly}: the season in rows or null,
+// whether the user changed it from the one found, the columns chosen, and those that are quarterly among monthly ones.
+// A preset takes `several` series, and a `joint` one is meant for no fewer.
 
 const NOISE = { type: "noise" };
 const LONGEST_LAG = 24; // A longer season is better described by a few waves.
@@ -89,7 +90,21 @@ export const PRESETS = {
     label: "Vector ARIMA",
     hint: "Series that move together. Choose them under “More columns”.",
     several: true,
+    joint: true,
     spec: ({ names }) => ({ type: "varima", series: names, order: [1, 1, 0] }),
+  },
+  dynamic_factor: {
+    label: "Common factor",
+    hint: "Many series with one hidden driver, which fills in their gaps. Choose them under “More columns”.",
+    several: true,
+    joint: true,
+    spec: ({ names, quarterly }) => ({
+      type: "dynamic_factor",
+      series: names,
+      factors: 1,
+      errors: "ar1",
+      ...(quarterly.length > 0 && { quarterly }),
+    }),
   },
   naive: {
     label: "Last value",

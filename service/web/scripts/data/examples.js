@@ -91,6 +91,21 @@ function hemispheres(normal) {
   });
 }
 
+/** Monthly growth rates that follow one cycle. They come out with different delays, and GDP once a quarter. */
+function economy(normal) {
+  const [rows, loadings, delays] = [183, [0.5, 0.25, 0.4, 0.7, 0.9], [1, 0, 1, 2, 0]];
+  const months = [0, 0, 0, 0];
+  let cycle = 0;
+  return csv("Month,GDP,Production,Employment,Retail,Exports,Orders", rows, (row) => {
+    cycle = 0.8 * cycle + 0.6 * normal();
+    months.push(0.06 + 0.08 * cycle + 0.04 * normal());
+    const quarter = months.slice(-5).reduce((sum, each, lag) => sum + [1, 2, 3, 2, 1][lag] * each, 0);
+    const monthly = loadings.map((loading) => (0.2 + loading * (cycle + 0.7 * normal())).toFixed(2));
+    const published = monthly.map((value, column) => (row < rows - delays[column] ? value : ""));
+    return [month(2010, row), row % 3 === 2 && row < rows - 1 ? quarter.toFixed(2) : "", ...published];
+  });
+}
+
 function load(normal) {
   let weather = 0;
   return csv("Time,Load (MW)", 100_000, (row) => {
@@ -124,6 +139,12 @@ export const EXAMPLES = {
     preset: "varima",
     companions: ["South"],
     horizon: 20,
+  }),
+  economy: example("A nowcast of quarterly GDP", economy, 2010, {
+    preset: "dynamic_factor",
+    companions: ["Production", "Employment", "Retail", "Exports", "Orders"],
+    horizon: 6,
+    period: null,
   }),
   load: example("100,000 hours of load", load, 2014, { preset: "dhr", horizon: 72, period: 24 }),
 };

@@ -60,7 +60,7 @@ export function backtestView(run, _, newTask) {
 /** By label, {model, ticked}: the run's own model, and the presets that can take its series. */
 function candidatesOf({ request, settings: { label, context } }) {
   const several = context.names.length > 1;
-  const presets = Object.entries(PRESETS).filter(([key, preset]) => (several ? preset.several : key !== "varima"));
+  const presets = Object.entries(PRESETS).filter(([, preset]) => (several ? preset.several : !preset.joint));
   return {
     ...Object.fromEntries(
       presets.map(([key, preset]) => [preset.label, { model: preset.spec(context), ticked: RIVALS.includes(key) }]),

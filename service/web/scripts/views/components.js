@@ -90,7 +90,9 @@ function intervalOf({ mean, sd, intervals }) {
 }
 
 function chartsOf(section, kind, model) {
-  const [axis, linked, entries] = [overTime(timelineOf(section.time, [])), [], Object.entries(section[kind])];
+  const [axis, linked] = [overTime(timelineOf(section.time, [])), []];
+  const repeats = (name) => model.type === "dynamic_factor" && /^(factor|error)_lag/.test(name);
+  const entries = Object.entries(section[kind]).filter(([name]) => !repeats(name));
   const chartOf = ([title, estimate], place) => {
     const layers = [line("Estimate", estimate.mean, "accent")];
     if (estimate.sd?.some(Boolean)) layers.unshift(band("95%", intervalOf(estimate), "accent"));

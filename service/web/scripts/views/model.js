@@ -26,6 +26,7 @@ export function modelView({ reply, notes: messages }, name) {
         reasons && hint(reasons.join(" ")),
         table("Models in the blend", ["Model", "Weight"], shares),
       ),
+    model.explained && block("Loadings", null, loadingTable(model)),
     Object.keys(parameters).length > 0 && block("Parameters", null, parameterTable(parameters)),
     block(
       "The fitted model",
@@ -50,6 +51,12 @@ function criteria({ fit, log_likelihood }) {
     criterion("AICc", fit.aicc),
     criterion("BIC", fit.bic),
   );
+}
+
+function loadingTable({ series, factors, loadings, explained }) {
+  const header = ["Series", ...Array.from({ length: factors }, (_, place) => `Factor ${place + 1}`), "Share explained"];
+  const cellsOf = (name) => [name, ...loadings[name].map((each) => number(each)), percent(explained[name])];
+  return table("Loadings", header, series, cellsOf);
 }
 
 function parameterTable(parameters) {
