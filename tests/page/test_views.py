@@ -91,7 +91,7 @@ def test_inputs_take_their_future_from_the_last_rows(visit):
 def test_the_nowcast_example_finds_its_quarterly_series_and_shows_the_loadings(visit):
     user = visit().settle().choose("Or try an example", "A nowcast of quarterly GDP")
     assert json.loads(user.page.input_value("#spec"))["quarterly"] == ["GDP"]
-    expect(user.open("Parameters").get_by_role("table", name="Loadings").locator("tbody tr")).to_have_count(6)
+    expect(user.open("Parameters").get_by_role("group", name="Loadings").locator("tbody tr")).to_have_count(6)
     expect(user.open("Components")).to_contain_text("factor.1")
     expect(user.open("Components")).not_to_contain_text("_lag")
     for tab in TABS:

@@ -93,7 +93,7 @@ function hemispheres(normal) {
 
 /** Monthly growth rates that follow one cycle. They come out with different delays, and GDP once a quarter. */
 function economy(normal) {
-  const [rows, loadings, delays] = [183, [0.5, 0.25, 0.4, 0.7, 0.9], [1, 0, 1, 2, 0]];
+  const [rows, loadings, delays] = [182, [0.5, 0.25, 0.4, 0.7, 0.9], [1, 0, 1, 2, 0]];
   const months = [0, 0, 0, 0];
   let cycle = 0;
   return csv("Month,GDP,Production,Employment,Retail,Exports,Orders", rows, (row) => {
@@ -102,7 +102,7 @@ function economy(normal) {
     const quarter = months.slice(-5).reduce((sum, each, lag) => sum + [1, 2, 3, 2, 1][lag] * each, 0);
     const monthly = loadings.map((loading) => (0.2 + loading * (cycle + 0.7 * normal())).toFixed(2));
     const published = monthly.map((value, column) => (row < rows - delays[column] ? value : ""));
-    return [month(2010, row), row % 3 === 2 && row < rows - 1 ? quarter.toFixed(2) : "", ...published];
+    return [month(2010, row), row % 3 === 2 ? quarter.toFixed(2) : "", ...published];
   });
 }
 
@@ -143,7 +143,7 @@ export const EXAMPLES = {
   economy: example("A nowcast of quarterly GDP", economy, 2010, {
     preset: "dynamic_factor",
     companions: ["Production", "Employment", "Retail", "Exports", "Orders"],
-    horizon: 6,
+    horizon: 7,
     period: null,
   }),
   load: example("100,000 hours of load", load, 2014, { preset: "dhr", horizon: 72, period: 24 }),

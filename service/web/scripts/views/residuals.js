@@ -41,7 +41,7 @@ function verdicts({ ljung_box, jarque_bera, heteroskedasticity }) {
     const note = `${testName}, ${p < 0.001 ? "p\xa0<\xa00.001" : `p\xa0=\xa0${number(p, 2)}`}`;
     return p < 0.05 ? { label, note, figure: failed, tone: "caution" } : { label, note, figure: passed, tone: "good" };
   };
-  const last = ljung_box.at(-1);
+  const last = ljung_box.findLast(({ p_value }) => p_value !== null);
   return tiles(
     verdict("Pattern left in the errors", `Ljung-Box to lag ${last?.lag}`, last, "None found", "Some remains"),
     verdict("Shape of the errors", "Jarque-Bera", jarque_bera, "Looks normal", "Not normal"),
