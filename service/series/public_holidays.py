@@ -51,6 +51,7 @@ def worked_between(place: Place, first_day: int, last_day: int) -> Integers:
     return np.array(sorted({day for day in days if first_day <= day <= last_day}), np.int64)
 
 
+@functools.lru_cache(maxsize=4096)
 def weekend_of(place: Place, day: int) -> tuple[int, ...]:
     """As it was in the week up to that day: some countries have moved theirs."""
     calendar, week = place.holidays(), [_date(day - back) for back in range(7)]
