@@ -11,12 +11,15 @@ from core.kalman.noise import covariance_root
 from core.kalman.records import (
     NO_GATE,
     NO_REFLECTIONS,
+    NO_WEIGHTS,
     NOT_OBSERVED,
+    Adjoint,
     Gate,
     Observed,
     Reflections,
     State,
     Tape,
+    Weights,
     new_reflections,
 )
 from core.kalman.sweep import Stretch, Sweep, Tapes
@@ -75,10 +78,11 @@ class SquareRootSweep(Sweep):
                 self.state = with_square_factor(self.state)._replace(factor=np.empty((0, 0)))
             yield from super().forward(stop)
 
-    def smooth(self, stretch: Stretch) -> None:
-        """Overwrite the filtered moments on a whitened tape. Call it for each stretch that `backward` gives."""
+    def smooth(self, stretch: Stretch, adjoint: Adjoint) -> Weights:
+        """It overwrites the tape's filtered moments with smoothed ones, which need no weights."""
         reflections = self._reflections[id(stretch.tape)]
         square_root_smoother.backward(stretch.tape, reflections, stretch.stop - stretch.start, *self._posterior)
+        return NO_WEIGHTS
 
     def _filter(self, state: State, first: int, stop: int, tape: Tape) -> tuple[int, bool]:
         if not len(state.factor):

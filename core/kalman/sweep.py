@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array, Integers
-from core.kalman import diffuse, start
+from core.kalman import diffuse, smoother, start
 from core.kalman.filter import forward
 from core.kalman.lanes import padded
 from core.kalman.records import (
     ILL_CONDITIONED,
     LOG_VARIANCES,
     NO_GATE,
+    NO_SCORE,
     NO_TAPE,
     NOT_OBSERVED,
     SQUARES,
@@ -29,6 +30,7 @@ from core.kalman.records import (
     Score,
     State,
     Tape,
+    Weights,
     collapsed,
     new_adjoint,
     new_state,
@@ -226,6 +228,13 @@ class Sweep:
             if stretch.diffuse and posterior is None:
                 adjoint, posterior = self._reopen(adjoint)
             yield stretch, adjoint, posterior
+
+    def smooth(self, stretch: Stretch, adjoint: Adjoint) -> Weights:
+        """What turns the filtered moments on a whitened tape into smoothed ones. Call it as `backward` goes."""
+        count, m, (width, u) = stretch.stop - stretch.start, self.reach.shape[1], adjoint.G.shape
+        weights = Weights(np.empty((count, width)), np.empty((count, m, width)), np.empty((count, m, u)))
+        smoother.backward(self.system, stretch.tape, stretch.start, stretch.stop, adjoint, weights, NO_SCORE, False)
+        return weights
 
     def _replayed(self) -> Iterator[Stretch]:
         later = None

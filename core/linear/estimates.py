@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Array
 from core.kalman.diffuse import resolve
 from core.kalman.moments import smooth_states
-from core.kalman.records import NO_WEIGHTS, Moments, Weights
+from core.kalman.records import Moments, Weights
 from core.linear.blueprint import Readout
 from core.linear.rows import Rows
 from core.symbolic import Value
@@ -114,8 +114,8 @@ class SmoothedEstimate(StateEstimate):
     """
 
     unseen: tuple[Array, Array] | None
-    weights: Weights = NO_WEIGHTS
-    delta_spread: Array | None = None
+    weights: Weights
+    delta_spread: Array
 
     def write_states(self, mean: Array, covariance: Array) -> bool:
         if self.factored or len(self.natural) or mean.shape[1] != self.moments.covariance.shape[1]:
@@ -131,7 +131,7 @@ class SmoothedEstimate(StateEstimate):
             m = cross.shape[2]
             mean = mean + (cross @ r[:, :m, None])[:, :, 0]
             spread = given - _paired(cross @ N[:, :, :m], cross, full)
-            if len(self.natural) and self.delta_spread is not None:
+            if len(self.natural):
                 loadings = self.moments.loadings if table is None else table[:, :, :-1] @ self.moments.loadings
                 # Only the symmetric part counts, and the caller takes that.
                 spread += _paired(loadings @ self.delta_spread - 2 * (cross @ G), loadings, full)

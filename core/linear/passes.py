@@ -10,8 +10,7 @@ from core.kalman import sweep as sweeps
 from core.kalman.diffuse import whiten
 from core.kalman.lanes import padded
 from core.kalman.precision import ANSWER_LIMIT, escalate, fits_to_rounding, is_far_from_zero, is_too_wide, span_past
-from core.kalman.records import NO_GATE, NO_SCORE, Gate, Moments, State, Weights
-from core.kalman.smoother import backward
+from core.kalman.records import NO_GATE, Gate, Moments, State
 from core.kalman.square_root_sweep import SquareRootSweep, with_square_factor
 from core.kalman.sweep import IllConditioned, Stretch, Sweep, Tapes
 from core.linear.blueprint import Blueprint
@@ -159,20 +158,13 @@ class Pass:
             )
 
     def _smooth(self, builder: SectionBuilder) -> None:
-        sweep, m = self.sweep, self._layout.size
-        last_root = sweep.state.root
+        sweep, last_root = self.sweep, self.sweep.state.root
         for stretch, adjoint, delta in sweep.backward():
             count, natural = stretch.stop - stretch.start, self._natural(stretch)
             moments = _between(stretch.tape.filtered, 1, count + 1)
             unseen = (moments.loadings.copy(), last_root[None]) if not np.diagonal(last_root).all() else None
             if delta is not None:
                 whiten(stretch.tape, count, *delta)
-            if isinstance(sweep, SquareRootSweep):
-                sweep.smooth(stretch)
-                estimate = SmoothedEstimate(moments, natural, True, unseen)
-            else:
-                width, u = adjoint.G.shape
-                weights = Weights(np.empty((count, width)), np.empty((count, m, width)), np.empty((count, m, u)))
-                backward(sweep.system, stretch.tape, stretch.start, stretch.stop, adjoint, weights, NO_SCORE, False)
-                estimate = SmoothedEstimate(moments, natural, False, unseen, weights, adjoint.spread)
+            weights = sweep.smooth(stretch, adjoint)
+            estimate = SmoothedEstimate(moments, natural, stretch.factored, unseen, weights, adjoint.spread)
             builder.add(estimate, stretch.start, stretch.stop)
