@@ -18,6 +18,8 @@ KINDS = {"poisson": POISSON, "negative_binomial": NEGATIVE_BINOMIAL, "binomial":
 HALF_COUNT = 0.5
 # A weight is kept above the first, and a pseudo-observation within the second of the signal, whose digits it shares.
 _LEAST_WEIGHT, _FARTHEST = 1e-30, 1e8
+# Student's t keeps this share of its EM weight, and joins its own curvature smoothly over this much on either side.
+_LEAST_SHARE, _BEND = 0.03, 0.3
 _TOLERANCE, _MOST_STEPS = 1e-12, 200
 
 _Terms = tuple[float, float, float, float, float]
@@ -57,14 +59,20 @@ def _binomial(successes: float, failures: float, logit: float) -> _Terms:
 
 @step
 def _student_t(error: float, square: float, freedom: float) -> _Terms:
-    """Its curvature is negative in the tails, so the weight is that of the EM algorithm."""
+    """Its curvature is negative in the tails, which no Gaussian can stand for, so the weight bends to a floor there.
+
+    The EM weight would do as well for the mode, but it overstates the curvature, and so the degrees of freedom.
+    """
     core = freedom * square
     total = core + error * error
     value = -0.5 * (freedom + 1) * math.log1p(error * error / core) - 0.5 * math.log(2 * math.pi * square)
     value += 0.5 * freedom * math.log1p(1 / freedom) - 0.5
     value += _stirling_error(0.5 * (freedom + 1)) - _stirling_error(0.5 * freedom)
-    weight = (freedom + 1) / total
-    return value, weight * error, weight * (2 * core / total - 1), weight, 2 * error / total
+    em_weight, share = (freedom + 1) / total, 2 * core / total - 1
+    rise = min(max((share - _LEAST_SHARE + _BEND) / (2 * _BEND), 0.0), 1.0)
+    kept = share if rise == 1 else _LEAST_SHARE + _BEND * rise * rise
+    tilt = 2 * error / total * (1 + (share + 1) * rise / kept)
+    return value, em_weight * error, em_weight * share, em_weight * kept, tilt
 
 
 @step
@@ -112,14 +120,14 @@ def mean_shifts(kind: int, signal: Array, variance: Array, shifts: Array) -> Non
 
 @step
 def _heavy_tailed(y: float, square: float, freedom: float, mean: float, variance: float) -> float:
-    """The EM weight at the posterior mode that is nearest to the prediction."""
-    error = y - mean if variance == variance else 0.0
+    """The posterior mode that is nearest to the prediction, by EM steps."""
+    error = y - mean
     weight = (freedom + 1) / (freedom * square + error * error)
-    for _ in range(_MOST_STEPS if variance == variance else 0):
+    for _ in range(_MOST_STEPS):
         before, weight = weight, (freedom + 1) / (freedom * square + (error / (1 + variance * weight)) ** 2)
         if weight - before < _TOLERANCE * weight:
             break
-    return weight
+    return y - error / (1 + variance * weight)
 
 
 @step
@@ -149,7 +157,9 @@ def pseudo_observation(
     A count is linearised at the posterior's expected value, as in `core.laplace.mode.balance`.
     """
     if kind == STUDENT_T:
-        return y, 1 / _heavy_tailed(y, size, shape, mean, variance)
+        signal = _heavy_tailed(y, size, shape, mean, variance) if variance == variance else y
+        _, slope, _, weight, _ = _student_t(y - signal, size, shape)
+        return signal + slope / weight, 1 / weight
     inner = y
     if kind == BINOMIAL:
         inner = size * (y + HALF_COUNT) / (size + 2 * HALF_COUNT) if y == 0 or y == size else y

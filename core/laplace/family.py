@@ -9,8 +9,9 @@ import numpy as np
 
 from core.checks import check_names
 from core.data import Data
+from core.errors import Notice
 from core.estimation.coordinates import Coordinate
-from core.laplace.densities import KINDS
+from core.laplace.densities import BINOMIAL, KINDS
 from core.laplace.likelihood import LaplaceLikelihood
 from core.laplace.model import LaplaceModel
 from core.laplace.observations import Observations, counts_of
@@ -33,7 +34,13 @@ _S = TypeVar("_S", bound=SignalSpec)
 # Unless bounds say otherwise, estimates keep to these: Student's t keeps a variance, and at the top each is its limit.
 # The dispersion's top is a multiple of the mean count.
 _FREEDOMS, _DISPERSIONS = (2.1, 1000.0), (1e-3, 1e6)
-_LEAST_SCALE = 1e-6  # a squared scale's share of where its search starts
+_LEAST_SCALE = 1e-12  # a squared scale's share of where its search starts
+_WIDEST_LOGIT = 30.0  # a variance that starts at the usual share of the data's may then reach 9
+_TIES = Notice(
+    "exact_fit",
+    "So many values are fitted exactly that the scale shrinks to nothing, and the intervals have no width. "
+    "For counts, use poisson or negative_binomial.",
+)
 
 
 def signal_family(kind: type[_S], define: Callable[[_S, Slots], Blueprint], *, several: bool = False) -> Family[_S]:
@@ -60,10 +67,15 @@ def signal_family(kind: type[_S], define: Callable[[_S, Slots], Blueprint], *, s
             if not slots.coordinates:
                 return Fit(LaplaceModel(signal), {key: Parameter(value) for key, value in slots.parameters.items()})  # type: ignore[arg-type]
             _keep_scales_positive(signal, slots)
-            rows, start = data.select(signal.gaussian.series), np.array([each.start for each in slots.coordinates])
+            rows = data.select(signal.gaussian.series)
+            if spec.distribution.trials:
+                _bound_variances(slots, Observations(BINOMIAL, *counts_of(spec.distribution, rows), math.nan))
+            start = np.array([each.start for each in slots.coordinates])
             likelihood = LaplaceLikelihood(signal, start, rows, options.burn)
             found = estimate_slots(signal.gaussian, slots, likelihood.rows.data, options, likelihood)
         fit = found.fit(build(read(kind, found.spec), data.names, tuple(data.inputs), options.limits), len(start))
+        if likelihood.has_collapsed(10 * _LEAST_SCALE * min(slots.scales[name] for name in rows.names)):
+            fit = replace(fit, warnings=(*fit.warnings, _TIES))
         # Heavy tails can give the signal several modes, and a run need not come to the one that the search followed.
         return fit if spec.counts else replace(fit, log_likelihood=None)
 
@@ -108,6 +120,14 @@ def _by_reciprocal(asked: Slot, slot: Slot, slots: Slots, usual: tuple[float, fl
     searched.lower, searched.upper, searched.given = 1 / most, 1 / least, slot.start is not None
     searched.start = inside(searched.start, searched) if slot.start is None else 1 / slot.start
     return slots.report(slot, 1 / slots.search(searched, slot.path))
+
+
+def _bound_variances(slots: Slots, observations: Observations) -> None:
+    """Values that are all or nothing give only the signal's sign. Under a flat prior, any wider signal is likelier."""
+    if observations.on_edge()[observations.seen].all():
+        for searched in slots.coordinates:
+            if searched.variance and searched.upper == math.inf:
+                searched.upper = max(_WIDEST_LOGIT * searched.width / slots.scales[slots.series[0]], 2 * searched.start)
 
 
 def _keep_scales_positive(signal: Signal, slots: Slots) -> None:

@@ -15,7 +15,7 @@ from core.arrays import Array
 from core.data import Data
 from core.errors import ModelError, NumericalError
 from core.estimation.iteration import Search, advance
-from core.laplace.mode import Mode, find_mode, finite_mode, newton_weights
+from core.laplace.mode import Mode, find_mode, finite_mode
 from core.laplace.observations import Observations, Pseudo
 from core.laplace.signal import Signal
 from core.laplace.smoothing import Smoothed, Smoother
@@ -61,6 +61,12 @@ class LaplaceLikelihood(Likelihood):
             self.used -= self._burnt.used if math.isfinite(value) else 0
         self.squares = float(self.used)  # the variances have no common multiple to solve for
         return value if math.isfinite(value) else math.inf
+
+    def has_collapsed(self, scale: float) -> bool:
+        """Whether the best point has a squared scale under this, and a signal that is not just following the values."""
+        mode = self._warm
+        small = mode.observations.seen & (mode.observations.sizes < scale)
+        return self._free_scales and small.any() and bool(mode.smoothed.leverage[small].mean() < 0.5)
 
     def drive(self, search: Search, evaluations: int) -> None:
         advance(search, self(search.trial, search.slopes))
@@ -128,7 +134,7 @@ class LaplaceLikelihood(Likelihood):
     def _response(self, mode: Mode, push: Array) -> Array:
         """How far the mode moves when `push` is added to the log densities' slopes, by their true curvature."""
         terms, signal, response = mode.terms, mode.smoothed.signal, np.zeros(push.shape)
-        weights = newton_weights(terms)
+        weights = terms.weight
         for _ in range(_MOST_RESPONSE_STEPS):
             slope = terms.slope + push + (weights - terms.curvature) * response
             before, response = response, self._smooth(mode.observations.pseudo(signal, slope, weights)).signal - signal

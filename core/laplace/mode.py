@@ -16,7 +16,6 @@ _TOLERANCE, _ROUNDING, _SAFE = 1e-9, 1e-5, 0.05
 _MOST_STEPS, _MOST_HALVINGS = 500, 60
 # Newton's method takes a step for each unit that a Poisson signal is too high, so its first steps are kept this low.
 _HEADROOM, _CAPPED_STEPS = 3.0, 4
-_LEAST_SHARE = 0.05  # of the EM weight, where a heavy tail's own curvature is lower or negative
 # A signal is running away if it still moves this far when a step gains this little, and the gains fall only slowly.
 _RUNNING, _NO_GAIN, _SLOWLY = 0.5, 1e-7, 0.1
 _MOST_NUDGES = 10
@@ -59,10 +58,6 @@ class Mode(NamedTuple):
         return self.smoothed.log_likelihood + float(exchange[self.observations.seen].sum())
 
 
-def newton_weights(terms: Terms) -> Array:
-    return np.maximum(terms.curvature, _LEAST_SHARE * terms.weight)
-
-
 def find_mode(
     smooth: Smoother,
     observations: Observations,
@@ -75,7 +70,7 @@ def find_mode(
     terms, size, gain = observations.terms(signal + shifts), math.inf, math.inf
     for count in range(_MOST_STEPS):
         # EM's cautious steps choose among a heavy tail's modes, and Newton's then close in on it.
-        weights = newton_weights(terms) if size < _SAFE else terms.weight
+        weights = terms.weight if observations.counts or size < _SAFE else observations.em_weights(signal)
         smoothed = smooth(pseudo := observations.pseudo(signal, terms.slope, weights))
         step = smoothed.signal - signal
         sizes, gains = (size, float(np.abs(step / unit).max())), (gain, float(np.vdot(weights * step, step)))
@@ -83,10 +78,8 @@ def find_mode(
         if not size < math.inf:
             break
         if size < tolerance or sizes[0] <= size < _ROUNDING:
-            if not observations.counts:
-                terms = observations.terms(smoothed.signal)
-                smoothed = smooth(pseudo := observations.pseudo(smoothed.signal, terms.slope, terms.weight))
-            return Mode(observations, terms, pseudo, smoothed)
+            if weights is terms.weight:
+                return Mode(observations, terms, pseudo, smoothed)
         if observations.counts and size > _RUNNING and _SLOWLY * gains[0] < gain < _NO_GAIN:
             running = observations.on_edge() & (np.abs(step) > _RUNNING * _SAFE)
             raise _Runaway(running, max(round(float(smoothed.leverage[running].sum())), 1))

@@ -67,6 +67,10 @@ class Observations:
         densities.evaluate(self.kind, self.values, self.sizes, self.shape, signal, terms)
         return Terms(*terms)
 
+    def em_weights(self, signal: Array) -> Array:
+        """For Student's t. A step on these never lowers the posterior."""
+        return np.where(self.seen, (self.shape + 1) / (self.shape * self.sizes + (self.values - signal) ** 2), 0.0)
+
     def pseudo(self, signal: Array, slope: Array, weight: Array) -> Pseudo:
         seen = self.seen
         variances = np.where(seen, 1 / weight, self.unit**2)

@@ -13,6 +13,8 @@ from core.laplace.observations import LARGEST_COUNT
 
 # Of two independent variables, the narrower is integrated over: with few nodes if it is under this share of the other.
 _NARROW, _FEW_NODES, _NODES, _SCALE_NODES = 0.25, 6, 24, 64
+# Past this in both its parameters, a threshold is a slightly skewed normal, and the incomplete beta function is slow.
+_LARGE = 1e4
 _LEAST_TAIL = 1e-300
 _MOST_STEPS = 100
 
@@ -135,6 +137,9 @@ class Counts(Predictive):
         b = self._sizes[rows] - counts if self._kind == BINOMIAL else np.full(len(a), self._dispersion)
         tail, inside = np.where((a > 0) != upper, 1.0, 0.0), (a > 0) & (b > 0)
         centre, spread = self._centre[rows], self._spread[rows]
+        if (large := inside & (np.minimum(a, b) > _LARGE)).any():
+            scores = self._nearly_normal(a[large], b[large], centre[large], spread[large])
+            tail[large], inside = special.ndtr(scores if upper else -scores), inside & ~large
         # The threshold's sd, or the width of its steeper side if it is skewed.
         ratio = spread / np.sqrt(1 / a + 1 / b)
 
@@ -154,6 +159,13 @@ class Counts(Predictive):
         integrate((ratio >= 1) & (ratio < 1 / _NARROW), _NODES, False)
         integrate(ratio >= 1 / _NARROW, _NODES // 2, False)
         return tail
+
+    def _nearly_normal(self, a: Array, b: Array, centre: Array, spread: Array) -> Array:
+        """The normal score of P(signal > threshold), by Cornish and Fisher's expansion in a form that always rises."""
+        mean = np.log(a) - 0.5 / a if self._kind == POISSON else np.log(a / b) - 0.5 / a + 0.5 / b
+        variance = spread**2 + 1 / (a - 0.5) + 1 / (b - 0.5)
+        score, skew = (centre - mean) / np.sqrt(variance), (1 / b**2 - 1 / a**2) / variance**1.5
+        return score * special.exprel(-skew * score / 3) + skew / 6
 
     def _given(self, a: Array, b: Array, signal: Array, upper: bool) -> Array:
         if self._kind == POISSON:
