@@ -19,6 +19,7 @@ class Section:
     """Estimates for a stretch of rows. A part that was not asked for is None.
 
     `extras` are a family's own (rows,) arrays, or dicts of them, which join the section under their keys.
+    Only a forecast has `warnings`.
     """
 
     series: dict[str, Distribution] | None = None
@@ -27,6 +28,7 @@ class Section:
     state_covariance: Array | None = None
     series_covariance: Array | None = None
     extras: dict[str, Array | dict[str, Array]] = field(default_factory=dict)
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True)

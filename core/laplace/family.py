@@ -11,7 +11,7 @@ from core.checks import check_names
 from core.data import Data
 from core.errors import Notice
 from core.estimation.coordinates import Coordinate
-from core.laplace.densities import BINOMIAL, KINDS
+from core.laplace.densities import KINDS
 from core.laplace.likelihood import LaplaceLikelihood
 from core.laplace.model import LaplaceModel
 from core.laplace.observations import Observations, counts_of
@@ -34,8 +34,9 @@ _S = TypeVar("_S", bound=SignalSpec)
 # Unless bounds say otherwise, estimates keep to these: Student's t keeps a variance, and at the top each is its limit.
 # The dispersion's top is a multiple of the mean count.
 _FREEDOMS, _DISPERSIONS = (2.1, 1000.0), (1e-3, 1e6)
-_LEAST_SCALE = 1e-12  # a squared scale's share of where its search starts
-_WIDEST_LOGIT = 30.0  # a variance that starts at the usual share of the data's may then reach 9
+# A squared scale's least share of its start. The second spoils the gradient if the signal follows the values.
+_LEAST_SCALES = (1e-6, 1e-12)
+_WIDEST, _USUAL_SHARE = 9.0, 0.3  # a variance on the link's scale, and the share of the data's at which most start
 _TIES = Notice(
     "exact_fit",
     "So many values are fitted exactly that the scale shrinks to nothing, and the intervals have no width. "
@@ -61,23 +62,32 @@ def signal_family(kind: type[_S], define: Callable[[_S, Slots], Blueprint], *, s
     def estimate(spec: _S, data: Data, options: FitOptions) -> Fit:
         if spec.distribution is None:
             return gaussian.estimate(spec, data, options)
-        with np.errstate(all="ignore"):
-            slots = Slots(data.names, tuple(data.inputs), options.limits, _on_link_scale(spec, spec.distribution, data))
-            signal = drawn(spec, spec.distribution, slots, data)
-            if not slots.coordinates:
-                return Fit(LaplaceModel(signal), {key: Parameter(value) for key, value in slots.parameters.items()})  # type: ignore[arg-type]
-            _keep_scales_positive(signal, slots)
-            rows = data.select(signal.gaussian.series)
-            if spec.distribution.trials:
-                _bound_variances(slots, Observations(BINOMIAL, *counts_of(spec.distribution, rows), math.nan))
-            start = np.array([each.start for each in slots.coordinates])
-            likelihood = LaplaceLikelihood(signal, start, rows, options.burn)
-            found = estimate_slots(signal.gaussian, slots, likelihood.rows.data, options, likelihood)
+        for least_scale in _LEAST_SCALES:
+            with np.errstate(all="ignore"):
+                fit, collapsed = attempt(spec, spec.distribution, data, options, least_scale)
+            if not collapsed:
+                return fit
+        return replace(fit, warnings=(*fit.warnings, _TIES))
+
+    def attempt(
+        spec: _S, distribution: DistributionSpec, data: Data, options: FitOptions, least_scale: float
+    ) -> tuple[Fit, bool]:
+        """The fit, and whether Student's t has collapsed onto its least scale."""
+        slots = Slots(data.names, tuple(data.inputs), options.limits, _on_link_scale(spec, distribution, data))
+        signal = drawn(spec, distribution, slots, data)
+        if not slots.coordinates:
+            return Fit(LaplaceModel(signal), {key: Parameter(value) for key, value in slots.parameters.items()}), False  # type: ignore[arg-type]
+        rows = data.select(signal.gaussian.series)
+        _keep_scales_positive(signal, slots, least_scale)
+        if distribution.counts:
+            _bound_variances(slots, Observations(KINDS[distribution.type], *counts_of(distribution, rows), math.nan))
+        start = np.array([each.start for each in slots.coordinates])
+        likelihood = LaplaceLikelihood(signal, start, rows, options.burn)
+        found = estimate_slots(signal.gaussian, slots, likelihood.rows.data, options, likelihood)
         fit = found.fit(build(read(kind, found.spec), data.names, tuple(data.inputs), options.limits), len(start))
-        if likelihood.has_collapsed(10 * _LEAST_SCALE * min(slots.scales[name] for name in rows.names)):
-            fit = replace(fit, warnings=(*fit.warnings, _TIES))
         # Heavy tails can give the signal several modes, and a run need not come to the one that the search followed.
-        return fit if spec.counts else replace(fit, log_likelihood=None)
+        fit = fit if spec.counts else replace(fit, log_likelihood=None)
+        return fit, likelihood.has_collapsed(10 * least_scale * min(slots.scales[name] for name in rows.names))
 
     return Family(kind, estimate, build, several)
 
@@ -123,15 +133,16 @@ def _by_reciprocal(asked: Slot, slot: Slot, slots: Slots, usual: tuple[float, fl
 
 
 def _bound_variances(slots: Slots, observations: Observations) -> None:
-    """Values that are all or nothing give only the signal's sign. Under a flat prior, any wider signal is likelier."""
-    if observations.on_edge()[observations.seen].all():
+    """A value on the edge bounds the signal on one side only. Where most are, the likelihood may rise for ever."""
+    if 2 * observations.on_edge().sum() > observations.seen.sum():
         for searched in slots.coordinates:
             if searched.variance and searched.upper == math.inf:
-                searched.upper = max(_WIDEST_LOGIT * searched.width / slots.scales[slots.series[0]], 2 * searched.start)
+                units = searched.width / (_USUAL_SHARE * slots.scales[slots.series[0]])
+                searched.upper = max(_WIDEST * max(units, 1.0), 2 * searched.start)
 
 
-def _keep_scales_positive(signal: Signal, slots: Slots) -> None:
+def _keep_scales_positive(signal: Signal, slots: Slots, share: float) -> None:
     for index in leaves_under(signal.scales, COORDINATE):
         if (searched := slots.coordinates[index]).variance:
-            searched.lower = min(max(searched.lower, _LEAST_SCALE * searched.width), searched.upper)
+            searched.lower = min(max(searched.lower, share * searched.width), searched.upper)
             searched.start = max(searched.start, searched.lower)

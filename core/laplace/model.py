@@ -11,6 +11,7 @@ from core.data import Data
 from core.distributions import Distribution, Normal
 from core.errors import ModelError, Notice, NumericalError
 from core.laplace import predictive
+from core.laplace.densities import NEGATIVE_BINOMIAL, POISSON
 from core.laplace.filtering import Filtered, filter_rows
 from core.laplace.mode import Mode, balance, finite_mode
 from core.laplace.observations import Observations, Pseudo
@@ -28,6 +29,12 @@ _UNBOUNDED = Notice(
     "unbounded_signal",
     "Nothing bounds the signal where all values are zero, or all trials succeed, so there is no likelihood to give. "
     "Half a count is shared among those rows to keep the estimates finite.",
+)
+_WIDE = 3.0  # a signal's sd at which its exponential's mean is 90 times its median
+_SKEWED = Notice(
+    "wide_signal",
+    "The signal is so uncertain that the forecast's mean and sd come from its far tail. Use the median and intervals. "
+    "A trend with no slope, or negative_binomial for lumpy counts, narrows it.",
 )
 
 
@@ -115,7 +122,11 @@ class LaplaceModel(Model):
             series = self._predictive(list(signals.values()), observations)
         if any(np.isinf(each.mean).any() for each in series):
             raise NumericalError("The forecast overflows. Use a shorter horizon or a stable model.", ("horizon",))
-        return replace(section, series=dict(zip(self.series_names, series, strict=True)))
+        pairs = zip(signals.values(), series, strict=True)
+        wide = observations.kind in (POISSON, NEGATIVE_BINOMIAL) and any(
+            ((signal.sd > _WIDE) & (count.mean > 1)).any() for signal, count in pairs
+        )
+        return replace(section, series=dict(zip(self.series_names, series, strict=True)), warnings=(_SKEWED,) * wide)
 
     def totals(self, state: LinearState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         totals = self._simulated_totals(state, future, spans)

@@ -86,6 +86,7 @@ def answer(
         *(model.cautions(prepared.future) if prepared.future else ()),
         *fit.warnings,
         *(run.warnings if run else ()),
+        *reply.pop("warnings", ()),
         *omitted,
     )
     return reply | {"warnings": list(dict.fromkeys(warnings))}
@@ -127,9 +128,9 @@ def _future(
 ) -> Reply:
     reply: Reply = {}
     if parts := options.parts("forecast"):
-        reply["forecast"] = rendering.section(
-            model.forecast(state, future, parts), prepared.future_times(), request.levels
-        )
+        found = model.forecast(state, future, parts)
+        reply["forecast"] = rendering.section(found, prepared.future_times(), request.levels)
+        reply["warnings"] = found.warnings
         if future.closed is not None:
             reply["forecast"] = rendering.without_closed(reply["forecast"], future.closed)
         rendering.refuse_overflow(reply["forecast"])

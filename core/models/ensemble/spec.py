@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from core import models
-from core.errors import Path, relocated
+from core.errors import ModelError, Path, relocated
+from core.laplace.spec import SignalSpec
 from core.spec import Names, Spec, SpecDict
 
 Combination = Literal["mean", "median", "trimmed_mean"]
@@ -18,9 +19,19 @@ def _nested(written: SpecDict, path: Path) -> Spec:
         return models.read_spec(written)
 
 
+def _member(written: SpecDict, path: Path) -> Spec:
+    if isinstance(spec := _nested(written, path), SignalSpec) and spec.counts:
+        raise ModelError(
+            "An ensemble blends centres and widths, which do not describe a distribution of counts. "
+            "Use this model alone, and compare it with the others by a backtest.",
+            (*path, "distribution"),
+        )
+    return spec
+
+
 @dataclass(frozen=True)
 class Member:
-    model: Annotated[Spec, _nested]
+    model: Annotated[Spec, _member]
     weight: float = 1.0
 
 
