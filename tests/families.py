@@ -88,6 +88,28 @@ EXAMPLES = {
 }
 
 
+def _observed(distribution, shape=(), inputs=False):
+    """A rate that wanders about a lasting level. Only Student's t has noise."""
+    parts = [{"type": "trend", "level_variance": 0}, {"type": "arma", "order": [1, 0], "ar": [0.9]}]
+    parts += [{"type": "regression", "inputs": ["u"]}] * inputs
+    noisy = distribution["type"] == "student_t"
+    spec = structural(*parts, *[{"type": "noise"}] * noisy, distribution=distribution)
+    truth = {"type": "state_space", "transition": [[0.9]], "observation": [[1]], "process_covariance": 0.03}
+    truth |= {"observation_intercept": 0.5 if "trials" in distribution else 4.0, "observation_covariance": 0.3 * noisy}
+    return Example(spec, truth | {"distribution": distribution | dict(shape)}, level=0.0, inputs=inputs)
+
+
+# Counts have no units, and none of these skips outliers or updates exactly. They keep the other promises.
+DISTRIBUTIONS = {
+    "poisson": _observed({"type": "poisson"}, inputs=True),
+    "negative_binomial": _observed({"type": "negative_binomial"}, {"dispersion": 8}),
+    "binomial": _observed({"type": "binomial", "trials": 200}),
+    "student_t": _observed({"type": "student_t"}, {"degrees_of_freedom": 5}),
+}
+GAUSSIAN = tuple(EXAMPLES)
+EXAMPLES |= DISTRIBUTIONS
+
+
 @cache
 def sample(family, rows, seed=0):
     """The family's (rows, series) values, and the input."""

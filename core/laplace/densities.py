@@ -101,21 +101,22 @@ def evaluate(kind: int, y: Array, sizes: Array, shape: float, signal: Array, ter
 
 
 @step
-def _mean_shift(kind: int, signal: float, variance: float) -> float:
-    """The link of the expected value, less the signal's mean.
+def _mean_shift(kind: int, size: float, shape: float, signal: float, variance: float) -> float:
+    """How far from a normal signal's mean the log density's slope equals its expected slope.
 
-    For the logit, this joins the probit approximation's slope in the middle to the lognormal's tails.
+    For a logit, this joins the probit approximation's slope in the middle to the lognormal's tails.
     """
-    if kind != BINOMIAL or variance == 0:
+    if kind == POISSON or variance == 0:
         return variance / 2
-    return -variance / 2 * math.tanh(2 * (1 - 1 / math.sqrt(1 + math.pi / 8 * variance)) * signal / variance)
+    logit = signal if kind == BINOMIAL else signal + math.log(size / shape)
+    return -variance / 2 * math.tanh(2 * (1 - 1 / math.sqrt(1 + math.pi / 8 * variance)) * logit / variance)
 
 
-@kernel(INT, F2, F2, F2)
-def mean_shifts(kind: int, signal: Array, variance: Array, shifts: Array) -> None:
+@kernel(INT, F2, FLOAT, F2, F2, F2)
+def mean_shifts(kind: int, sizes: Array, shape: float, signal: Array, variance: Array, shifts: Array) -> None:
     for t in range(len(signal)):
         for i in range(signal.shape[1]):
-            shifts[t, i] = _mean_shift(kind, signal[t, i], variance[t, i])
+            shifts[t, i] = _mean_shift(kind, sizes[t, i], shape, signal[t, i], variance[t, i])
 
 
 @step
@@ -132,12 +133,12 @@ def _heavy_tailed(y: float, square: float, freedom: float, mean: float, variance
 
 @step
 def _balanced(kind: int, y: float, size: float, shape: float, mean: float, variance: float, start: float) -> float:
-    """The link of the posterior's expected value, by Newton's steps within a bracket."""
+    """The signal at which the slope is the posterior's expected one, by Newton's steps within a bracket."""
     lower, upper, link, reach = -np.inf, np.inf, start, 2.0
     for _ in range(_MOST_STEPS):
         _, slope, _, weight, tilt = _terms(kind, y, size, shape, link)
         signal, left = mean + variance * slope, variance / (1 + variance * weight)
-        excess = signal + _mean_shift(kind, signal, left) - link
+        excess = signal + _mean_shift(kind, size, shape, signal, left) - link
         lower, upper = (link, upper) if excess > 0 else (lower, link)
         move = excess / (1 + variance * weight + 0.5 * left * left * weight * abs(tilt))
         if abs(move) < _TOLERANCE or upper - lower < _TOLERANCE:
@@ -154,7 +155,7 @@ def pseudo_observation(
 ) -> tuple[float, float]:
     """A value's stand-in and its variance, given the signal's prediction, which is NaN while it is diffuse.
 
-    A count is linearised at the posterior's expected value, as in `core.laplace.mode.balance`.
+    A count is linearised at the posterior's expected slope, as in `core.laplace.mode.balance`.
     """
     if kind == STUDENT_T:
         signal = _heavy_tailed(y, size, shape, mean, variance) if variance == variance else y
@@ -169,8 +170,8 @@ def pseudo_observation(
         link = math.log(inner / size)
     if variance != variance:
         weight = _terms(kind, inner, size, shape, link)[3]
-        return link - _mean_shift(kind, link, 1 / weight), 1 / weight
+        return link - _mean_shift(kind, size, shape, link, 1 / weight), 1 / weight
     link = _balanced(kind, y, size, shape, mean, variance, link + (mean - link) / (1 + variance * inner))
     _, slope, _, weight, _ = _terms(kind, y, size, shape, link)
-    shift = _mean_shift(kind, mean + variance * slope, variance / (1 + variance * weight))
+    shift = _mean_shift(kind, size, shape, mean + variance * slope, variance / (1 + variance * weight))
     return link - shift + slope / weight, 1 / weight

@@ -124,24 +124,26 @@ def finite_mode(smooth: Smoother, observations: Observations) -> Mode:
 
 
 def balance(smooth: Smoother, observations: Observations, pseudo: Pseudo) -> Pseudo:
-    """Pseudo-observations of counts at which the expected values, and not those at the mode, balance the data.
+    """Pseudo-observations of counts at which the expected slopes, and not those at the mode, balance the prior.
 
     A count's posterior is skewed, so a Gaussian about its mode overstates the expected value by about exp(V / 2),
     without limit after a run of zeros. For Poisson counts it is the variational Gaussian (Opper and Archambeau, 2009).
-    It improves on the filter's `pseudo`, which balance one row at a time, and returns those if it does not settle.
+    It improves on the filter's `pseudo`, which balance one row at a time, and returns the best balanced that it finds.
     """
-    found, smoothed, shifts = pseudo, smooth(pseudo), None
+    found, smoothed, shifts, least = pseudo, smooth(pseudo), None, math.inf
     for _ in range(_MOST_ROUNDS):
         if (smoothed.leverage[observations.seen] < _LEAST_LEVERAGE).any():
             smoothed = smooth(found, directly=True)
         variance = smoothed.leverage * found.variances
         wanted = observations.mean_shifts(smoothed.signal, variance)
-        if shifts is not None and np.abs(wanted - shifts).max() < _BALANCE * (1 + np.abs(wanted).max()):
-            return found
+        if shifts is not None and (excess := np.abs(wanted - shifts).max()) < least:
+            pseudo, least = found, excess
+            if excess < _BALANCE * (1 + np.abs(wanted).max()):
+                break
         # A wide signal's variance falls steeply as its shift grows, so full steps would swing.
         shifts = wanted if shifts is None else shifts + (wanted - shifts) / (1 + variance / 4)
         try:
-            _, _, found, smoothed = find_mode(smooth, observations, smoothed.signal, shifts, 100 * _BALANCE)
+            _, _, found, smoothed = find_mode(smooth, observations, smoothed.signal, shifts, _BALANCE)
         except NumericalError:
             break
     return pseudo

@@ -95,7 +95,7 @@ class Observations:
 
     def mean_shifts(self, signal: Array, variance: Array) -> Array:
         shifts = np.empty(signal.shape)
-        densities.mean_shifts(self.kind, signal, variance, shifts)
+        densities.mean_shifts(self.kind, self.sizes, self.shape, signal, variance, shifts)
         return np.where(self.seen, shifts, 0.0)
 
     def on_edge(self) -> Mask:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from core.models import FAMILIES
 from service.operations import OPERATIONS, execute
-from tests.families import EXAMPLES, ahead, numbers, sample, series_field
+from tests.families import EXAMPLES, GAUSSIAN, ahead, numbers, sample, series_field
 
 ROWS, HORIZON = 90, 4
 
@@ -45,7 +45,7 @@ def test_the_filled_model_gives_the_same_answer_with_no_search(family):
     assert_allclose(numbers(again["forecast"]), numbers(first["forecast"]), rtol=1e-10)
 
 
-@every_family
+@pytest.mark.parametrize("family", [*GAUSSIAN, "student_t"])
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
 def test_a_change_of_units_changes_only_the_units(family, unit):
     values, u = sample(family, ROWS)

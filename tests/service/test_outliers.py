@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from service.operations import execute
-from tests.families import EXAMPLES, ahead, local_level, numbers, sample, series_field, structural
+from tests.families import EXAMPLES, GAUSSIAN, ahead, local_level, numbers, sample, series_field, structural
 
 ROWS = 120
 
@@ -19,7 +19,7 @@ def forecast(family, values, u, **fields):
     return execute("forecast", {"series": series, "model": EXAMPLES[family].spec, **ahead(family, u[ROWS:]), **fields})
 
 
-@pytest.mark.parametrize("family", EXAMPLES)
+@pytest.mark.parametrize("family", GAUSSIAN)
 def test_gross_outliers_count_as_missing_in_the_fit_too(family):
     clean, u = sample(family, ROWS + 3)
     wild, holed = clean.copy(), clean.copy()
@@ -31,7 +31,7 @@ def test_gross_outliers_count_as_missing_in_the_fit_too(family):
     assert gated["log_likelihood"] == pytest.approx(expected["log_likelihood"])
 
 
-@pytest.mark.parametrize("family", EXAMPLES)
+@pytest.mark.parametrize("family", GAUSSIAN)
 def test_a_level_shift_is_followed(family):
     clean, u = sample(family, ROWS + 3)
     before, shifted = forecast(family, clean, u), clean.copy()

@@ -10,14 +10,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from service.operations import OPERATIONS, Problem, execute
-from tests.families import EXAMPLES, ahead, local_level, numbers, sample, series_field
+from tests.families import EXAMPLES, GAUSSIAN, ahead, local_level, numbers, sample, series_field
 
 # Written by the release that brought in each format version, and never regenerated.
 STORED = sorted((Path(__file__).parent.parent / "fixtures").glob("checkpoints_v*/*.json"))
 ROWS = 70
 
 
-@pytest.mark.parametrize("family", EXAMPLES)
+@pytest.mark.parametrize("family", GAUSSIAN)
 @pytest.mark.parametrize("seed", range(3))
 def test_updates_equal_one_run(family, seed):
     """Cuts fall inside the diffuse start, in a gap, in a run of outliers, and at random."""
