@@ -105,11 +105,13 @@ def _mean_shift(kind: int, size: float, shape: float, signal: float, variance: f
     """How far from a normal signal's mean the log density's slope equals its expected slope.
 
     For a logit, this joins the probit approximation's slope in the middle to the lognormal's tails.
+    The fourth power, fitted to quadrature, gets there in time for a wide signal.
     """
     if kind == POISSON or variance == 0:
         return variance / 2
     logit = signal if kind == BINOMIAL else signal + math.log(size / shape)
-    return -variance / 2 * math.tanh(2 * (1 - 1 / math.sqrt(1 + math.pi / 8 * variance)) * logit / variance)
+    far = 2 * (1 - 1 / math.sqrt(1 + math.pi / 8 * variance)) * abs(logit) / variance
+    return -math.copysign(variance / 2 * math.tanh(far + 0.08 * far**4), logit)
 
 
 @kernel(INT, F2, FLOAT, F2, F2, F2)

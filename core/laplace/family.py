@@ -33,7 +33,7 @@ _S = TypeVar("_S", bound=SignalSpec)
 
 # Unless bounds say otherwise, estimates keep to these: Student's t keeps a variance, and at the top each is its limit.
 # The dispersion's top is a multiple of the mean count.
-_FREEDOMS, _DISPERSIONS = (2.1, 1000.0), (1e-3, 1e6)
+_FREEDOMS, _DISPERSIONS = (2.1, 1000.0), (1e-3, 1e8)
 # A squared scale's least share of its start. The second spoils the gradient if the signal follows the values.
 _LEAST_SCALES = (1e-6, 1e-12)
 _WIDEST, _USUAL_SHARE = 9.0, 0.3  # a variance on the link's scale, and the share of the data's at which most start

@@ -66,7 +66,7 @@ class LaplaceLikelihood(Likelihood):
         """Whether the best point has a squared scale under this, and a signal that is not just following the values."""
         mode = self._warm
         small = mode.observations.seen & (mode.observations.sizes < scale)
-        return self._free_scales and small.any() and bool(mode.smoothed.leverage[small].mean() < 0.5)
+        return self._free_scales and bool(small.any() and mode.smoothed.leverage[small].mean() < 0.5)
 
     def drive(self, search: Search, evaluations: int) -> None:
         advance(search, self(search.trial, search.slopes))

@@ -77,9 +77,8 @@ def find_mode(
         size, gain = sizes[1], gains[1]
         if not size < math.inf:
             break
-        if size < tolerance or sizes[0] <= size < _ROUNDING:
-            if weights is terms.weight:
-                return Mode(observations, terms, pseudo, smoothed)
+        if (size < tolerance or sizes[0] <= size < _ROUNDING) and weights is terms.weight:
+            return Mode(observations, terms, pseudo, smoothed)
         if observations.counts and size > _RUNNING and _SLOWLY * gains[0] < gain < _NO_GAIN:
             running = observations.on_edge() & (np.abs(step) > _RUNNING * _SAFE)
             raise _Runaway(running, max(round(float(smoothed.leverage[running].sum())), 1))

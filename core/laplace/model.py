@@ -31,10 +31,16 @@ _UNBOUNDED = Notice(
     "Half a count is shared among those rows to keep the estimates finite.",
 )
 _WIDE = 3.0  # a signal's sd at which its exponential's mean is 90 times its median
-_SKEWED = Notice(
+WIDE_SIGNAL = Notice(
     "wide_signal",
-    "The signal is so uncertain that the forecast's mean and sd come from its far tail. Use the median and intervals. "
-    "A trend with no slope, or negative_binomial for lumpy counts, narrows it.",
+    "The signal is so uncertain that the forecast's mean and sd come from its far tail, and may be null. Use the "
+    "median and intervals. A trend with no slope, or negative_binomial for lumpy counts, narrows it.",
+)
+_SURPRISE = 5.0  # in standard deviations, of one residual or of their mean
+_CONTRADICTED = Notice(
+    "model_contradicted",
+    "These counts are far from what the model expected, and an update is then far from one run over all the rows. "
+    "Fit again.",
 )
 
 
@@ -108,6 +114,7 @@ class LaplaceModel(Model):
             warnings=(
                 *(notice for notice in forward.warnings if notice.code == "diffuse_unresolved"),
                 *[_UNBOUNDED] * (likelihood is None),
+                *[_CONTRADICTED] * (state is not None and observations.counts and _surprising(scores)),
             ),
         )
 
@@ -124,9 +131,11 @@ class LaplaceModel(Model):
             raise NumericalError("The forecast overflows. Use a shorter horizon or a stable model.", ("horizon",))
         pairs = zip(signals.values(), series, strict=True)
         wide = observations.kind in (POISSON, NEGATIVE_BINOMIAL) and any(
-            ((signal.sd > _WIDE) & (count.mean > 1)).any() for signal, count in pairs
+            ((signal.sd > _WIDE) & ~(count.sd <= 1)).any() for signal, count in pairs
         )
-        return replace(section, series=dict(zip(self.series_names, series, strict=True)), warnings=(_SKEWED,) * wide)
+        return replace(
+            section, series=dict(zip(self.series_names, series, strict=True)), warnings=(WIDE_SIGNAL,) * wide
+        )
 
     def totals(self, state: LinearState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         totals = self._simulated_totals(state, future, spans)
@@ -206,6 +215,11 @@ class LaplaceModel(Model):
         errors = given.values - np.column_stack([each.mean for each in predicted])
         named: dict[str, Distribution] = dict(zip(self.series_names, predicted, strict=True))
         return named, np.where(np.isinf(errors), np.nan, errors), np.column_stack(scores)
+
+
+def _surprising(scores: Array) -> bool:
+    pooled = np.nansum(scores, axis=0) / np.sqrt(np.isfinite(scores).sum(axis=0))
+    return bool((np.abs(np.vstack([scores, pooled])) > _SURPRISE).any())
 
 
 def _flagged(scores: Array, rule: Outliers | None) -> tuple[Outlier, ...]:

@@ -15,6 +15,8 @@ from core.laplace.observations import LARGEST_COUNT
 _NARROW, _FEW_NODES, _NODES, _SCALE_NODES = 0.25, 6, 24, 64
 # Past this in both its parameters, a threshold is a slightly skewed normal, and the incomplete beta function is slow.
 _LARGE = 1e4
+# Past this sd, the mean of exp(signal) lies beyond its 95% interval, in a tail where the signal is not nearly normal.
+_WIDEST = 4.0
 _LEAST_TAIL = 1e-300
 _MOST_STEPS = 100
 
@@ -48,7 +50,7 @@ def _logistic_moments(centre: Array, spread: Array) -> tuple[Array, Array]:
 
 
 class Expected(Distribution):
-    """A count's expected value: its size times the signal's inverse link."""
+    """A count's expected value: its size times the signal's inverse link. A moment that its far tail makes is NaN."""
 
     def __init__(self, kind: int, centre: Array, spread: Array, sizes: Array) -> None:
         self._centre, self._spread, self._sizes = centre, spread, sizes
@@ -59,6 +61,9 @@ class Expected(Distribution):
         else:
             mean, sd = np.exp(centre + spread**2 / 2), np.exp(centre + spread**2) * np.sqrt(-np.expm1(-(spread**2)))
         self.mean, self.sd, self.median = self._sized(mean), self._sized(sd), self.quantile(0.5)
+        if kind != BINOMIAL:
+            for moment in (self.mean, self.sd):
+                moment[(spread > _WIDEST) & (moment > 1)] = np.nan
 
     def _sized(self, values: Array) -> Array:
         return np.where(self._sizes == 0, 0.0, self._sizes * values)
