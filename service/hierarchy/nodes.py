@@ -10,6 +10,7 @@ from core.arrays import Array
 from core.data import Data
 from core.errors import DataError, Notice
 from core.estimation.screening import run_from_start
+from core.laplace.model import WIDE_SIGNAL
 from core.options import RunOptions
 from core.spec import SpecDict
 from service.operations import rendering
@@ -68,7 +69,10 @@ def forecast_node(series: NodeSeries, options: NodeOptions, settings: Settings) 
         model = fit.model
         run = run_from_start(model, data, RunOptions(frozenset({"predicted.series"})))
         (predicted,) = (run.sections["predicted"].series or {}).values()
-        (made,) = model.forecast_series(run.state, future)
+        ahead = model.forecast(run.state, future, frozenset({"series"}))
+        if WIDE_SIGNAL in ahead.warnings:  # its mean would spoil those of all the other nodes
+            raise DataError("The signal is too uncertain for its mean to be added up.", ("series",))
+        (made,) = (ahead.series or {}).values()
         base = rendering.without_closed({"series": rendering.estimate(made, options.levels)}, ~future.open_rows())[
             "series"
         ]

@@ -8,6 +8,8 @@ import numpy as np
 from core import models
 from core.errors import DataError, LimitError, ModelError, Notice
 from core.hierarchy import Method
+from core.laplace.spec import DistributionSpec, SignalSpec
+from core.spec import Spec
 from service.hierarchy.aligning import Aligned, align
 from service.hierarchy.grouping import nodes_of
 from service.hierarchy.nodes import NodeOptions, NodeSeries
@@ -64,12 +66,11 @@ class Plan:
 
 def plan(request: HierarchyRequest, settings: Settings) -> Plan:
     nodes, horizon, spec = nodes_of(request, settings.max_nodes), request.horizon, spec_of(request.model)
-    if tuple(models.read_spec(spec).series_names() or ("y",)) != ("y",):
-        raise ModelError("A hierarchy takes a model of one series. Leave out the model's `series`.", ("model",))
+    distribution = _checked_distribution(models.read_spec(spec))
     _check_response(request, len(nodes.labels), settings)
     aligned = align(request.items, horizon, settings)
     _check_rows(request, aligned, len(nodes.labels), settings)
-    summing = Summing(aligned)
+    summing = Summing(aligned, distribution)
     series = list(summing.series(nodes))
     items = [_outlined(aligned, index, summing, horizon) for index in range(len(request.items))]
     time = np.asarray(aligned.axis.times(aligned.rows, aligned.rows + horizon)).tolist()
@@ -80,6 +81,16 @@ def plan(request: HierarchyRequest, settings: Settings) -> Plan:
     error_rows = int(np.clip(_MOST_ERRORS // len(series), *_ERROR_ROWS))
     limits = request.fit.model_dump() if request.fit else {}
     return Plan(outline, NodeOptions(spec, horizon, request.levels, limits, error_rows), series)
+
+
+def _checked_distribution(spec: Spec) -> DistributionSpec | None:
+    if tuple(spec.series_names() or ("y",)) != ("y",):
+        raise ModelError("A hierarchy takes a model of one series. Leave out the model's `series`.", ("model",))
+    distribution = spec.distribution if isinstance(spec, SignalSpec) else None
+    if distribution and distribution.type == "binomial":
+        message = "Reconciled forecasts could pass the trials. Use poisson, with the trials as its exposure."
+        raise ModelError(message, ("model", "distribution"))
+    return distribution
 
 
 def _check_response(request: HierarchyRequest, nodes: int, settings: Settings) -> None:

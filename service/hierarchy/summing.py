@@ -3,11 +3,13 @@
 import functools
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from core.arrays import Array
 from core.errors import DataError, Notice, counted
+from core.laplace.spec import DistributionSpec
 from service.hierarchy.aligning import Aligned
 from service.hierarchy.grouping import Nodes
 from service.hierarchy.nodes import NodeSeries
@@ -33,10 +35,12 @@ class Summing:
     """In a sum, an item is 0 before its first value and while it is closed, and its gaps are filled in by a line.
 
     `new` marks the items that have just joined older ones. They are taken back in time instead.
+    Under a `distribution` of counts, sums stay whole. With an exposure, they pool the items that have a value.
     """
 
-    def __init__(self, aligned: Aligned) -> None:
+    def __init__(self, aligned: Aligned, distribution: DistributionSpec | None = None) -> None:
         self._aligned = aligned
+        self._whole, self._exposure = bool(distribution and distribution.counts), distribution and distribution.exposure
         self._values = np.full((len(aligned.items), aligned.rows), np.nan)
         self._filled, self._guessed = np.zeros(self._values.shape), np.zeros(self._values.shape, np.bool_)
         self._first: list[int] = []
@@ -84,7 +88,9 @@ class Summing:
         if item.closed and item.data.calendar:
             counts &= ~item.closed.among(item.data.calendar.clock(-start, rows - start))
         self._filled[index] = counts * np.interp(np.arange(rows), known, values[known])
-        self._guessed[index] = counts & np.isnan(values)
+        self._guessed[index] = guessed = counts & np.isnan(values)
+        if self._whole:
+            self._filled[index, guessed] = np.diff(self._filled[index, guessed].cumsum().round(), prepend=0)
 
     def _take_back(self) -> None:
         """Each new item keeps its share of the older ones, so that its sums have no step and keep their season."""
@@ -103,7 +109,19 @@ class Summing:
         if not np.isfinite(total).all():
             raise DataError("The sum of the items is too large for floating point.", ("items",))
         unknown = (sizes * self._guessed[parts]).sum(axis=0) > _MOST_FILLED * sizes.sum(axis=0)
-        return self._node(parts, np.where(unknown | np.isnan(self._values[parts]).all(axis=0), np.nan, total))
+        node = self._node(parts, np.where(unknown | np.isnan(self._values[parts]).all(axis=0), np.nan, total))
+        return self._pooled(parts, node, self._exposure) if self._exposure and self._exposure in node.inputs else node
+
+    def _pooled(self, parts: list[int], node: NodeSeries, name: str) -> NodeSeries:
+        """The counts that were seen, with the sum of their exposures."""
+        rows, future = slice(self._aligned.rows - len(node.values), None), dict(node.future_inputs)
+        values = self._values[parts, rows]
+        exposure = np.where(np.isnan(values), 0.0, [self._input(index, name)[rows] for index in parts]).sum(axis=0)
+        if name in future:
+            ahead = filter(None, (self._aligned.items[index].future for index in parts))
+            future[name] = np.sum([np.where(each.open_rows(), each.inputs[name], 0.0) for each in ahead], axis=0)
+        total = np.where(np.isnan(node.values), np.nan, np.nansum(values, axis=0))
+        return replace(node, values=total, inputs=node.inputs | {name: exposure}, future_inputs=future)
 
     def _node(self, parts: list[int], values: Array) -> NodeSeries:
         """It has the holidays and events of any of its items, and the mean of each input that all of them have."""

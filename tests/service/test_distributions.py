@@ -91,7 +91,33 @@ def test_zeros_are_forecast_to_go_on(model, before):
     steps, codes, _ = forecast(before + [0] * 150, model)
     assert 0 < max(steps["mean"]) < 0.03
     assert steps["intervals"]["95"] == {"lower": [0, 0, 0], "upper": [0, 0, 0]}
-    assert codes == ["unbounded_signal"] * (not before)
+    assert codes == ["wide_signal" if before else "unbounded_signal"]
+
+
+@pytest.mark.parametrize("distribution", ["poisson", "negative_binomial"])
+@pytest.mark.parametrize("zeros", [50, 500])
+def test_a_slope_that_falls_through_zeros_gives_no_huge_mean(distribution, zeros):
+    model = structural(LEVEL | {"kind": "linear"}, distribution=distribution)
+    include = ["forecast.series", "smoothed.series"]
+    steps, codes, reply = forecast(COUNTS * 3 + [0] * zeros, model, include=include)
+    assert steps["intervals"]["80"] == {"lower": [0, 0, 0], "upper": [0, 0, 0]}
+    assert not (numbers([steps["mean"], reply["smoothed"]["series"]["y"]["mean"][-3:]]) > 1).any()
+    assert codes == ["wide_signal"]
+
+
+def test_a_negative_binomial_at_its_limit_is_poisson_after_zeros_too():
+    poisson, limit = (forecast(COUNTS + [0] * 150, model)[0]["mean"] for model in (POISSON, NEGATIVE_BINOMIAL))
+    assert_allclose(limit, poisson, rtol=0.05)
+
+
+@pytest.mark.parametrize(("new", "warned"), [(COUNTS, False), ([60], True), ([0] * 30, True), ([None], False)])
+def test_an_update_says_when_it_is_far_from_one_run(new, warned):
+    model = structural(LEVEL | {"level_variance": 0}, distribution="poisson")
+    checkpoint = execute("fit", {"series": COUNTS * 5, "model": model})["checkpoint"]
+    reply = execute("update", {"checkpoint": checkpoint, "series": new, "horizon": 1})
+    mean, exact = reply["forecast"]["series"]["y"]["mean"][0], np.nanmean(np.array(COUNTS * 5 + new, float))
+    assert [each["code"] for each in reply["warnings"]] == ["model_contradicted"] * warned
+    assert (abs(mean / exact - 1) > 0.01) == warned
 
 
 def test_a_weekday_that_is_always_zero_leaves_the_others_alone():
@@ -182,6 +208,39 @@ def test_refusals_name_the_field_and_the_row(fields, pointer, words):
         execute("fit", {"series": COUNTS, "model": POISSON} | fields)
     (error,) = refusal.value.errors
     assert error["pointer"].startswith(pointer) and words in error["message"]
+
+
+def hierarchy(model, *items):
+    items = [{"labels": {"shop": str(place)}, **item} for place, item in enumerate(items)]
+    reply = execute("hierarchy", {"items": items, "model": model, "horizon": 2})
+    return reply["nodes"], [warning["code"] for warning in reply["warnings"]]
+
+
+def test_a_sum_has_the_sum_of_its_items_exposures():
+    """Both have a rate of 2. One starts late and has a gap."""
+    old = {"series": with_n([200] * 30, [100] * 30), "future": {"inputs": {"n": [100, 50]}}}
+    late = {"series": with_n([20] * 6 + [None] + [20] * 6, [10] * 13), "future": {"inputs": {"n": [10, 1000]}}}
+    (total, *_), codes = hierarchy(EXPOSED, old, late)
+    assert_allclose([total["base"]["mean"], total["forecast"]["mean"]], [[220, 2100]] * 2, rtol=1e-3)
+    assert codes == []
+
+
+def test_a_sum_over_gaps_is_still_a_count():
+    (total, *_), codes = hierarchy(POISSON, {"series": [5, 4, None, 7] * 9}, {"series": [50] * 36})
+    assert_allclose(total["base"]["mean"], 50 + (5 + 4 + 5.5 + 7) / 4, rtol=1e-3)
+    assert codes == []
+
+
+def test_a_wide_signal_does_not_spoil_a_hierarchy():
+    (total, *_), codes = hierarchy(POISSON, {"series": [0] * 59 + [5]}, {"series": [50] * 60})
+    assert_allclose(total["forecast"]["mean"], 50, atol=1)
+    assert codes == ["item_not_fitted"]
+
+
+def test_a_hierarchy_of_proportions_is_refused():
+    with pytest.raises(Problem) as refusal:
+        hierarchy(OF_N, *[{"series": with_n([1, 2, 1], [3, 3, 3])}] * 2)
+    assert refusal.value.errors[0]["pointer"] == "/model/distribution"
 
 
 def test_inspection_is_refused_with_advice():
