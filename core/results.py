@@ -13,6 +13,8 @@ ModelState = Any
 # The same as plain JSON values, for a checkpoint.
 SavedState = dict[str, Any]
 
+NOWCAST_ROWS = 100  # a series that stopped long ago must not fill a response
+
 
 @dataclass(frozen=True)
 class Section:
@@ -50,7 +52,7 @@ class Run:
     counted         (rows, series): values in the likelihood that did not resolve a diffuse direction
     diffuse         how many more values in the likelihood did resolve one
     errors          (rows, series) one-step errors, and `standardized` the same over their standard deviations
-    sections        "predicted", "filtered" and "smoothed", as asked for
+    sections        "predicted", "filtered" and "smoothed", as asked for; and "nowcast", of the last rows alone
     gain            (rows, states, series), when asked for
     log_jacobian    what a transform has added to the log-likelihood
     changes         those that were allowed for in these rows

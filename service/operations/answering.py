@@ -106,8 +106,12 @@ def _state_before_last_row(fit: Fit, data: Data, options: RunOptions, state: Mod
 
 
 def _past(run: Run, data: Data, prepared: Prepared, options: RunOptions, request: OutputRequest) -> Reply:
-    time = prepared.times() if run.sections or "observed" in options.include else None
-    reply: Reply = {name: rendering.section(section, time, request.levels) for name, section in run.sections.items()}
+    whole = {name: section for name, section in run.sections.items() if name != "nowcast"}
+    time = prepared.times() if whole or "observed" in options.include else None
+    reply: Reply = {name: rendering.section(section, time, request.levels) for name, section in whole.items()}
+    if nowcast := run.sections.get("nowcast"):
+        rows = max((len(each.mean) for each in (nowcast.series or {}).values()), default=0)
+        reply["nowcast"] = rendering.section(nowcast, prepared.last_times(rows), request.levels)
     if "observed" in options.include:
         reply["observed"] = {"time": time, "values": rendering.columns(data.names, data.values)}
     if "residuals" in options.include:

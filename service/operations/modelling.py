@@ -30,7 +30,7 @@ def fit_model(request: ModelRequest, settings: Settings) -> Reply:
 
 
 def forecast_series(request: ModelRequest, settings: Settings) -> Reply:
-    return _apply(request, settings, ())
+    return _apply(request, settings, ("nowcast.series",))
 
 
 def _apply(request: ModelRequest, settings: Settings, defaults: Sequence[str]) -> Reply:

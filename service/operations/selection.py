@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from core.errors import ModelError, Notice, StatecastError
 from core.model import Model
+from core.results import NOWCAST_ROWS
 from service.operations.base import check_numbers
 from service.schemas.requests import OutputRequest
 
@@ -46,7 +47,8 @@ class Selection:
                     f"Found steps {first:,} to {last:,}, and first <= last <= horizon ({horizon:,}) is needed.",
                     ("totals", place),
                 )
-        check_numbers(self._size(self.names, series, 0, 0), self.limit, "include", _SMALLER)
+        certain = [name for name in self.names if name != "nowcast.series"]  # few models have it
+        check_numbers(self._size(certain, series, 0, 0), self.limit, "include", _SMALLER)
 
     def most_states(self) -> float:
         """The most states for which the outputs asked for by name fit a response."""
@@ -96,7 +98,7 @@ class Selection:
         total, sections = len(self.request.totals or ()) * series * estimate, set()
         for name in set(names):
             section, _, part = name.rpartition(".")
-            rows = self.request.horizon if section == "forecast" else self.rows
+            rows = {"forecast": self.request.horizon, "nowcast": min(self.rows, NOWCAST_ROWS)}.get(section, self.rows)
             total += rows * (per_row.get(part, 0) + (section not in sections and section != ""))
             sections.add(section)
         return total

@@ -45,6 +45,7 @@ Output = Literal[
     "smoothed.series_covariance",
     "smoothed.local_variance",
     "smoothed.amplitudes",
+    "nowcast.series",
     "forecast.series",
     "forecast.states",
     "forecast.components",

@@ -187,6 +187,8 @@ class ModelResponse(Schema):
     """Given the rows so far."""
     smoothed: Section | None = None
     """Given all rows."""
+    nowcast: Section | None = None
+    """Of `dynamic_factor`: the values that series lack at a ragged end, with their noise. Null where none is due."""
     forecast: Section | None = None
     """After the last row."""
     observed: Observed | None = None

@@ -39,6 +39,9 @@ class Prepared:
         """The times of `data`, as a list or an array for JSON."""
         return self.axis.times(self.data.first_row, self._end)
 
+    def last_times(self, rows: int) -> Any:
+        return self.axis.times(self._end - rows, self._end)
+
     def future_times(self) -> Any:
         return self.axis.times(self._end, self._end + (0 if self.future is None else len(self.future)))
 

@@ -5,6 +5,7 @@ import json
 import pytest
 from playwright.sync_api import expect
 
+from tests.factors import draw, random_spec
 from tests.servers import serving
 
 TABS = ["Forecast", "Why", "Components", "Residuals", "Spectrum", "Parameters", "Backtest", "Export"]
@@ -96,6 +97,23 @@ def test_the_nowcast_example_finds_its_quarterly_series_and_shows_the_loadings(v
     expect(user.open("Components")).not_to_contain_text("_lag")
     for tab in TABS:
         expect(user.open(tab).locator("canvas, table, pre, .empty").first).to_be_visible()
+    expect(user.page.get_by_role("alert")).to_have_count(0)
+
+
+def test_a_common_factor_takes_all_columns_and_shows_what_a_late_one_lacks(visit):
+    spec = random_spec(0, series=4)
+    y = draw(spec, 40)[0].round(2)
+    lines = [",".join([str(1981 + row), *map(str, values)]) for row, values in enumerate(y)]
+    lines[-1] = lines[-1].replace(f",{y[-1, 0]},", ",,", 1)
+    user = visit(example=False).upload("\n".join(["year,a,b,c,d", *lines])).choose("Model", "Common factor")
+    assert json.loads(user.page.input_value("#spec"))["series"] == ["a", "b", "c", "d"]
+    expect(user.open("Forecast").locator(".tiles")).to_contain_text("Nowcast (2020)")
+    expect(user.page.get_by_role("group", name="Forecast values").locator("tbody th").first).to_have_text("2020")
+    with user.page.expect_download() as saved:
+        user.page.get_by_role("button", name="Download CSV").click()
+    assert saved.value.path().read_text().splitlines()[1].startswith("a,2020,")
+    user.choose("Model", "Theta")
+    expect(user.page.locator("#companions :checked")).to_have_count(0)
     expect(user.page.get_by_role("alert")).to_have_count(0)
 
 

@@ -41,6 +41,65 @@ def test_an_update_in_any_month_of_a_quarter_equals_one_run(rows):
     assert early["log_likelihood"] + later["log_likelihood"] == approx(whole["log_likelihood"])
 
 
+@pytest.mark.parametrize("axis", [MONTHLY, {}], ids=["dated", "undated"])
+@pytest.mark.parametrize("errors", ["independent", "ar1"])
+def test_a_nowcast_is_the_dense_gaussians_of_each_value_that_is_due(errors, axis):
+    spec = random_spec(0, errors=errors, quarterly=1)
+    y = published(spec, draw(spec, 31)[0])
+    y[-2:, 1] = y[-1:, 2] = y[-7:, 4] = y[-3, 0] = np.nan
+    reply = execute("forecast", {"series": series_of(spec, y, **axis), "model": spec, "horizon": 1})
+    OPERATIONS["forecast"].response.model_validate(reply)
+    nowcast, (means, sds) = reply["nowcast"], DenseFactors(spec, 31).given(y)
+    assert list(nowcast["time"]) == ([f"2012-0{month}" for month in range(3, 8)] if axis else [*range(26, 31)])
+    due = {1: [29, 30], 2: [30], 4: [26, 29]}
+    assert list(nowcast["series"]) == [spec["series"][i] for i in due]
+    for (i, rows), found in zip(due.items(), nowcast["series"].values(), strict=True):
+        for part, dense in (("mean", means), ("sd", sds)):
+            assert found[part] == approx([dense[i, t] if t in rows else None for t in range(26, 31)])
+
+
+def test_a_nowcast_leaves_out_outliers_and_is_empty_at_an_even_end():
+    spec = random_spec(1, series=4)
+    y = draw(spec, 120)[0]
+
+    def nowcast(**request):
+        return execute("forecast", {"series": series_of(spec, y), "model": spec, "horizon": 1, **request})["nowcast"]
+
+    assert nowcast() == {"time": [], "series": {}}
+    y[5:, 0] = y[-2, 1] = y[19, 2] = np.nan
+    clean = nowcast()
+    y[-2, 1] = y[19, 2] = 1e3
+    assert len(clean["time"]) == 100
+    assert numbers(nowcast(outliers={"threshold": 10})["series"]) == approx(numbers(clean["series"]))
+
+
+def test_a_checkpoint_from_before_the_ragged_end_takes_its_revisions():
+    checkpoint = execute("fit", {"series": series_of(SPEC, Y[:55], **MONTHLY), "model": SPEC})["checkpoint"]
+    y = Y.copy()
+    y[-1], y[56:, 4] = [0.5, np.nan, 1, -1, np.nan], np.nan
+    reply = execute(
+        "update", {"checkpoint": checkpoint, "series": series_of(SPEC, y[55:]), "include": ["nowcast.series"]}
+    )
+    assert list(reply["nowcast"]["time"])[::3] == ["2014-09", "2014-12"]
+    assert reply["nowcast"]["series"]["s004"]["mean"][::3] == approx(DenseFactors(SPEC, 61).given(y)[0][4, 56::3])
+
+
+def test_totals_count_a_quarterly_series_once_a_quarter():
+    request = {"model": SPEC, "horizon": 8, "totals": [[1, 8], [3, 4]]}
+    year, between = execute("forecast", request | {"series": SERIES})["totals"]
+    dense, seen = DenseFactors(SPEC, 69), np.flatnonzero(~np.isnan(np.vstack([Y, np.full((8, 5), np.nan)]).T))
+    for i, rows in {0: np.arange(61, 69), 4: np.array([62, 65, 68])}.items():
+        summed = 69 * i + rows
+        shared = dense.covariance[np.ix_(seen, summed)].sum(axis=1)
+        explained = shared @ np.linalg.solve(dense.covariance[np.ix_(seen, seen)], shared)
+        found = year["series"][SPEC["series"][i]]
+        assert found["mean"] == approx(dense.given(Y)[0][i, rows].sum())
+        assert found["sd"] ** 2 == approx(dense.covariance[np.ix_(summed, summed)].sum() - explained)
+    assert (between["series"]["s004"]["mean"], between["series"]["s004"]["sd"]) == (0, 0)
+    with pytest.raises(Problem, match="which months end quarters"):
+        execute("forecast", request | {"series": series_of(SPEC, Y)})
+
+
 def test_a_backtest_scores_a_quarterly_series_at_the_ends_of_quarters():
     y = published(SPEC, draw(SPEC, 60)[0])
     request = {"series": series_of(SPEC, y, **MONTHLY), "models": {"given": SPEC, "fitted": unfilled(SPEC)}}
@@ -89,14 +148,15 @@ def test_batches_and_jobs(server):
 
 
 def test_the_command_takes_the_columns_together(tmp_path, capsys):
-    months = np.datetime64("2010-01") + np.arange(len(Y))
-    lines = [",".join([str(month), *map(str, row)]).replace("nan", "") for month, row in zip(months, Y, strict=True)]
+    months, y = np.datetime64("2010-01") + np.arange(len(Y)), Y.copy()
+    y[56:, 4], y[56, 4], y[-1, 0] = np.nan, 1.0, 0.5
+    lines = [",".join([str(month), *map(str, row)]).replace("nan", "") for month, row in zip(months, y, strict=True)]
     (path := tmp_path / "panel.csv").write_text("\n".join([",".join(["month", *SPEC["series"]]), *lines]))
     flags = ["forecast", str(path), "--horizon", "2", "--workers", "1", "--format", "csv", "--model"]
     assert main([*flags, encode(SPEC).decode()]) == 0
-    last = [*csv.DictReader(io.StringIO(capsys.readouterr().out))][-1]
-    assert (last["series"], last["time"]) == ("s004", "2015-03")
-    assert float(last["mean"]) == approx(DenseFactors(SPEC, len(Y) + 2).given(Y)[0][4, -1])
+    rows = [row for row in csv.DictReader(io.StringIO(capsys.readouterr().out)) if row["series"] == "s004"]
+    assert [row["time"] for row in rows] == ["2014-12", "2015-02", "2015-03"]
+    assert [float(row["mean"]) for row in rows] == approx(DenseFactors(SPEC, 63).given(y)[0][4, [59, 61, 62]])
     assert main([*flags, "dynamic_factor"]) == 0 and 'under "quarterly"' in capsys.readouterr().err
 
 
@@ -124,6 +184,29 @@ def test_warnings():
     assert "no_error_variance" in codes(fit(PLAIN | {"sum": PLAIN["a"] + PLAIN["b"]}, {"factors": 2}))
     assert "looks_quarterly" in codes(execute("fit", {"series": SERIES, "model": {"type": "dynamic_factor"}}))
     assert "looks_quarterly" not in codes(execute("fit", {"series": SERIES, "model": unfilled(SPEC)}))
+
+
+ROWS = np.arange(60)
+
+
+@pytest.mark.parametrize(
+    ("changed", "code", "named"),
+    [
+        ({"a": PLAIN["a"] + 0.2 * ROWS}, "not_stationary", "trend in 'a',"),
+        ({"a": np.where(ROWS < 50, np.nan, PLAIN["a"])}, "short_series", "parameter of 'a'."),
+        ({"a": np.where(ROWS % 3, np.nan, PLAIN["a"])}, "looks_quarterly", "a quarter of 'a',"),
+        ({"a": np.where(ROWS % 3 == 1, PLAIN["a"], np.nan)}, "looks_quarterly", "a quarter of 'a',"),
+        ({"a": PLAIN["a"][::3].repeat(3)}, "looks_quarterly", "a quarter of 'a',"),
+        (
+            {name: np.where((ROWS < 30) == (name == "a"), PLAIN[name], np.nan) for name in PLAIN},
+            "no_overlap",
+            "of 'a' ",
+        ),
+    ],
+)
+def test_data_that_the_model_misreads_are_named(changed, code, named):
+    reply = execute("fit", {"series": {"values": PLAIN | changed, **MONTHLY}, "model": {"type": "dynamic_factor"}})
+    assert named in {warning["code"]: warning["message"] for warning in reply["warnings"]}[code]
 
 
 @pytest.mark.parametrize(

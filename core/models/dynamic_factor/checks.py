@@ -16,6 +16,10 @@ _SAME = 1e-10  # one less a squared correlation that is this small is rounding
 _LEAST_OVERLAP = 10  # fewer values of a coarse scale can lie on a line by chance
 
 
+def in_months(data: Data) -> bool:
+    return (clock := data.clock()) is not None and _MONTH[0] <= clock.step <= _MONTH[1]
+
+
 def quarter_ends(data: Data) -> Mask:
     """The rows in March, June, September and December. With no calendar, the first row is a January."""
     if (clock := data.clock()) is None:
@@ -28,7 +32,7 @@ def check_quarters(data: Data, quarterly: Names) -> None:
     if not quarterly:
         return
     clock = data.clock()
-    if data.elapsed is not None or (clock is not None and not _MONTH[0] <= clock.step <= _MONTH[1]):
+    if data.elapsed is not None or (clock is not None and not in_months(data)):
         raise DataError(
             "Quarterly series need one row a month, and these rows are not months. If every series is quarterly, "
             "leave this out.",
@@ -46,14 +50,6 @@ def check_quarters(data: Data, quarterly: Names) -> None:
                 (*data.path, "values", name),
                 row,
             )
-
-
-def unlisted_quarterly(data: Data, quarterly: Names) -> list[str]:
-    """Series among monthly ones that have values only at the ends of quarters, and are modelled as monthly."""
-    if (clock := data.clock()) is None or not _MONTH[0] <= clock.step <= _MONTH[1]:
-        return []
-    monthly = ~np.isnan(data.values[~quarter_ends(data)]).all(axis=0)
-    return [name for name, its in zip(data.names, monthly, strict=True) if not its and name not in quarterly]
 
 
 def check_estimable(form: Form, data: Data) -> None:

@@ -12,7 +12,8 @@ from core.estimation.descent import Optimum
 from core.estimation.search import not_converged
 from core.linear.slots import step_variance
 from core.model import Fit
-from core.models.dynamic_factor.checks import check_estimable, check_quarters, unlisted_quarterly
+from core.models.dynamic_factor.cautions import data_warnings
+from core.models.dynamic_factor.checks import check_estimable, check_quarters
 from core.models.dynamic_factor.likelihood import Likelihood
 from core.models.dynamic_factor.model import FactorModel, build, keys_of
 from core.models.dynamic_factor.normalisation import Bounds, anchors_of, conformed, normalised, released, upright
@@ -144,7 +145,7 @@ def _estimate(form: Form, slots: Bounds, data: Data, options: FitOptions) -> Fit
         count,
         optimum.converged,
         spent + others + optimum.iterations,
-        (*_data_warnings(data, form, exact), *_search_warnings(best, optimum, parameters, options)),
+        (*data_warnings(data, form, exact), *_search_warnings(best, optimum, parameters, options)),
         log_likelihood=-optimum.value - float(seen @ units.log_jacobian),
     )
 
@@ -184,22 +185,6 @@ def _standard_errors(climb: Climb, optimum: Optimum, options: FitOptions) -> Arr
     if optimum.information is None or not options.standard_errors:
         return np.full(climb.basis.shape[0], np.nan)
     return optimum.information.standard_errors(climb.basis.toarray())
-
-
-def _data_warnings(data: Data, form: Form, exact: list[str]) -> Iterator[Notice]:
-    if unlisted := unlisted_quarterly(data, form.spec.quarterly):
-        yield Notice(
-            "looks_quarterly",
-            f"There are values of {listed(unlisted, 5)} only at the ends of quarters, and each is taken for that "
-            'month alone. If they are changes from quarter to quarter, list the series under "quarterly" in the model.',
-        )
-    if exact:
-        yield Notice(
-            "no_error_variance",
-            f"The factors follow {listed(exact, 5)} exactly, with no error of their own (a Heywood case), so their "
-            "filled values may be too sure. Use fewer factors, leave out series that are sums or near copies of "
-            "others, or give error_variance a lower bound.",
-        )
 
 
 def _search_warnings(

@@ -1,22 +1,25 @@
 """A filled factor model, as a linear Gaussian system."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
-from core.arrays import Array
+from core.arrays import Array, Mask
 from core.data import Data
-from core.errors import ModelError
+from core.distributions import Distribution
+from core.errors import DataError, ModelError
 from core.linear.blueprint import Blueprint
 from core.linear.model import LinearModel
+from core.linear.sections import distributions
 from core.linear.state import LinearState
 from core.models.dynamic_factor.checks import check_quarters, quarter_ends
 from core.models.dynamic_factor.parameters import ERROR_AR, ERROR_VARIANCE, MEAN, QUARTER, Parameters, triangle
 from core.models.dynamic_factor.spec import DynamicFactorSpec, Form, form_of
 from core.models.varima.lags import companion, radius
 from core.options import Limits, RunOptions
-from core.results import Paths, Run
+from core.results import NOWCAST_ROWS, Paths, Run, Section
 from core.spec import Names
 
 
@@ -25,11 +28,32 @@ class FactorModel(LinearModel):
         if not radius(values.ar) < 1:
             raise ModelError("These matrices are not stationary. For a trend, difference the series.", ("model", "ar"))
         super().__init__(_blueprint(form, values))
+        self.outputs |= {"nowcast.series"}
         self._quarterly = form.spec.quarterly
+        self._noise = np.where(form.quarterly | form.ar1, 0.0, values.own[:, ERROR_VARIANCE])
 
     def run(self, data: Data, options: RunOptions, state: LinearState | None = None) -> Run:
         check_quarters(data, self._quarterly)
-        return super().run(data, options, state)
+        run = super().run(data, options, state)
+        if not options.parts("nowcast"):
+            return run
+        return replace(run, sections=run.sections | {"nowcast": self._nowcast(data, options, state)})
+
+    def totals(self, state: LinearState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
+        """A quarterly series counts once a quarter: its figures for the other months overlap those."""
+        monthly = super().totals(state, future, spans)
+        if not self._quarterly:
+            return monthly
+        if future.calendar is None:
+            raise DataError(
+                "Totals of a quarterly series need to know which months end quarters. Give the series its times, or "
+                "start and frequency.",
+                ("totals",),
+            )
+        quarterly = super().totals(state, replace(future, closed=~(future.open_rows() & quarter_ends(future))), spans)
+        return monthly | {name: quarterly[name] for name in self._quarterly}
+
+    open_totals = totals
 
     def simulate(
         self, rows: Data, rng: np.random.Generator, paths: int, state: LinearState | None = None, latent: bool = False
@@ -40,6 +64,29 @@ class FactorModel(LinearModel):
             return drawn
         hidden = np.outer(~quarter_ends(rows), [name in self._quarterly for name in self.series_names])
         return replace(drawn, series=np.where(hidden, np.nan, drawn.series))
+
+    def _nowcast(self, data: Data, options: RunOptions, state: LinearState | None) -> Section:
+        """Only the rows at the ragged end are smoothed, from the state before them."""
+        due = self._unpublished(data)
+        if not due.any():
+            return Section({})
+        first, filtering = int(due.any(axis=1).argmax()), RunOptions(outliers=options.outliers)
+        if first:
+            state = super().run(data.rows(0, first), filtering, state).state
+        smoothing = replace(filtering, include=frozenset({"smoothed.series"}))
+        signals = super().run(data.rows(first, len(data)), smoothing, state).sections["smoothed"].series or {}
+        mean, sd = np.transpose([(each.mean, each.sd) for each in signals.values()], (1, 2, 0))
+        mean, variance = (np.where(due[first:], moment, np.nan) for moment in (mean, sd**2 + self._noise))
+        found = distributions(self.series_names, mean, variance, self.distribution)
+        return Section({name: found[name] for name, its in zip(found, due.T, strict=True) if its.any()})
+
+    def _unpublished(self, data: Data) -> Mask:
+        """(rows, series): the values that each series still owes, in the latest rows."""
+        rows = np.arange(len(data))[:, None]
+        last = np.where(np.isnan(data.values), -1, rows).max(axis=0, initial=-1)
+        ends = quarter_ends(data)[:, None] if data.calendar else ((rows - last) % 3 == 0) | (last < 0)
+        monthly = [name not in self._quarterly for name in self.series_names]
+        return (rows > last) & (rows >= len(data) - NOWCAST_ROWS) & (ends | monthly) & data.open_rows()[:, None]
 
 
 def build(spec: DynamicFactorSpec, series: Names, inputs: Names, limits: Limits) -> FactorModel:

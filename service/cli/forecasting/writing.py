@@ -27,11 +27,18 @@ def write(results: list[Json], form: str, groups: Sequence[str | None]) -> str:
         row if group is None else {"id": group, **row}
         for entry, group in zip(results, groups, strict=True)
         if "result" in entry
-        for row in rows_of(entry["result"]["forecast"])
+        for row in _rows_ahead(entry["result"])
     ]
     return (
         _csv(rows) if form == "csv" else _table(rows, [name for name in ("id", "series") if name in rows[0]], "median")
     )
+
+
+def _rows_ahead(result: Json) -> list[Json]:
+    """From each series' last value on: what it lacks at a ragged end, and then its forecast."""
+    late = [row for row in rows_of(result["nowcast"]) if row["mean"] is not None] if "nowcast" in result else []
+    places = {name: place for place, name in enumerate(result["forecast"]["series"])}
+    return sorted([*late, *rows_of(result["forecast"])], key=lambda row: places[row["series"]])
 
 
 def write_hierarchy(reply: Json, form: str) -> str:

@@ -14,6 +14,8 @@ const SERIES_CONTROLS = "#group, #column, #companions, #inputs, #steps, #timing,
 const PAUSE_MS = 250; // Arrow keys change a field at every press.
 
 const numericColumns = () => [...byId("column").options].map(({ value }) => value);
+const allButInputs = () => numericColumns().filter((name) => !checkedValues(byId("inputs")).includes(name));
+let tickedForPreset = false;
 
 /** Calls `onChange(stage)` with the first stage to do again: "read", "select" or "forecast". */
 export function watchControls(onChange) {
@@ -31,8 +33,10 @@ export function watchControls(onChange) {
     if (target.id === "preset" && target.value === CUSTOM) return editSpec();
     byId("own-step").hidden = byId("frequency").value !== OTHER_STEP;
     if (target.id === "frequency" && target.value === OTHER_STEP) return byId("own-step").focus();
-    if (target.id === "column") showOtherColumns(checkedValues(byId("companions")), checkedValues(byId("inputs")));
-    request(target.closest("#reading") ? "read" : target.closest(SERIES_CONTROLS) ? "select" : "forecast", PAUSE_MS);
+    if (target.id === "column") keepOtherColumns();
+    if (target.closest("#companions")) tickedForPreset = false;
+    const reselect = target.closest(SERIES_CONTROLS) || (target.id === "preset" && tickColumnsFor(target.value));
+    request(target.closest("#reading") ? "read" : reselect ? "select" : "forecast", PAUSE_MS);
   });
   byId("controls").addEventListener("submit", (event) => {
     event.preventDefault();
@@ -56,6 +60,7 @@ function editSpec() {
 
 export function resetControls({ preset = "auto", outliers = "flag", ...occasions }) {
   byId("controls").reset();
+  tickedForPreset = false;
   resetOccasions(occasions);
   showFutureFields([]);
   byId("own-step").hidden = true;
@@ -88,7 +93,7 @@ export function showTable(table, { companions = [], inputs = [] }) {
   byId("group-field").hidden = !table.groups;
   byId("more-columns").hidden = numericColumns().length < 2;
   byId("more-columns").open = companions.length + inputs.length > 0;
-  showOtherColumns(companions, inputs);
+  showOtherColumns(tickedForPreset ? numericColumns() : companions, inputs);
 }
 
 /** JavaScript puts keys such as "2024" first. A series from rows or a grid has no column of its own. */
@@ -108,7 +113,21 @@ export function showFound(found) {
 
 export function showChoice({ group, names }) {
   [byId("group").value, byId("column").value] = [group, names[0]];
-  showOtherColumns(checkedValues(byId("companions")), checkedValues(byId("inputs")));
+  keepOtherColumns();
+}
+
+function keepOtherColumns() {
+  if (tickedForPreset) byId("shown").value = byId("column").value;
+  showOtherColumns(tickedForPreset ? allButInputs() : checkedValues(byId("companions")), checkedValues(byId("inputs")));
+}
+
+/** Ticks every column for a wide preset, and unticks them after it, unless the user chose. Whether it did either. */
+function tickColumnsFor(key) {
+  const wanted = Boolean(PRESETS[key].wide) && (tickedForPreset || !checkedValues(byId("companions")).length);
+  if (wanted === tickedForPreset) return false;
+  tickedForPreset = wanted;
+  showOtherColumns(wanted ? allButInputs() : [], checkedValues(byId("inputs")));
+  return true;
 }
 
 function showOtherColumns(companions, inputs) {

@@ -1,5 +1,6 @@
 // Saving results as files.
 
+import { stepsAhead } from "./data/timeline.js";
 import { element } from "./dom.js";
 
 /** A spreadsheet runs text that begins like a formula, unless an apostrophe comes first. */
@@ -25,20 +26,22 @@ const endsOf = (intervals, levels) => levels.flatMap((level) => [intervals[level
 
 const boundsOf = (levels) => levels.flatMap((level) => [`lower_${level}`, `upper_${level}`]);
 
-/** One table of forecasts, each {id, forecast}. The column `id` is there for a long table. */
+/** One table of forecasts, each {id, forecast, nowcast}. The column `id` is there for a long table. */
 function saveTable(name, parts) {
   const levels = Object.keys(Object.values(parts[0].forecast.series)[0].intervals);
-  const rows = parts.flatMap(({ id, forecast }) =>
-    Object.entries(forecast.series).flatMap(([series, { mean, median = mean, sd, intervals }]) => {
-      const columns = [mean, median, sd, ...endsOf(intervals, levels)];
-      return forecast.time.map((time, step) => [id, series, time, ...columns.map((values) => values[step])]);
-    }),
+  const rows = parts.flatMap((part) =>
+    Object.keys(part.forecast.series).flatMap((series) =>
+      stepsAhead(part, series).map(({ time, step, estimate: { mean, median = mean, sd, intervals } }) => {
+        const columns = [mean, median, sd, ...endsOf(intervals, levels)];
+        return [part.id, series, time, ...columns.map((values) => values[step])];
+      }),
+    ),
   );
   const table = [["id", "series", "time", "mean", "median", "sd", ...boundsOf(levels)], ...rows];
   saveCsv(name, parts[0].id === undefined ? table.map((row) => row.slice(1)) : table);
 }
 
-export const saveForecast = ({ reply: { forecast } }) => saveTable("forecast.csv", [{ forecast }]);
+export const saveForecast = ({ reply: { forecast, nowcast } }) => saveTable("forecast.csv", [{ forecast, nowcast }]);
 
 export const saveForecasts = (entries) =>
   saveTable(

@@ -12,6 +12,10 @@ export const MOST_NUMBERS = 8_000_000;
 const NUMBERS_PER_VALUE = 11;
 // These separate signal from noise. The others pass through the data, so their fit is the one-step prediction.
 const HAS_SIGNAL = ["structural", "state_space", "dhr", "regression", "local_trend", "dynamic_factor"];
+const OWN_OUTPUTS = new Map([
+  ["dhr", ["spectrum"]],
+  ["dynamic_factor", ["nowcast.series"]],
+]);
 
 // For a refusal of the times, each gives the fields to add and a note, or nothing if it does not apply.
 const TIME_REPAIRS = [
@@ -93,7 +97,7 @@ export async function forecast(selection, settings, signal) {
   const { future, notes: assumed } = futureOf(series, settings);
   const request = { ...requestOf(settings), series, ...(future && { future }) };
   const fitted = HAS_SIGNAL.includes(request.model?.type) ? "smoothed" : "predicted";
-  const brief = ["observed", "forecast.series", "diagnostics", "changes", ...(request.model?.type === "dhr" ? ["spectrum"] : [])];
+  const brief = ["observed", "forecast.series", "diagnostics", "changes", ...(OWN_OUTPUTS.get(request.model?.type) ?? [])];
   const ask = (include) =>
     post("forecast", { ...request, include }, signal).catch((error) => Promise.reject(withLines(error, lines)));
   const size = selection.rows * settings.context.names.length * NUMBERS_PER_VALUE;

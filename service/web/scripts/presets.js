@@ -1,6 +1,6 @@
 // Ready-made model specs. `spec` takes {period, periodTyped, names, inputs, quarterly}: the season in rows or null,
 // whether the user changed it from the one found, the columns chosen, and those that are quarterly among monthly ones.
-// A preset takes `several` series, and a `joint` one is meant for no fewer.
+// A preset takes `several` series, a `joint` one is meant for no fewer, and a `wide` one for all of a file's.
 
 const NOISE = { type: "noise" };
 const LONGEST_LAG = 24; // A longer season is better described by a few waves.
@@ -95,9 +95,10 @@ export const PRESETS = {
   },
   dynamic_factor: {
     label: "Common factor",
-    hint: "Many series with one hidden driver, which fills in their gaps. Choose them under “More columns”.",
+    hint: "Many series with one hidden driver, which fills in their gaps. They are ticked under “More columns”.",
     several: true,
     joint: true,
+    wide: true,
     spec: ({ names, quarterly }) => ({
       type: "dynamic_factor",
       series: names,

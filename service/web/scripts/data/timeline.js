@@ -39,3 +39,10 @@ export function nearest(sorted, value) {
   }
   return value - sorted[low] <= sorted[high] - value ? low : high;
 }
+
+/** A series from its last value on, as {time, estimate, step}: what it lacks at a ragged end, then its forecast. */
+export function stepsAhead({ nowcast, forecast }, name) {
+  const steps = ({ time, series }) => time.map((when, step) => ({ time: when, estimate: series[name], step }));
+  const late = nowcast?.series[name] ? steps(nowcast).filter(({ estimate, step }) => estimate.mean[step] !== null) : [];
+  return [...late, ...steps(forecast)];
+}

@@ -2,6 +2,7 @@
 
 import { chart } from "../chart/chart.js";
 import { band, line, rings } from "../chart/layers.js";
+import { stepsAhead } from "../data/timeline.js";
 import { button } from "../dom.js";
 import { saveForecast } from "../downloads.js";
 import { count, number, numbersWithin, stamp } from "../format.js";
@@ -26,23 +27,24 @@ export function forecastView(run, name) {
     block(
       "Forecast values",
       button("Download CSV", () => saveForecast(run)),
-      forecastTable(run, estimate, format),
+      forecastTable(run, name, format),
     ),
     outliers?.length > 0 && block("Outliers", null, outlierTable(outliers, format)),
   ];
 }
 
 function summary({ reply, request, settings }, name, estimate, outliers, format) {
-  const { lower, upper } = estimate.intervals[95];
-  const at = (label, step) => ({
-    label: `${label} (${stamp(reply.forecast.time[step])})`,
-    figure: format(centre(estimate)[step]),
-    note: `95%: ${format(lower[step])} to ${format(upper[step])}`,
+  const nowcast = reply.nowcast?.series[name];
+  const at = (label, step, shown = estimate, time = reply.forecast.time) => ({
+    label: `${label} (${stamp(time[step])})`,
+    figure: format(centre(shown)[step]),
+    note: `95%: ${format(shown.intervals[95].lower[step])} to ${format(shown.intervals[95].upper[step])}`,
   });
-  const [first, last] = [firstOpen(estimate), upper.findLastIndex((end) => end !== null)];
+  const [first, last] = [firstOpen(estimate), estimate.intervals[95].upper.findLastIndex((end) => end !== null)];
   const fitted = describe(modelOf(reply, name));
   const treatment = request.outliers?.action === "skip" ? "Left out of the fit" : "Marked, and kept in the fit";
   return tiles(
+    nowcast && at("Nowcast", nowcast.mean.findLastIndex(Number.isFinite), nowcast, reply.nowcast.time),
     at("Next", first),
     last > first && at(`In ${last + 1} steps`, last),
     {
@@ -93,19 +95,21 @@ function forecastChart({ request, reply, timeline, fitted }, name, outliers, for
   });
 }
 
-function forecastTable({ reply }, estimate, format) {
-  const { 80: inner, 95: outer } = estimate.intervals;
-  const columns = [centre(estimate), inner.lower, inner.upper, outer.lower, outer.upper];
+function forecastTable({ reply }, name, format) {
   const headings = [
     "Time",
-    estimate.median ? "Forecast (median)" : "Forecast",
+    reply.forecast.series[name].median ? "Forecast (median)" : "Forecast",
     "80% from",
     "80% to",
     "95% from",
     "95% to",
   ];
-  const cellsOf = ([step, time]) => [stamp(time), ...columns.map((values) => format(values[step]))];
-  return table("Forecast values", headings, [...reply.forecast.time.entries()], cellsOf);
+  const cellsOf = ({ time, estimate, step }) => {
+    const { 80: inner, 95: outer } = estimate.intervals;
+    const columns = [centre(estimate), inner.lower, inner.upper, outer.lower, outer.upper];
+    return [stamp(time), ...columns.map((values) => format(values[step]))];
+  };
+  return table("Forecast values", headings, stepsAhead(reply, name), cellsOf);
 }
 
 function outlierTable(outliers, format) {
