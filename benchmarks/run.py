@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.servers import ROOT, serving
 
-PARTS = ("fits", "airline", "passes", "long_series", "load", "scaling", "monte_carlo", "hierarchy", "factors")
+PARTS = ("fits", "airline", "passes", "long_series", "load", "scaling", "monte_carlo", "hierarchy", "factors", "counts")
 
 
 def main():
@@ -33,6 +33,7 @@ def main():
             "fits": (server, options.data),
             "passes": (options.data,),
             "factors": (server, options.data),
+            "counts": (server, options.data),
             "long_series": (server, options.field),
             "load": (server, options.workers),
             "monte_carlo": (server, options.workers),

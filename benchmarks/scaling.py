@@ -24,12 +24,16 @@ def _peak_megabytes(work):
     return peak / 1e6
 
 
-def _row(title, work):
-    small, large = (Data((w.walk_with_noise(rows) + np.arange(rows) % 12)[:, None]) for rows in (100_000, 1_000_000))
-    works = (lambda: work(small)), (lambda: work(large))
+def growth(*works):
+    """The cells of a small work and a large one, and their ratios."""
     times, peaks = turn_about(*works, seconds=1.0), [_peak_megabytes(each) for each in works]
     sizes = [f"{milliseconds(seconds)}, {peak:,.0f} MB" for seconds, peak in zip(times, peaks, strict=True)]
-    return [title, *sizes, f"{times[1] / times[0]:.1f}", f"{peaks[1] / peaks[0]:.1f}"]
+    return [*sizes, f"{times[1] / times[0]:.1f}", f"{peaks[1] / peaks[0]:.1f}"]
+
+
+def _row(title, work):
+    small, large = (Data((w.walk_with_noise(rows) + np.arange(rows) % 12)[:, None]) for rows in (100_000, 1_000_000))
+    return [title, *growth(lambda: work(small), lambda: work(large))]
 
 
 def run():

@@ -47,6 +47,16 @@ def test_nowcast(run):
     assert abs(second["mean"][0] - got["gdp"][-1]) < 2 * second["sd"][0] < 2 * first["sd"][0]
 
 
+def test_accidents(run):
+    got = run("examples/accidents.md")
+    assert got["reply"]["warnings"] == got["ahead"]["warnings"] == []
+    assert got["low"] < -0.4 < got["high"] < 0
+    assert got["aic"]["poisson"] < got["aic"]["negative_binomial"]
+    band = got["year"]["intervals"]["95"]
+    assert band["lower"] < got["accidents"][144:].sum() < band["upper"]
+    assert got["year"]["mean"] == pytest.approx(sum(got["ahead"]["forecast"]["series"]["y"]["mean"]))
+
+
 def test_sensor(run):
     got = run("examples/sensor.md")
     assert got["fitted"]["parameters"]["noise.variance"]["value"] == pytest.approx(0.01, rel=0.2)

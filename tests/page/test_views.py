@@ -117,6 +117,15 @@ def test_a_common_factor_takes_all_columns_and_shows_what_a_late_one_lacks(visit
     expect(user.page.get_by_role("alert")).to_have_count(0)
 
 
+def test_the_accidents_example_has_whole_bands_and_says_the_scale_of_its_components(visit):
+    user = visit().settle().choose("Or try an example", "Small counts of accidents")
+    band = json.loads(user.download("Response (JSON)"))["forecast"]["series"]["Accidents"]["intervals"]["95"]
+    assert min(band["lower"]) == 0 and all(end % 1 == 0 < end for end in band["upper"])
+    expect(user.open("Components")).to_contain_text("log of the rate")
+    expect(user.open("Parameters")).to_contain_text("distribution.dispersion")
+    expect(user.page.get_by_role("alert")).to_have_count(0)
+
+
 @pytest.mark.parametrize("model", ["Vector ARIMA", "Automatic"])
 def test_several_series_are_shown_in_turn(visit, model):
     user = visit().settle().choose("Or try an example", "Two related temperatures").choose("Model", model)

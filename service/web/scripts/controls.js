@@ -198,7 +198,8 @@ export function chosenSettings({ quarterly }) {
   const preset = PRESETS[byId("preset").value];
   choosePreset(byId("preset").value);
   // Automatic uses holidays and events unasked, and a model of several series cannot.
-  const effects = !preset?.several && Object.values(chosenOccasions()).some(Boolean) && { effects: true };
+  const takesEffects = !preset?.several && !preset?.noEffects;
+  const effects = takesEffects && Object.values(chosenOccasions()).some(Boolean) && { effects: true };
   if (preset) byId("spec").value = compact({ ...preset.spec(context), ...effects }, { width: 32, unit: " " });
   const [horizon, outliers] = [byId("horizon").valueAsNumber, byId("outliers").value];
   return { horizon, outliers, model: writtenSpec(), typed: typedFuture(), label: preset?.label ?? "Your own", context };

@@ -1,6 +1,7 @@
 // Ready-made model specs. `spec` takes {period, periodTyped, names, inputs, quarterly}: the season in rows or null,
 // whether the user changed it from the one found, the columns chosen, and those that are quarterly among monthly ones.
 // A preset takes `several` series, a `joint` one is meant for no fewer, and a `wide` one for all of a file's.
+// `noEffects` bars the effects stage.
 
 const NOISE = { type: "noise" };
 const LONGEST_LAG = 24; // A longer season is better described by a few waves.
@@ -10,17 +11,16 @@ const seasons = (period) => period && { seasons: [{ period, harmonics: harmonics
 const wholePeriod = (period) => ({ period: Math.round(period ?? 1) });
 const withInputs = (inputs) => inputs.length > 0 && { inputs };
 
-function structural(kind, period, inputs) {
+function componentsOf(kind, period, inputs, seasonFields) {
   const season =
     Number.isInteger(period) && period <= 12
       ? { type: "seasonal", period }
       : { type: "harmonic", period, harmonics: harmonics(period) };
   const regression = inputs.length > 0 && { type: "regression", inputs };
-  return {
-    type: "structural",
-    components: [{ type: "trend", kind }, period && season, regression, NOISE].filter(Boolean),
-  };
+  return [{ type: "trend", kind }, period && { ...season, ...seasonFields }, regression].filter(Boolean);
 }
+
+const structural = (...form) => ({ type: "structural", components: [...componentsOf(...form), NOISE] });
 
 export const PRESETS = {
   auto: {
@@ -57,6 +57,16 @@ export const PRESETS = {
     label: "Theta",
     hint: "Smoothing with half the long-run slope. Hard to beat on short series.",
     spec: ({ period }) => ({ type: "theta", ...wholePeriod(period) }),
+  },
+  counts: {
+    label: "Counts",
+    hint: "Whole numbers, such as cases or faults: a wandering rate and a fixed season, with no band below zero.",
+    noEffects: true,
+    spec: ({ period, inputs }) => ({
+      type: "structural",
+      components: componentsOf("level", period, inputs, { variance: 0 }),
+      distribution: "negative_binomial",
+    }),
   },
   tsb: {
     label: "Sparse demand (TSB)",

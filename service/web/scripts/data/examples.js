@@ -106,6 +106,18 @@ function economy(normal) {
   });
 }
 
+/** Poisson counts: the arrivals within a month, whose gaps are exponential. */
+function accidents(normal) {
+  const gap = () => (normal() ** 2 + normal() ** 2) / 2;
+  let level = Math.log(6);
+  return csv("Month,Accidents", 144, (row) => {
+    level += -0.004 + 0.04 * normal();
+    let [count, left] = [0, Math.exp(level + 0.5 * wave(row, 12, 9))];
+    while ((left -= gap()) > 0) count++;
+    return [month(2014, row), count];
+  });
+}
+
 function load(normal) {
   let weather = 0;
   return csv("Time,Load (MW)", 100_000, (row) => {
@@ -146,5 +158,6 @@ export const EXAMPLES = {
     horizon: 7,
     period: null,
   }),
+  accidents: example("Small counts of accidents", accidents, 1983, { preset: "counts", horizon: 24, period: 12 }),
   load: example("100,000 hours of load", load, 2014, { preset: "dhr", horizon: 72, period: 24 }),
 };

@@ -12,6 +12,7 @@ import { modelOf, onlySeries, overTime } from "./shared.js";
 
 const MOST_CHARTS = 16;
 const LONG_SERIES = 20_000;
+const LINKS = { poisson: "log of the rate", negative_binomial: "log of the rate", binomial: "log odds" };
 
 export function componentsView(run, name, newTask) {
   const models = modelsOf(modelOf(run.reply, name));
@@ -100,6 +101,7 @@ function chartsOf(section, kind, model) {
   };
   return [
     model.transform && hint("These are on the model's transformed scale."),
+    LINKS[model.distribution?.type] && hint(`These add up to the ${LINKS[model.distribution.type]}.`),
     entries.slice(0, MOST_CHARTS).map(chartOf),
     entries.length > MOST_CHARTS && hint(`The first ${MOST_CHARTS} of ${entries.length}. /v1/smooth returns them all.`),
   ];
