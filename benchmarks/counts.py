@@ -28,11 +28,10 @@ def _van_drivers(folder):
 def _beside_gaussian(connection, folder):
     series, source = _van_drivers(folder)
     specs = w.structural(*PARTS) | {"distribution": "poisson"}, w.structural(*PARTS, {"type": "noise"})
-    rows = []
-    for title, call in {"Over HTTP": partial(connection.call, "/v1/fit"), "In process": partial(execute, "fit")}.items():
-        poisson, gaussian = turn_about(*(partial(call, {"series": series, "model": spec}) for spec in specs))
-        rows.append([title, milliseconds(poisson), milliseconds(gaussian), f"{poisson / gaussian:.1f}"])
-    print_table(f"A level, 12 seasons and a law, 192 months: {source}", ["Fit", "Poisson", "Gaussian", "Ratio"], rows)
+    fits = (partial(connection.call, "/v1/fit", {"series": series, "model": spec}) for spec in specs)
+    poisson, gaussian = turn_about(*fits)
+    row = [milliseconds(poisson), milliseconds(gaussian), f"{poisson / gaussian:.1f}"]
+    print_table(f"A level, 12 seasons and a law, 192 months: {source}", ["Poisson", "Gaussian", "Ratio"], [row])
 
 
 def _growth():
