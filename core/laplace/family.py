@@ -37,6 +37,13 @@ _FREEDOMS, _DISPERSIONS = (2.1, 1000.0), (1e-3, 1e8)
 # A squared scale's least share of its start. The second spoils the gradient if the signal follows the values.
 _LEAST_SCALES = (1e-6, 1e-12)
 _WIDEST, _USUAL_SHARE = 9.0, 0.3  # a variance on the link's scale, and the share of the data's at which most start
+_SWINGING = 0.25  # a variance at which a rate moves by a factor of 1.6 in a usual step
+_SPARSE = Notice(
+    "sparse_counts",
+    "Most values are 0, and the fit explains the others by large swings in the rate. Upper limits, totals and "
+    "simulated paths may then lie far above any count seen. For sparse demand use tsb, or negative_binomial with "
+    "the variances fixed at 0.",
+)
 _TIES = Notice(
     "exact_fit",
     "So many values are fitted exactly that the scale shrinks to nothing, and the intervals have no width. "
@@ -79,12 +86,17 @@ def signal_family(kind: type[_S], define: Callable[[_S, Slots], Blueprint], *, s
             return Fit(LaplaceModel(signal), {key: Parameter(value) for key, value in slots.parameters.items()}), False  # type: ignore[arg-type]
         rows = data.select(signal.gaussian.series)
         _keep_scales_positive(signal, slots, least_scale)
+        bounded: dict[int, float] = {}
         if distribution.counts:
-            _bound_variances(slots, Observations(KINDS[distribution.type], *counts_of(distribution, rows), math.nan))
+            counts = Observations(KINDS[distribution.type], *counts_of(distribution, rows), math.nan)
+            bounded = _bound_variances(slots, counts)
         start = np.array([each.start for each in slots.coordinates])
         likelihood = LaplaceLikelihood(signal, start, rows, options.burn)
         found = estimate_slots(signal.gaussian, slots, likelihood.rows.data, options, likelihood)
         fit = found.fit(build(read(kind, found.spec), data.names, tuple(data.inputs), options.limits), len(start))
+        swings = any(likelihood.best_point[index] > _SWINGING * unit for index, unit in bounded.items())
+        if swings and distribution.type != "binomial":
+            fit = replace(fit, warnings=(*fit.warnings, _SPARSE))
         # Heavy tails can give the signal several modes, and a run need not come to the one that the search followed.
         fit = fit if spec.counts else replace(fit, log_likelihood=None)
         return fit, likelihood.has_collapsed(10 * least_scale * min(slots.scales[name] for name in rows.names))
@@ -132,13 +144,18 @@ def _by_reciprocal(asked: Slot, slot: Slot, slots: Slots, usual: tuple[float, fl
     return slots.report(slot, 1 / slots.search(searched, slot.path))
 
 
-def _bound_variances(slots: Slots, observations: Observations) -> None:
-    """A value on the edge bounds the signal on one side only. Where most are, the likelihood may rise for ever."""
+def _bound_variances(slots: Slots, observations: Observations) -> dict[int, float]:
+    """A value on the edge bounds the signal on one side only. Where most are, the likelihood may rise for ever.
+
+    Returns the unit of each variance that it bounds, by its coordinate.
+    """
+    units = {}
     if 2 * observations.on_edge().sum() > observations.seen.sum():
-        for searched in slots.coordinates:
+        for index, searched in enumerate(slots.coordinates):
             if searched.variance and searched.upper == math.inf:
-                units = searched.width / (_USUAL_SHARE * slots.scales[slots.series[0]])
-                searched.upper = max(_WIDEST * max(units, 1.0), 2 * searched.start)
+                units[index] = max(searched.width / (_USUAL_SHARE * slots.scales[slots.series[0]]), 1.0)
+                searched.upper = max(_WIDEST * units[index], 2 * searched.start)
+    return units
 
 
 def _keep_scales_positive(signal: Signal, slots: Slots, share: float) -> None:

@@ -54,6 +54,7 @@ class LaplaceLikelihood(Likelihood):
         except NumericalError:
             return math.inf
         self._best = value = -self._warm.log_likelihood
+        self.best_point = point.copy()
         self.used, self.exact = self._warm.smoothed.used, 0
         self.diffuse = int(np.count_nonzero(self._warm.observations.seen)) - self.used
         if self._burnt:
@@ -93,7 +94,7 @@ class LaplaceLikelihood(Likelihood):
         if mode.smoothed.used != self._warm.smoothed.used:
             return math.inf
         if (value := -mode.log_likelihood) < self._best:
-            self._best, self._warm = value, mode
+            self._best, self._warm, self.best_point = value, mode, point.copy()
         if slopes is not None and not self._exact_slopes(mode, slopes):
             slopes[:] = self._differences.slopes(lambda place: np.array([self._value(place), 0.0]), point)
         return value

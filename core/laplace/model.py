@@ -30,12 +30,22 @@ _UNBOUNDED = Notice(
     "Nothing bounds the signal where all values are zero, or all trials succeed, so there is no likelihood to give. "
     "Half a count is shared among those rows to keep the estimates finite.",
 )
-_WIDE = 3.0  # a signal's sd at which its exponential's mean is 90 times its median
+_NARROWER = (
+    "To narrow it, shorten the horizon, drop the slope or bound the variances. "
+    "For lumpy counts use negative_binomial, and for sparse demand tsb."
+)
 WIDE_SIGNAL = Notice(
     "wide_signal",
-    "The signal is so uncertain that the forecast's mean and sd come from its far tail, and may be null. Use the "
-    "median and intervals. A trend with no slope, or negative_binomial for lumpy counts, narrows it.",
+    "The rate is uncertain by a factor of over 350, so the forecast's upper limits may lie far above any count "
+    f"seen. Its mean and sd come from that tail, and may be null. {_NARROWER}",
 )
+_WIDENING = Notice(
+    "wide_signal",
+    "The rate is uncertain by a factor of over 50, so the forecast's mean and upper limits may lie far above any "
+    f"count seen. {_NARROWER}",
+)
+# By the signal's sd, widest first. At these, its exponential's mean is 90 and 7 times its median.
+_WIDTHS = ((3.0, WIDE_SIGNAL), (2.0, _WIDENING))
 _SURPRISE = 5.0  # in standard deviations, of one residual or of their mean
 _CONTRADICTED = Notice(
     "model_contradicted",
@@ -130,12 +140,10 @@ class LaplaceModel(Model):
         if any(np.isinf(each.mean).any() for each in series):
             raise NumericalError("The forecast overflows. Use a shorter horizon or a stable model.", ("horizon",))
         pairs = zip(signals.values(), series, strict=True)
-        wide = observations.kind in (POISSON, NEGATIVE_BINOMIAL) and any(
-            ((signal.sd > _WIDE) & ~(count.sd <= 1)).any() for signal, count in pairs
-        )
-        return replace(
-            section, series=dict(zip(self.series_names, series, strict=True)), warnings=(WIDE_SIGNAL,) * wide
-        )
+        spreads = np.concatenate([signal.sd[~(count.sd <= 1)] for signal, count in pairs])
+        in_logs = observations.kind in (POISSON, NEGATIVE_BINOMIAL)
+        wide = tuple(notice for sd, notice in _WIDTHS if in_logs and (spreads > sd).any())
+        return replace(section, series=dict(zip(self.series_names, series, strict=True)), warnings=wide[:1])
 
     def totals(self, state: LinearState, future: Data, spans: Sequence[tuple[int, int]]) -> dict[str, Distribution]:
         totals = self._simulated_totals(state, future, spans)

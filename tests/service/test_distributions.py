@@ -91,7 +91,7 @@ def test_zeros_are_forecast_to_go_on(model, before):
     steps, codes, _ = forecast(before + [0] * 150, model)
     assert 0 < max(steps["mean"]) < 0.03
     assert steps["intervals"]["95"] == {"lower": [0, 0, 0], "upper": [0, 0, 0]}
-    assert codes == ["wide_signal" if before else "unbounded_signal"]
+    assert codes == (["sparse_counts", "wide_signal"] if before else ["unbounded_signal"])
 
 
 @pytest.mark.parametrize("distribution", ["poisson", "negative_binomial"])
@@ -152,9 +152,25 @@ def test_heavy_tails_pass_over_spikes():
     assert steps["mean"][0] == pytest.approx(level[-1], abs=0.6)
 
 
+@pytest.mark.parametrize("model", [POISSON, NEGATIVE_BINOMIAL])
+def test_sparse_counts_that_swing_the_rate_are_warned_of_on_every_route(model):
+    values = [0] * 19 + [1, 0, 1, 0, 0, 1, 0, 2]
+    steps, codes, _ = forecast(values, model, horizon=12)
+    assert steps["mean"][-1] > 10 * max(values)
+    assert codes == ["sparse_counts", "wide_signal"]
+    paths = execute("simulate", {"series": values, "model": model, "horizon": 12})
+    scores = execute("backtest", {"series": [*values, 0], "models": {"m": model}, "horizon": 1, "origins": 1})
+    for reply in paths, scores["results"]["m"]:
+        assert [warning["code"] for warning in reply["warnings"]] == ["sparse_counts"]
+
+
+def test_sparse_counts_at_a_steady_rate_are_not_warned_of():
+    assert forecast(np.random.default_rng(0).poisson(0.3, 100), POISSON, horizon=12)[1] == []
+
+
 def test_degenerate_fits_say_so():
     rng = np.random.default_rng(0)
-    assert forecast(rng.poisson(20, 150) * (rng.random(150) < 0.15), POISSON)[1] == ["wide_signal"]
+    assert forecast(rng.poisson(20, 150) * (rng.random(150) < 0.15), POISSON)[1] == ["sparse_counts", "wide_signal"]
     assert forecast(rng.poisson(0.2, 100), HEAVY)[1] == ["exact_fit"]
 
 
