@@ -39,8 +39,9 @@ def dense_log_likelihood(spec, y, inputs=None):
     covariance = linalg.toeplitz([psi[lag:] @ psi[: len(psi) - lag] for lag in range(len(D))]) * spec["variance"]
     w, gaps = D @ np.nan_to_num(y), D[:, np.isnan(y)]
     information, pull = gaps.T @ np.linalg.solve(covariance, gaps), gaps.T @ np.linalg.solve(covariance, w)
-    integral = pull @ np.linalg.solve(information, pull) - np.linalg.slogdet(information / (2 * np.pi))[1]
-    return stats.multivariate_normal(cov=covariance).logpdf(w) + integral / 2
+    # At the gaps' likeliest values: completing the square instead would subtract two huge terms.
+    w = w - gaps @ np.linalg.solve(information, pull)
+    return stats.multivariate_normal(cov=covariance).logpdf(w) - np.linalg.slogdet(information / (2 * np.pi))[1] / 2
 
 
 def rows_of(values, inputs=None, **fields):
