@@ -14,6 +14,8 @@ from core.arrays import Array
 from service.operations import execute
 
 MOST_RATIO, MOST_FOR_A_TASK, COVERAGE = 0.92, 1.2, (93.0, 97.0)
+# Series with breaks, and sparse ones, have targets of their own: the most ratio, and the most coverage.
+_OWN_TARGETS = {"transit_after_2020": (0.95, 99.0), "cafes_after_2020": (0.95, 99.0), "car_parts": (0.98, 100.0)}
 _GRIDS = {"PT5M": "5min", "PT30M": "30min", "PT1H": "h", "P1D": "D", "P1W": "7D", "P1M": "MS"}
 _LEVELS, _DECILES = (20, 40, 60, 80, 95), np.arange(1, 10)[:, None] / 10
 
@@ -88,6 +90,7 @@ def _scores(window: Window) -> pd.DataFrame:
 def report(folder: Path, names: Sequence[str] | None, earlier: bool, every: int) -> bool:
     """Print the table. False if all the scored windows were run, and a target is missed."""
     peers, ratios, coverages = json.loads((folder / "peers.json").read_text()), [], []
+    missed = list[str]()
     print("\n| Task | Forecasts | SQL | Best peer | Its SQL | Ratio | 95% coverage | Bias | CPU, ms |")
     print("|---|--:|--:|---|--:|--:|--:|--:|--:|")
     for task in tasks(folder):
@@ -98,12 +101,16 @@ def report(folder: Path, names: Sequence[str] | None, earlier: bool, every: int)
         peer, theirs = min(((name, each["sql"]) for name, each in peers[task["name"]].items()), key=lambda p: p[1])
         ratios.append(found["sql"] / theirs)
         coverages.append(found["covered"])
+        most, widest = _OWN_TARGETS.get(task["name"], (MOST_FOR_A_TASK, 100.0))
+        if ratios[-1] > most or coverages[-1] > widest:
+            missed.append(f"{task['name']} (ratio {most}, coverage {widest}% at most)")
         against = "| |" if earlier or every > 1 else f"{peer} | {theirs:.3f} | {ratios[-1]:.2f}"
         rest = f"{found['covered']:.1f}% | {found['mean'] / found['y'] - 1:+.1%} | {1000 * found['cpu']:.0f}"
         print(f"| `{task['name']}` | {len(scored)} | {found['sql']:.3f} | {against} | {rest} |", flush=True)
     if earlier or every > 1 or names is not None:
         return True
     ratio, coverage = float(np.exp(np.log(ratios).mean())), float(np.mean(coverages))
-    print(f"\nSQL is {ratio:.3f} of the best peers' (target {MOST_RATIO}), and at worst {max(ratios):.2f}", end=" ")
-    print(f"(target {MOST_FOR_A_TASK}). 95% intervals cover {coverage:.1f}% (target {COVERAGE[0]} to {COVERAGE[1]}).")
-    return ratio <= MOST_RATIO and max(ratios) <= MOST_FOR_A_TASK and COVERAGE[0] <= coverage <= COVERAGE[1]
+    print(f"\nSQL is {ratio:.3f} of the best peers' (target {MOST_RATIO}).", end=" ")
+    print(f"95% intervals cover {coverage:.1f}% (target {COVERAGE[0]} to {COVERAGE[1]}).")
+    print("Tasks that miss their targets:", "; ".join(missed) or "none")
+    return ratio <= MOST_RATIO and not missed and COVERAGE[0] <= coverage <= COVERAGE[1]
