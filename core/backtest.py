@@ -9,6 +9,7 @@ import numpy as np
 
 from core import models
 from core.arrays import Array
+from core.changes.skipped import following_steps
 from core.data import Data
 from core.distributions import Distribution
 from core.errors import DataError, Notice, NumericalError, StatecastError
@@ -81,6 +82,7 @@ def roll(plan: Plan, spec: SpecDict, origins: Sequence[int]) -> Rolled:
 def _fitted(plan: Plan, spec: SpecDict, origin: int, options: RunOptions, rolled: Rolled) -> tuple[Model, Run]:
     past = plan.data.rows(0, origin)
     fit = models.estimate(spec, past, replace(plan.options, started=time.monotonic(), horizon=plan.horizon))
+    fit = replace(fit, model=following_steps(fit.model, options.outliers))
     run = agreed(fit, run_from_start(fit.model, past.select(fit.model.series_names), options, fit.free_parameters > 0))
     rolled.names, rolled.spec = fit.model.series_names, fit.model.spec
     measures = criteria(run.log_likelihood, fit.free_parameters, int(run.counted.sum()))

@@ -32,6 +32,10 @@ def checked(changes: Sequence[Change]) -> tuple[Change, ...]:
             raise ModelError("This change ends before it starts.", (*PATH, i, "last_index"))
         if change.period and change.kind != "shift":
             raise ModelError("Only a shift can be of one step of a season.", (*PATH, i, "period"))
+        if change.half_life and (change.kind != "shift" or change.period):
+            raise ModelError("Only a shift of the whole level can wear off.", (*PATH, i, "half_life"))
+        if change.lasting is not None and not change.half_life:
+            raise ModelError("This goes with half_life: give that too.", (*PATH, i, "lasting"))
         if change.kind == "shift":
             multiplies = change.relative is not None if change.multiplies is None else change.multiplies
             if multiplies and change.relative == -1 and not change.period:

@@ -9,6 +9,7 @@ from core.arrays import Array
 from core.changes import kernels as k
 from core.changes.baseline import Baseline, Marks, fitted
 from core.changes.episodes import grouped
+from core.changes.recovery import recovering
 from core.changes.restating import restated
 from core.changes.scale import Scale, steadiest
 from core.changes.search import search, tail_weight
@@ -28,6 +29,8 @@ _LATER_THRESHOLD = 3.5
 _SPARSE = 0.25
 # A series that mostly stands still, and has moved more often than this, moves by steps.
 _STILL, _FEW_MOVES = 0.8, 4
+# A recovery shows in this many times the values that make a shift, and each step of it is under this share.
+_ROWS_TO_RECOVER, _STAIR = 2, 0.5
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,8 @@ def find(y: Array, periods: tuple[float, ...], patience: Patience) -> Finding:
     if changes and _will_last(last := changes[-1], baseline, patience):
         marks.hidden[last.index :], marks.jumps[last.index] = False, True
         changes = _described(series, fitted(z, periods, marks))
+    else:
+        changes = _with_recovery(changes, series, baseline, patience)
     return Finding((*steps, *changes), series.scale.multiplies, _later_bar(baseline, patience))
 
 
@@ -183,6 +188,25 @@ def _will_last(change: Change, baseline: Baseline, patience: Patience) -> bool:
         return False
     moderate = change.relative is None or _MODERATE[0] < change.relative < _MODERATE[1]
     return moderate and (sum(baseline.steps) >= _WANDERING or len(change.unsettled) == patience.shift_rows - 1)
+
+
+def _with_recovery(
+    changes: tuple[Change, ...], series: _Series, baseline: Baseline, patience: Patience
+) -> tuple[Change, ...]:
+    """The last shift may be wearing off. So may an earlier one, if all since are smaller steps on its way back."""
+    shifts = [each for each in changes if each.kind == "shift" and each.size]
+    for i, shift in enumerate(shifts):
+        later = np.array([each.size for each in shifts[i + 1 :]]) / shift.size
+        if not ((later < 0) & (later > -_STAIR)).all():
+            continue
+        z = series.origin + series.unit * baseline.adjusted
+        for each in changes:
+            z[each.unsettled if each.passing else []] = np.nan
+        # The steps before it would pass for wandering.
+        z[: shifts[i - 1].unsettled.stop if i else 0] = np.nan
+        if found := recovering(shift, z, series.scale, _ROWS_TO_RECOVER * patience.shift_rows):
+            return tuple(found if each is shift else each for each in changes if each not in shifts[i + 1 :])
+    return changes
 
 
 def _described(series: _Series, baseline: Baseline) -> tuple[Change, ...]:

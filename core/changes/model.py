@@ -9,6 +9,7 @@ import numpy as np
 
 from core.adjustment import Adjusted, AdjustedModel, Adjustment, Part
 from core.changes.hedging import Hedged
+from core.changes.recovery import recovery_doubt
 from core.changes.restating import COMPONENT, adjustment_of
 from core.changes.spec import Change, Monitor
 from core.changes.watch import Departure, Watch, Watcher
@@ -42,7 +43,11 @@ class ChangedModel(AdjustedModel):
         return state.inner if state else None
 
     def adjustment(self, rows: Data, state: State | None, ahead: bool) -> Adjustment:
-        return self._with_part(rows, self.watcher.part((state or self.start).watch, _numbers(rows)))
+        found = self._with_part(rows, self.watcher.part((state or self.start).watch, _numbers(rows)))
+        if not ahead or (shift := next((each for each in self.changes[::-1] if each.half_life), None)) is None:
+            return found
+        floor = 0.0 if self.inner.spec.get("nonnegative") else found.floor
+        return replace(found, doubt=recovery_doubt(shift, _numbers(rows)), relative=bool(shift.multiplies), floor=floor)
 
     def run(self, data: Data, options: RunOptions, state: State | None = None) -> Run:
         state = state or self.start
@@ -129,7 +134,9 @@ class ChangedModel(AdjustedModel):
             shown = rows.blank() if hiding else self._with_part(rows, part).removed(rows)
             run = self.inner.run(shown, RunOptions(frozenset({"predicted.series"})), inner)
             (predicted,) = (run.sections["predicted"].series or {}).values()
-            for value, mean, sd in zip(rows.values[:, 0].tolist(), predicted.mean, predicted.sd, strict=True):
+            fitted = adjustment_of(self.changes, rows, watcher.monitor.start).whole
+            means, sds = fitted(predicted.mean), fitted.factor * predicted.sd
+            for value, mean, sd in zip(rows.values[:, 0].tolist(), means, sds, strict=True):
                 row, at = data.first_row + at, at + 1
                 if math.isnan(value):
                     continue

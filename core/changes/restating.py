@@ -1,6 +1,7 @@
 """What the changes that a fit found do to its rows.
 
-Rows before a shift are restated at the level after it, so the model works in today's units.
+Rows before a shift are restated at the level after it, so the model works in today's units. A shift that wears off
+is taken out of the rows after it instead.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,11 @@ def adjustment_of(changes: Sequence[Change], data: Data, until: float = np.inf) 
         elif change.period:
             at = after & ((rows - change.index) % change.period == 0)
             offset[at], factor[at] = scale * offset[at] + size, scale * factor[at]
+        elif change.half_life:
+            at = ~before & (factor != 0)
+            left = change.share_left(rows[at])
+            scales = 1 + (scale - 1) * left
+            offset[at], factor[at] = scales * offset[at] + size * left, scales * factor[at]
         elif change.kind == "shift":
             live = before & (factor != 0)
             offset[live], factor[live] = (offset[live] - size) / scale, factor[live] / scale

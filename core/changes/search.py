@@ -21,6 +21,9 @@ _MOST_ROUNDS, _MOST_SHARE = 12, 0.2
 _LONG_SEASON, _RECURRING_SHARE = 12, 0.6
 # Or if it is not this many times what is usual at its step: a peak may vary more than other rows.
 _BEYOND_ITS_STEP = 4.0
+# Chosen on simulated noise: up to so many values the threshold holds for long tails too, and from there a unit of
+# excess kurtosis adds this share to it.
+_SHORT, _PER_KURTOSIS = 16, 1.0
 
 
 def threshold(values: int) -> float:
@@ -37,6 +40,16 @@ def tail_weight(errors: Array) -> float:
     return min(max(float(sizes[int(0.97 * len(sizes))] / (2.17 * middle)) - 1.2 / math.sqrt(len(sizes)), 1.0), 2.0)
 
 
+def _spike_weight(errors: Array) -> float:
+    """A spike is one error, and the largest of many grows far faster with their kurtosis than a high quantile does."""
+    squares = errors[~np.isnan(errors)] ** 2
+    if len(squares) < 2 * _SHORT or not squares.any():
+        return 1.0
+    excess = float(np.mean(squares**2) / np.mean(squares) ** 2 - 3)
+    # The largest of n values of Student's t with 5 degrees of freedom grows as their fifth root.
+    return max(min(1 + _PER_KURTOSIS * excess, (len(squares) / _SHORT) ** 0.2, 2.0), tail_weight(errors))
+
+
 def search(z: Array, periods: tuple[float, ...], settled: Marks, caution: float) -> Baseline:
     """The baseline with the `settled` marks and any more that pass `caution` times the threshold."""
     marks, values = settled.copy(), int(np.count_nonzero(~np.isnan(z) & ~settled.hidden))
@@ -49,9 +62,12 @@ def search(z: Array, periods: tuple[float, ...], settled: Marks, caution: float)
         baseline = fitted(z, periods, marks)
     while True:
         tried = np.array([marks.hidden ^ settled.hidden, marks.jumps ^ settled.jumps])
-        strength = np.where(tried, np.abs(baseline.scores), np.inf)
-        weak = strength < bar * tail_weight(baseline.errors)
-        if not weak.any():
+        # Long tails give lone errors, and no runs of them.
+        weights = np.full(tried.shape, tail_weight(baseline.errors))
+        lone = ndimage.convolve1d(tried[0].astype(np.int64), [1, 1, 0, 1, 1], mode="constant") == 0
+        weights[0, lone] = _spike_weight(baseline.errors)
+        strength = np.where(tried, np.abs(baseline.scores) / weights, np.inf)
+        if not (weak := strength < bar).any():
             return baseline
         weak &= strength == ndimage.minimum_filter1d(strength.min(axis=0), 2 * _APART)
         marks.hidden[weak[0]], marks.jumps[weak[1]] = False, False

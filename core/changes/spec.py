@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from core.arrays import Array, Integers
+
 Kind = Literal["spike", "shift", "episode", "launch", "stop"]
 
 
@@ -14,6 +18,7 @@ class Change:
     size        in the data's units, and `relative` the same as a share of the level without the change
     multiplies  whether a shift scales the series by 1 + `relative`, or adds `size`
     period      a shift of one step of a season holds only at every so many rows
+    half_life   the rows in which a shift that wears off loses half of all but the share that is `lasting`
     series      whose it is, in a run over several
     """
 
@@ -25,6 +30,8 @@ class Change:
     multiplies: bool | None = None
     period: int | None = None
     series: str | None = None
+    half_life: float | None = None
+    lasting: float | None = None
 
     @property
     def sized(self) -> bool:
@@ -33,6 +40,11 @@ class Change:
     @property
     def passing(self) -> bool:
         return self.kind in ("spike", "episode")
+
+    def share_left(self, rows: Integers) -> Array:
+        """Of a shift that wears off."""
+        lasting, ages = self.lasting or 0.0, np.maximum(rows - self.unsettled.stop, 0)
+        return lasting + (1 - lasting) * 0.5 ** (ages / (self.half_life or np.inf))
 
     @property
     def unsettled(self) -> range:

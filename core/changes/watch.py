@@ -128,21 +128,21 @@ class Watcher:
             and self.is_recent(watch)
             and abs(self._score(value, watch.earlier, usual, sd)) < threshold / 2
         ):
-            over = passing(watch.since or 0, row - 1, *_sizes([Departure(row, found.expected, value)]))
+            over = passing(watch.since or 0, row - 1, *sizes([Departure(row, found.expected, value)]))
             return Verdict(replace(watch, level=watch.earlier, since=None), True, over)
         return self._departed(watch, found)
 
     def pending(self, watch: Watch) -> Change | None:
-        return passing(watch.held[0].row, watch.held[-1].row, *_sizes(watch.held)) if watch.held else None
+        return passing(watch.held[0].row, watch.held[-1].row, *sizes(watch.held)) if watch.held else None
 
     def _departed(self, watch: Watch, found: Departure) -> Verdict:
         if alike := self._recurring(watch, found):
             phase, steps = found.row % (self.monitor.period or 1), dict(watch.steps)
             steps[phase] = self._joined(steps.get(phase, self.neutral), self._level(alike))
-            change = Change("shift", alike[0].row, None, *_sizes(alike), self.monitor.multiplies, self.monitor.period)
+            change = Change("shift", alike[0].row, None, *sizes(alike), self.monitor.multiplies, self.monitor.period)
             return Verdict(replace(watch, steps=tuple(steps.items())), True, change)
         passed = None
-        if watch.held and not _same_side(watch.held[-1], found):
+        if watch.held and not same_side(watch.held[-1], found):
             watch, _, passed = self._released(watch, hidden=True)
         watch = replace(watch, held=(*watch.held, found))
         if len(watch.held) < (self.monitor.stop_rows if _are_none(watch.held) else self.monitor.shift_rows):
@@ -160,8 +160,8 @@ class Watcher:
         held, first = watch.held, watch.held[0].row
         moved = replace(watch, held=(), remembered=(), earlier=watch.level, since=first, age=len(held))
         if _are_none(held):
-            return replace(moved, stopped=True), Change("stop", first, None, *_sizes(held))
-        change = Change("shift", first, None, *_sizes(held), self.monitor.multiplies)
+            return replace(moved, stopped=True), Change("stop", first, None, *sizes(held))
+        change = Change("shift", first, None, *sizes(held), self.monitor.multiplies)
         return replace(moved, level=self._joined(watch.level, self._level(held))), change
 
     def _recurring(self, watch: Watch, found: Departure) -> list[Departure]:
@@ -169,7 +169,7 @@ class Watcher:
         if not (period := self.monitor.period):
             return []
         wanted = {found.row - cycle * period for cycle in range(1, self.monitor.shift_cycles)}
-        alike = [each for each in watch.remembered if each.row in wanted and _same_side(each, found)]
+        alike = [each for each in watch.remembered if each.row in wanted and same_side(each, found)]
         return [*alike, found] if len(alike) == len(wanted) else []
 
     def _joined(self, level: float, other: float) -> float:
@@ -189,7 +189,7 @@ class Watcher:
         return 2 * (math.sqrt(value / level * mean) - mean) / sd if mean > 0 and value >= 0 else 0.0
 
 
-def _same_side(one: Departure, other: Departure) -> bool:
+def same_side(one: Departure, other: Departure) -> bool:
     return (one.value > one.expected) == (other.value > other.expected)
 
 
@@ -197,6 +197,6 @@ def _are_none(departures: Sequence[Departure]) -> bool:
     return 2 * sum(abs(each.value) <= _NONE * abs(each.expected) for each in departures) >= len(departures)
 
 
-def _sizes(departures: Sequence[Departure]) -> tuple[float, float | None]:
+def sizes(departures: Sequence[Departure]) -> tuple[float, float | None]:
     found, expected = np.mean([each[1:] for each in departures], axis=0).tolist()
     return found - expected, found / expected - 1 if expected > 0 <= found else None

@@ -32,6 +32,10 @@ def _sentence(change: Change) -> str:
         return f"Rows {change.index} to {change.last_index} are an episode ({amount} on average), and are left out."
     if change.period:
         return f"One row in every {change.period} has had a shift of {amount} since row {change.index}."
+    if change.half_life:
+        lasting = f", but for {change.lasting:.0%} of it" if change.lasting else ""
+        pace = f"with a half-life of {change.half_life:.3g} rows{lasting}"
+        return f"The level has a shift of {amount} at row {change.index}, which is wearing off {pace}."
     return f"The level has a shift of {amount} at row {change.index}, and earlier rows are restated to match."
 
 

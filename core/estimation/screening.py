@@ -11,6 +11,8 @@ from itertools import combinations, takewhile
 import numpy as np
 
 from core.arrays import Array, Mask
+from core.changes.finding import Patience, find
+from core.changes.skipped import RECURRING, seasons
 from core.data import Data
 from core.errors import DataError, Notice
 from core.model import Model
@@ -22,10 +24,11 @@ _NORMAL_MAD = 1.4826
 _EARLY_ROWS, _MOST_TRIED, _MOST_FOUND = 1000, 64, 3
 # Leaving a value out must divide the later squared errors by this.
 _RELIEF = 4.0
+_ROWS_SEARCHED, _PLAINLY_SCALED = 10_000, 0.8
 _ROOM = 2.0  # a changed step's scores differ once it is taken in
-_RECURRING = Notice(
+_SCALED = Notice(
     "recurring_outliers",
-    "Outliers keep coming at one step of a cycle, so they are taken for a change in the season, and are not skipped.",
+    "A shift has scaled the season, so the outliers from there on are not skipped. The auto model allows for one.",
 )
 _MANY = Notice(
     "many_outliers",
@@ -69,8 +72,12 @@ def run_from_start(model: Model, data: Data, options: RunOptions, estimated: boo
     if (wild := _wild_at_start(model, data, rule, run)).any():
         data = without(data, wild)
         run = model.run(data, options)
-    if estimated and (changed := _changed_steps(run.outliers, len(data), rule)):
-        run = _taking_in(changed, model, data, options, run)
+    scaled = scaled_rows(model, data) if estimated and run.outliers and rule.max_run is not None else None
+    if scaled is not None and (changed := {each for each in run.outliers if scaled[each.row, each.series]}):
+        run = _taking_in(changed, model, data, options, run, replace(rule, skip=False))
+    elif estimated and (changed := _changed_steps(run.outliers, len(data), rule)):
+        wider = replace(rule, threshold=_ROOM * max(abs(each.score) for each in changed))
+        run = _taking_in(changed, model, data, options, run, wider)
     if wild.any():
         found = [Outlier(int(row), int(series), np.nan, True) for row, series in np.argwhere(wild)]
         run = replace(run, outliers=tuple(sorted([*found, *run.outliers], key=lambda each: (each.row, each.series))))
@@ -90,16 +97,42 @@ def _changed_steps(outliers: Sequence[Outlier], rows: int, rule: Outliers) -> se
     return found
 
 
-def _taking_in(changed: set[Outlier], model: Model, data: Data, options: RunOptions, gated: Run) -> Run:
-    """The run again with the other skipped values missing, and a gate wide enough for these."""
+def scaled_rows(model: Model, data: Data) -> Mask:
+    """The values from a shift that has scaled the season, but for spikes. The gate's jump moves only the level, and
+    would leave the season's peaks to be skipped. Under a transform, and in an ensemble, the jump does well enough.
+    """
+    found, y, periods = np.zeros(data.values.shape, np.bool_), data.values[:, 0], seasons(model)
+    if len(data.names) > 1 or not periods or {"transform", "members"} & model.spec.keys() or not np.nanmin(y) > 0:
+        return found
+    first = max(len(y) - _ROWS_SEARCHED, 0)
+    with np.errstate(all="ignore"):
+        changes = find(y[first:], tuple(map(float, periods)), Patience()).changes
+    for change in changes:
+        if change.kind == "shift" and not change.period and _scales(y, first + change.index, periods[0]):
+            found[first + change.index :] = True
+    for change in (each for each in changes if each.kind == "spike"):
+        found[first + change.index] = False
+    return found
+
+
+def _scales(y: Array, row: int, period: int) -> bool:
+    """Whether the cycle from this row is much more like a multiple of the one before than like it plus a constant."""
+    after = y[row : row + period]
+    before = y[row - period : row][: len(after)] if row >= period else np.nan
+    if np.count_nonzero(~np.isnan(after / before)) < 3:
+        return False
+    return bool(np.nanstd(after - before * np.nanmean(after / before)) < _PLAINLY_SCALED * np.nanstd(after - before))
+
+
+def _taking_in(changed: set[Outlier], model: Model, data: Data, options: RunOptions, gated: Run, rule: Outliers) -> Run:
+    """The run again with the other skipped values missing, under a `rule` that lets these in."""
     others = [each for each in gated.outliers if each.skipped and each not in changed]
     marked = np.zeros(data.values.shape, np.bool_)
     for each in others:
         marked[each.row, each.series] = True
-    wider = replace(options.outliers or Outliers(), threshold=_ROOM * max(abs(each.score) for each in changed))
-    run = model.run(without(data, marked), replace(options, outliers=wider))
+    run = model.run(without(data, marked), replace(options, outliers=rule))
     outliers = sorted([*others, *run.outliers], key=lambda each: (each.row, each.series))
-    return replace(run, outliers=tuple(outliers), warnings=(*run.warnings, _RECURRING))
+    return replace(run, outliers=tuple(outliers), warnings=(*run.warnings, RECURRING if rule.skip else _SCALED))
 
 
 def _wild_at_start(model: Model, data: Data, rule: Outliers, run: Run) -> Mask:

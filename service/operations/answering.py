@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
+from core.changes.skipped import following_steps
 from core.data import Data
 from core.errors import StatecastError
 from core.estimation.agreement import agreed
@@ -43,7 +45,9 @@ def answer(
     inputs: list[str] | None = None,
 ) -> Reply:
     """`state` and `inputs` are a checkpoint's. Only then may there be no rows."""
-    model, request = fit.model, selection.request
+    request = selection.request
+    model = following_steps(fit.model, gate_of(request.outliers), state)
+    fit = replace(fit, model=model)
     include, omitted = selection.settle(model)
     data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate_of(request.outliers))
     start, run = state, _run(fit, data, options, state)

@@ -5,6 +5,7 @@ from functools import lru_cache
 import orjson
 
 from core import models
+from core.changes.skipped import loaded
 from core.errors import StatecastError, quoted, relocated
 from core.model import Fit, Model
 from core.options import Limits
@@ -55,8 +56,8 @@ def _open(checkpoint: Checkpoint, first_row: int, settings: Settings) -> tuple[M
     step = checkpoint.position.open_step
     try:
         if step and first_row < checkpoint.position.rows:
-            return model, model.load_state(step.state_before or {}) if first_row else None
-        return model, model.load_state(checkpoint.state)
+            return model, loaded(model, step.state_before or {}) if first_row else None
+        return model, loaded(model, checkpoint.state)
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else quoted(error, 100)
         raise CheckpointError(

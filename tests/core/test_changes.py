@@ -119,6 +119,13 @@ def test_few_ordinary_series_are_found_to_have_changes():
     assert np.mean(alarms) < 0.05
 
 
+def test_long_tails_are_seldom_taken_for_spikes_but_a_gross_one_is_found():
+    draws = 100 + np.random.default_rng(0).standard_t(5, (40, 500))
+    assert np.mean([bool(found(y, ())) for y in draws]) <= 0.1
+    draws[:, 200] += 40
+    assert all(("spike", 200) in [(each.kind, each.index) for each in found(y, ())] for y in draws[:5])
+
+
 @pytest.mark.parametrize(
     ("values", "none"),
     [([0.001, 40, 0.001, 90], 0.001), ([0.001, 0.002, 0.001, 90, 80], 0), ([1, 1, 5000, 9000], 0), ([0, 3, 0], 0)],

@@ -108,6 +108,44 @@ def test_updates_follow_a_change_in_one_step_of_the_season(factor):
     assert_allclose(part(reply), truth[rows + 21 : rows + 29], rtol=0.08)
 
 
+@pytest.mark.parametrize("frequency", ["P1M", "P1D"])
+def test_a_recovery_under_way_is_carried_on(frequency):
+    truth, y, rows = history(frequency)
+    left = np.concatenate((np.ones(rows - 18), 1 - 0.7 * 0.5 ** (np.arange(58) / 14)))
+    reply = ask((y * left)[:rows], frequency, horizon=24)
+    (shift,) = reply["changes"]
+    assert (shift["kind"], shift["index"]) == ("shift", rows - 18) and shift["half_life"] > 0
+    ahead, stalled = (truth * left)[rows : rows + 24], truth[rows : rows + 24] * left[rows - 1]
+    assert ((part(reply, "lower") < ahead) & (ahead < part(reply, "upper"))).all()
+    assert 1 / 3 < (part(reply) - stalled)[-7:].sum() / (ahead - stalled)[-7:].sum() < 1.2
+    again = ask((y * left)[:rows], frequency, horizon=24, model=reply["model"])
+    assert_allclose(numbers(again["forecast"]["series"]), numbers(reply["forecast"]["series"]), rtol=1e-9)
+    assert not updated(reply, (y * left)[rows : rows + 8])["changes"]
+
+
+def test_a_named_shift_wears_off_to_its_lasting_share():
+    left = np.concatenate((np.zeros(30), 0.25 + 0.75 * 0.5 ** (np.arange(14) / 4)))
+    y = 100 - 40 * left + 0.1 * np.random.default_rng(0).normal(size=44)
+    told = [{"kind": "shift", "index": 30, "size": -40, "half_life": 4, "lasting": 0.25}]
+    assert_allclose(part(ask(y[:36], "P1Y", model={"type": "auto", "changes": told})), 100 - 40 * left[36:], atol=0.3)
+
+
+def test_a_series_that_broke_lately_gets_wider_intervals_than_one_with_a_gap():
+    _, y, rows = history("P1M")
+    broken, gapped = y[:rows].copy(), y[:rows].tolist()
+    broken[40:46], gapped[40:46] = 0.3 * y[40:46], [None] * 6
+    wide, narrow = (part(reply, "upper") - part(reply, "lower") for reply in map(ask, (broken, gapped)))
+    assert (wide >= 0.99 * narrow).all() and 1.1 < wide[-1] / narrow[-1] < 2.5
+
+
+@pytest.mark.parametrize(("frequency", "rows"), [("P1Y", 30), ("P1M", 48), ("P1W", 70)])
+def test_growth_at_a_steady_rate_goes_on_and_is_no_change(frequency, rows):
+    truth = 10 * 30 ** (np.arange(rows + 8) / rows)
+    reply = ask((truth * (1 + 0.03 * np.random.default_rng(2).normal(size=rows + 8)))[:rows], frequency)
+    assert not reply["changes"]
+    assert_allclose(part(reply, "median"), truth[rows:], rtol=0.12)
+
+
 def test_a_stopped_series_stays_at_zero_until_it_sells_again():
     truth, y, rows = history("P3M")
     stopped = ask([*y[: rows - 7], *[0] * 7], "P3M")
@@ -169,6 +207,8 @@ def test_a_backtest_takes_only_the_changes_before_each_origin():
         ({"kind": "episode", "index": 3, "last_index": 2}, "/model/changes/0/last_index"),
         ({"kind": "episode", "index": 0, "last_index": 50}, "/model/changes"),
         ({"kind": "spike", "index": 3, "series": "x"}, "/model/changes/0/series"),
+        ({"kind": "spike", "index": 3, "half_life": 2}, "/model/changes/0/half_life"),
+        ({"kind": "shift", "index": 9, "lasting": 0.5}, "/model/changes/0/lasting"),
     ],
 )
 def test_a_bad_change_is_refused_by_its_field(change, pointer):

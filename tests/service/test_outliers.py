@@ -128,9 +128,23 @@ def test_a_changed_step_of_a_season_is_not_skipped_for_ever(model):
 
 
 @pytest.mark.parametrize("model", _WEEKLY)
-def test_the_gate_does_not_make_a_shift_worse(model):
+def test_updates_follow_a_changed_step_of_a_season_as_one_run_does(model):
+    truth, noise = weeks(210)
+    truth[160::7] += 60
+    values, asked = truth + noise, {"horizon": 7, "outliers": {}, "include": ["forecast.series", "checkpoint"]}
+    reply = first = execute("forecast", {"series": values[:150], "model": model, **asked})
+    for row in range(150, 210, 3):
+        reply = execute("update", {"checkpoint": reply["checkpoint"], "series": values[row : row + 3], **asked})
+    assert_allclose(reply["forecast"]["series"]["y"]["mean"], truth[210:], atol=8)
+    whole = execute("forecast", {"series": values[:210], "model": first["model"], **asked})
+    assert_allclose(numbers(reply["forecast"]["series"]), numbers(whole["forecast"]["series"]), rtol=1e-9)
+
+
+@pytest.mark.parametrize("model", _WEEKLY)
+@pytest.mark.parametrize(("factor", "offset"), [(1, 200), (3, 0)])
+def test_the_gate_does_not_make_a_shift_worse(model, factor, offset):
     truth, noise = weeks(140)
-    truth[110:] += 200
+    truth[110:] = factor * truth[110:] + offset
     request = {"series": (truth + noise)[:140], "model": model, "horizon": 7}
     plain, gated = (
         np.abs(execute("forecast", request | gate)["forecast"]["series"]["y"]["mean"] - truth[140:]).mean()

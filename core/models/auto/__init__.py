@@ -14,8 +14,7 @@ from core.data import Data
 from core.effects.family import staged
 from core.errors import ModelError, Notice
 from core.model import Family, Fit, Model
-from core.models.auto.changes import survey
-from core.models.auto.effects import Explained
+from core.models.auto.changes import Survey, survey
 from core.models.auto.intervals import calibrated
 from core.models.auto.selection import Selection, select
 from core.models.auto.task import Task, set_task
@@ -33,17 +32,18 @@ _NORMAL_DECILE = 1.645  # nine in ten normal scores are smaller
 
 def _estimate_one(spec: AutoSpec, data: Data, options: FitOptions) -> Fit:
     found = survey(spec, data, options.burn)
-    fit = _fit(spec, found.explained, options)
+    fit = _fit(spec, found, options)
     # What a search for changes leaves in is the series' own long tail, which it would be wrong to skip.
     warnings = tuple(each for each in fit.warnings if each.code != "possible_outliers" or found.monitor is None)
     model = with_stages(fit.model, found.changes, found.monitor, found.cumulative)
     return replace(fit, model=model, warnings=warnings)
 
 
-def _fit(spec: AutoSpec, explained: Explained, options: FitOptions) -> Fit:
+def _fit(spec: AutoSpec, found: Survey, options: FitOptions) -> Fit:
+    explained = found.explained
     task = set_task(explained.adjusted, explained.traits, options)
     selection = select(task)
-    fit = _combined(task, selection, calibrated(task, selection, spec.transform is not None), options)
+    fit = _combined(task, selection, calibrated(task, selection, found.changes, spec.transform is not None), options)
     return staged(fit, explained.effects, estimated=True) if explained.effects else fit
 
 

@@ -47,12 +47,16 @@ def features(members: Sequence[Fitted], count: int) -> dict[str, Array]:
 
 
 def _recent_errors(member: Fitted) -> float:
-    """The log of the size of the latest standardized errors over that of them all."""
-    scores = member.run.standardized[:, 0]
+    ratio = recent_ratio(member.run.standardized[:, 0])
+    return math.log(ratio + 0.1) if ratio else 0.0
+
+
+def recent_ratio(scores: Array) -> float:
+    """The size of the latest standardized errors over that of them all, or 0 with none."""
     sizes = np.abs(scores[np.isfinite(scores)])[::-1]
     if not sizes.any():
         return 0.0
-    return float(np.log(np.average(sizes, weights=_RECENT_DECAY ** np.arange(len(sizes))) / sizes.mean() + 0.1))
+    return float(np.average(sizes, weights=_RECENT_DECAY ** np.arange(len(sizes))) / sizes.mean())
 
 
 def plain(members: Sequence[Fitted]) -> Calibration:

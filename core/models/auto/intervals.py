@@ -1,13 +1,15 @@
 """The shape and width of the intervals that `auto` gives its ensemble."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from core.models.auto import calibration
+from core.changes.spec import Change
+from core.models.auto import aftermath, calibration
 from core.models.auto.candidates import Fitted
-from core.models.auto.means import with_means
+from core.models.auto.means import pooled_ahead, with_means
 from core.models.auto.selection import Selection
 from core.models.auto.task import Task
 from core.models.auto.traits import FEWEST_FOR_ALL
@@ -34,7 +36,7 @@ _OFTEN_ZERO = replace(
 )
 
 
-def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleSpec:
+def calibrated(task: Task, selection: Selection, changes: Sequence[Change], transformed: bool) -> EnsembleSpec:
     """The ensemble's distribution and calibration, with any reason for them."""
     if selection.exact:
         # Unlike a plain floor at zero, this shape keeps the mean on the constant or the line.
@@ -61,11 +63,28 @@ def calibrated(task: Task, selection: Selection, transformed: bool) -> EnsembleS
         unscaled = replace(spec, calibration=replace(settings, steps=(1,), factors=(1.0,)))
         blend = Blend(unscaled, [member.weight for member in selection.members])
         steps, factors = holdout.factors(blend, selection.members, squared=zero_aware)
+        if not (zero_aware or task.traits.is_complex or task.traits.cycles):
+            wider = aftermath.for_recent_errors(fits, holdout.held)
+            factors = tuple(round(wider * factor, 4) for factor in factors)
         settings = replace(settings, steps=steps, factors=factors)
+    if aftermath.breaks(changes) and not zero_aware:
+        settings = _after_breaks(task, selection, changes, settings)
     if transformed and spec.degrees_of_freedom:
         return replace(_PLAIN, calibration=_as_normal(settings, spec.degrees_of_freedom))
     spec = replace(spec, calibration=settings)
     return replace(spec, calibration=with_means(task, selection, spec)) if task.traits.nonnegative else spec
+
+
+def _after_breaks(task: Task, selection: Selection, changes: Sequence[Change], settings: Calibration) -> Calibration:
+    spec = replace(_PLAIN, calibration=settings, combination=selection.combination)
+    blend, steps = Blend(spec, [member.weight for member in selection.members]), np.array(settings.steps, np.float64)
+    if (pooled := pooled_ahead(task, selection, blend)) is None:
+        return settings
+    widths = np.hypot(*blend.spreads(pooled, steps))
+    # Widths that follow a season are compared in proportion to it.
+    widths = widths / pooled.centre if task.traits.positive and pooled.centre.min() > 0 else widths
+    factors = np.array(settings.factors) * aftermath.for_breaks(changes, task.data, steps, widths)
+    return replace(settings, factors=tuple(np.round(factors, 4).tolist()))
 
 
 def _freedom(member: Fitted) -> float:

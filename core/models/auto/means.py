@@ -11,7 +11,7 @@ from core.models.auto.candidates import Fitted
 from core.models.auto.plausibility import future_rows
 from core.models.auto.selection import Selection
 from core.models.auto.task import Task
-from core.models.ensemble.blend import Blend, centre_and_width
+from core.models.ensemble.blend import Blend, Pool, centre_and_width
 from core.models.ensemble.spec import Calibration, EnsembleSpec
 
 # Doubt about the level compounds, so far means lie above the members' centre: by up to this. With it, the sums of
@@ -30,17 +30,25 @@ def with_means(task: Task, selection: Selection, spec: EnsembleSpec) -> Calibrat
     weights = [member.weight for member in selection.members]
     from_logs = float(np.average([_from_logs(member.fitted) for member in selection.members], weights=weights))
     blend = Blend(replace(spec, calibration=settings, combination=selection.combination), weights)
-    future, steps = future_rows(task, task.window, settings.steps[-1]), np.array(settings.steps)
+    if (pooled := pooled_ahead(task, selection, blend)) is None:
+        return replace(settings, mean_ratios=(from_logs,) * len(settings.steps))
+    leaning = blend.shape(pooled, np.array(settings.steps, np.float64), True)
+    lifts = np.nan_to_num(leaning.mean / leaning.quantile(0.5), nan=1.0)
+    ratios = from_logs * np.clip(lifts / lifts[0], 1.0, _MOST_COMPOUNDING)
+    return replace(settings, mean_ratios=tuple(np.round(ratios, 4).tolist()))
+
+
+def pooled_ahead(task: Task, selection: Selection, blend: Blend) -> Pool | None:
+    """The members' forecasts at the steps of the blend's calibration."""
+    steps = np.array(blend.calibration.steps)
+    future = future_rows(task, task.window, int(steps[-1]))
     try:
         forecasts = [
             each.fitted.fit.model.forecast_series(each.fitted.run.state, future)[0] for each in selection.members
         ]
     except StatecastError:  # an overflow beyond the horizon that the members were checked to
-        return replace(settings, mean_ratios=(from_logs,) * len(steps))
-    leaning = blend.shape(blend.pool([centre_and_width(each)[:, steps - 1] for each in forecasts]), steps * 1.0, True)
-    lifts = np.nan_to_num(leaning.mean / leaning.quantile(0.5), nan=1.0)
-    ratios = from_logs * np.clip(lifts / lifts[0], 1.0, _MOST_COMPOUNDING)
-    return replace(settings, mean_ratios=tuple(np.round(ratios, 4).tolist()))
+        return None
+    return blend.pool([centre_and_width(each)[:, steps - 1] for each in forecasts])
 
 
 def _from_logs(member: Fitted) -> float:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from core.arrays import Array
+from core.changes.zeros import trace
 from core.data import Data
 from core.models.auto.task import Task
 from core.models.auto.traits import FEWEST_FOR_ALL, FEWEST_FOR_HOLDOUT, Traits
@@ -41,6 +42,7 @@ _FIT_WORK, _RUN_WORK = 2e6, 1e8
 # The least gain of each member for sparse demand, times the number of values. Chosen inside the training parts of
 # monthly sales of spare parts, where equal weights beat weights by likelihood.
 _SPARSE_SPEEDS, _QUICKEST_SPARSE_GAIN = {"slow": 0.7, "steady": 3.5, "quick": 8.0}, 0.3
+_PRIOR_SALES, _PRIOR_ROWS = 1.5, 6.0  # chosen likewise
 _MOST_HARMONICS, _STATES_TO_COMPETE = 12, 18
 
 
@@ -58,6 +60,8 @@ def reasons(task: Task) -> list[str]:
         found.append(
             f"{traits.zero_share:.0%} of values are zero, so the chance of a sale and its size are smoothed apart."
         )
+    elif traits.exponential and not (traits.cycles or traits.is_complex):
+        found.append("The series has grown at a steady rate, so all members work on logs.")
     elif traits.count >= FEWEST_FOR_ALL and traits.log_ratio < _SOME_LOGS and not traits.cycles:
         share = "all" if traits.log_ratio < _ALL_LOGS else "some"
         found.append(f"Changes grow with the level, so {share} members work on logs.")
@@ -78,7 +82,7 @@ def _by_season(task: Task) -> Recipe:
     if window.elapsed is not None:
         return _in_continuous_time(traits, window.elapsed)
     if traits.intermittent and not traits.periods:
-        return _intermittent(traits.count)
+        return _intermittent(traits)
     if traits.count < FEWEST_FOR_ALL:
         return {"simple smoothing": SIMPLE | {"alpha": _MOVING_LEVEL}, "theta": {"type": "theta", "seasonal": "none"}}
     members = _usual(traits, window)
@@ -112,18 +116,24 @@ def _scaled(spec: SpecDict, logs: bool) -> SpecDict:
     return {**spec, "transform": "log"} if logs else spec
 
 
-def _intermittent(count: int) -> Recipe:
+def _intermittent(traits: Traits) -> Recipe:
     """Unlike Croston's method, TSB is unbiased for the mean demand and notices when demand dies out."""
+    values = traits.y[~np.isnan(traits.y)]
+    sold = values > trace(values)
+    # The zeros before a first sale may be those before a launch. The members run over them, so their start does not.
+    since = sold[sold.argmax() :]
+    chance = round(float((since.sum() + _PRIOR_SALES) / (len(since) + _PRIOR_ROWS)), 4)
     members: Recipe = {}
     for name, speed in _SPARSE_SPEEDS.items():
-        least = min(speed / count, _QUICKEST_SPARSE_GAIN)
-        gain = {"lower": least, "upper": _QUICKEST_SPARSE_GAIN}
-        members[f"{name} tsb"] = {"type": "tsb", "alpha": gain, "beta": gain}
+        gain = min(speed / traits.count, _QUICKEST_SPARSE_GAIN)
+        # One-step errors would choose a quick chance wherever sales come in spells, which misleads further on.
+        size_gain = {"lower": gain, "upper": _QUICKEST_SPARSE_GAIN}
+        members[f"{name} tsb"] = {"type": "tsb", "alpha": size_gain, "beta": gain, "initial_probability": chance}
     return members
 
 
 def _usual(traits: Traits, window: Data) -> Recipe:
-    logs, period = traits.log_ratio < _ALL_LOGS, traits.short_period
+    logs, period = traits.exponential or traits.log_ratio < _ALL_LOGS, traits.short_period
     multiplied = traits.positive and not logs and not traits.counts
     kind = "multiplicative" if multiplied else "additive"
     season: dict[str, object] = {"seasonal": kind, "period": period} if period > 1 else {"seasonal": "none"}
@@ -145,7 +155,7 @@ def _usual(traits: Traits, window: Data) -> Recipe:
     }
     if not _drifts(values):
         members["no trend"] = damped | {"trend": "none", "alpha": _MOVING_LEVEL}
-    if _ALL_LOGS <= traits.log_ratio < _SOME_LOGS:
+    if not logs and traits.log_ratio < _SOME_LOGS:
         members["arima on logs"] = _scaled(arima, True)
     return {name: _scaled(spec, logs) for name, spec in members.items()}
 
@@ -196,7 +206,7 @@ def _structural(task: Task) -> SpecDict | None:
     else:
         needed = traits.short_period - 1
         components += [*[{"type": "seasonal", "period": traits.short_period}] * (needed > 0), {"type": "noise"}]
-    logs = traits.log_ratio < (_SOME_LOGS if traits.periods else _ALL_LOGS)
+    logs = traits.exponential or traits.log_ratio < (_SOME_LOGS if traits.periods else _ALL_LOGS)
     return _scaled({"type": "structural", "components": components}, logs) if room >= needed else None
 
 

@@ -54,7 +54,7 @@ def select(task: Task) -> Selection:
     selection, absurd = _check(task, _constant_or_line(task) or _compete(task, []))
     if absurd and not selection.members:
         # The others may have lost only to these. Logs and products are what explode, so they are left out too.
-        additive = replace(task, traits=replace(task.traits, positive=False, log_ratio=math.inf))
+        additive = replace(task, traits=replace(task.traits, positive=False, log_ratio=math.inf, exponential=False))
         selection, _ = _check(task, _compete(additive, absurd))
     return selection if selection.members else _last_value(task, selection)
 

@@ -11,6 +11,7 @@ from core.errors import DataError, ModelError, Notice, quoted
 from core.models.multiseasonal import MOST_SEASONAL_STATES
 from core.models.smoothing.patterns import is_seasonal, season_p_value
 from core.spec import Names, Spec
+from core.statistics.scaling import bridged
 from core.statistics.seasons import confirm_periods, find_periods
 
 # Up to this length, a season gets a state for each of its rows in every kind of model.
@@ -29,6 +30,10 @@ _VALUES_TO_CONFIRM, _VALUES_TO_FIND, _RECENT_VALUES = 70_000, 25_000, 1000  # th
 _VALUES_TO_OVERRULE_CALENDAR = 200  # in fewer, a chance peak too easily passes for a season
 # Whole numbers with so small a median are counts, if there are enough of them to rule out chance.
 _SMALL_COUNT, _VALUES_TO_TELL_COUNTS = 5, 15
+_FEWEST_SALES = 3
+# Growth is exponential from so many values, this rise in the log, and rates within this share of one another.
+# Inside M3's training parts, logs did as well on such series, and worse on shorter ones.
+_VALUES_TO_TELL_GROWTH, _MUCH_GROWTH, _STEADY_RATE = 20, 1.0, 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +60,7 @@ class Traits:
     periods: tuple[float, ...] = ()
     suggested: int = 1
     log_ratio: float = np.inf
+    exponential: bool = False
     zero_share: float = 0.0
     counts: bool = False
     cycles: tuple[int, ...] = ()
@@ -96,7 +102,7 @@ def describe(spec: AutoSpec, data: Data, burn: int) -> Traits:
     traits = Traits(y, len(rows), bool(least >= 0), bool(least > none))
     if traits.nonnegative:
         seen = np.where(seen > none, seen, 0.0)
-        recent = seen[(seen > 0).argmax() :][-_RECENT_VALUES:]
+        recent = _since_launch(seen)[-_RECENT_VALUES:]
         traits = replace(traits, zero_share=float(np.mean(recent == 0)))
         small = traits.often_zero or (np.median(recent) <= _SMALL_COUNT and len(recent) >= _VALUES_TO_TELL_COUNTS)
         traits = replace(traits, counts=bool(small and (recent == np.round(recent)).all() and recent.max() < 1e12))
@@ -105,8 +111,27 @@ def describe(spec: AutoSpec, data: Data, burn: int) -> Traits:
     elif spec.periods:
         raise ModelError("Seasons need regular spacing. Leave out periods, or the spacing.", ("model", "periods"))
     if traits.positive and not traits.counts:
-        traits = replace(traits, log_ratio=_log_ratio(y[-_VALUES_TO_FIND:], round(min(traits.periods, default=0))))
+        recent, period = y[-_VALUES_TO_FIND:], round(min(traits.periods, default=0))
+        judged = traits.count >= _VALUES_TO_TELL_GROWTH and data.elapsed is None
+        exponential = judged and _grows_exponentially(recent, max(period, 1))
+        traits = replace(traits, log_ratio=_log_ratio(recent, period), exponential=exponential)
     return traits
+
+
+def _since_launch(values: Array) -> Array:
+    """Zeros before the first sale say nothing of later rows, unless sales are too small or too few to rule them out."""
+    since = values[(values > 0).argmax() :]
+    small = np.median(since) <= _SMALL_COUNT and (since == np.round(since)).all()
+    return values[-max(len(since), _VALUES_TO_TELL_COUNTS) :] if small or len(since) < _FEWEST_SALES else since
+
+
+def _grows_exponentially(y: Array, period: int) -> bool:
+    """Whether it has grown much, and at nearly the same rate in each third of its length."""
+    logs = bridged(np.log(y))
+    if len(logs) >= 3 * period:
+        logs = np.convolve(logs, np.full(period, 1 / period), "valid")
+    whole, *thirds = (np.polyfit(np.arange(len(part)), part, 1)[0] for part in (logs, *np.array_split(logs, 3)))
+    return bool(whole * len(y) > _MUCH_GROWTH and np.abs(np.array(thirds) / whole - 1).max() < _STEADY_RATE)
 
 
 def _last(y: Array, count: int) -> Array:
@@ -134,7 +159,10 @@ def _repeats(traits: Traits, period: float) -> bool:
     """Two cycles do. So do six values of a second short one, if they follow the first far better than each other."""
     if traits.count >= 2 * period or not _is_short(period):
         return traits.count >= 2 * period
-    seasonal = traits.y[int(period) :] - traits.y[: -int(period)]
+    later, earlier = traits.y[int(period) :], traits.y[: -int(period)]
+    if traits.counts or (traits.often_zero and np.count_nonzero(later * earlier > 0) < _FEWEST_SALES - 1):
+        return False  # zeros and small counts repeat by chance
+    seasonal = later - earlier
     return bool(np.count_nonzero(~np.isnan(seasonal)) >= 6 and np.nanstd(seasonal) < np.nanstd(np.diff(traits.y)) / 2)
 
 

@@ -26,6 +26,10 @@ class ChangeFields(Schema):
     """Whether a shift scales the series by 1 + `relative`, or adds `size`. Default: it scales, given `relative`."""
     period: int | None = Field(None, ge=2, le=10**7)
     """For a shift of one step of a season: it holds at its first row and then at every so many."""
+    half_life: Annotated[Number, Field(ge=0.01, le=1e9)] | None = None
+    """For a shift that wears off, as in a recovery: the rows in which the part that will not last halves."""
+    lasting: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """With `half_life`: the share of the shift that stays for good. Default: 0."""
 
 
 class Change(ChangeFields):

@@ -38,7 +38,7 @@ export function changeList(changes, format) {
   );
 }
 
-function sentence({ kind, time, last_time, size, relative, period }, format) {
+function sentence({ kind, time, last_time, size, relative, period, half_life }, format) {
   const [from, to] = [stamp(time), stamp(last_time)];
   const amount = relative == null ? format(Math.abs(size)) : percent(Math.abs(relative));
   const departure = size == null ? "unusual" : relative === -1 ? "zero" : `${amount} ${size > 0 ? "above" : "below"} normal`;
@@ -48,5 +48,6 @@ function sentence({ kind, time, last_time, size, relative, period }, format) {
   if (kind === "launch") return `${from}: the series starts. The zeros before it are left out.`;
   if (kind === "stop") return `${from}: the series stopped. It is forecast to stay at zero.`;
   if (period) return `${from}: one step in every ${period} ${moved}, and has stayed there.`;
+  if (half_life) return `${from}: the level ${moved}, and has been coming back since. The forecast carries that on.`;
   return `${from}: the level ${moved}. The forecast goes on from the new level.`;
 }
