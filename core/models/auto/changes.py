@@ -57,7 +57,8 @@ def _surveyed(spec: AutoSpec, data: Data, burn: int) -> Survey:
     if given is not None:
         known = tuple(each for each in given if each.kind != "shift")
     else:
-        idle = [] if spec.transform else idle_stretches(data.values[burn:, 0], patience.stop_rows)
+        seasons = (*(spec.periods or ()), *(data.periods or ()))
+        idle = [] if spec.transform else idle_stretches(data.values[burn:, 0], patience.stop_rows, seasons)
         known = _moved(idle, data.first_row + burn)
     explained = first = explain(spec, _left(known, data), burn)
     rows = _with_zeros(first.adjusted, data).rows(
