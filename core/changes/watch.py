@@ -11,6 +11,7 @@ import numpy as np
 from core.adjustment import Part
 from core.arrays import Integers
 from core.changes.spec import Change, Monitor, passing
+from core.changes.zeros import STRAY_SHARE
 
 # A value under this share of what was expected is none.
 _NONE = 1e-3
@@ -33,6 +34,7 @@ class Watch:
     age         the values since that row
     steps       (phase, level) for each step of the season that has changed on its own
     held        the present run of departures, and `remembered` the latest of those that passed
+    strays      the present run of values that no level explains: below zero, or slight sales in a stop
     """
 
     level: float
@@ -43,6 +45,7 @@ class Watch:
     steps: tuple[tuple[int, float], ...] = ()
     held: tuple[Departure, ...] = ()
     remembered: tuple[Departure, ...] = ()
+    strays: int = 0
 
 
 class Verdict(NamedTuple):
@@ -104,6 +107,14 @@ class Watcher:
         """`mean` and `sd` are the model's own prediction, before the watch's part."""
         phase, none = row % (self.monitor.period or 1), abs(value) <= _NONE * abs(mean)
         step = dict(watch.steps).get(phase, self.neutral)
+        ordinary = self._joined(watch.level, self._joined(step, mean))
+        if self._is_stray(watch, value, ordinary, sd):
+            watch = replace(watch, strays=watch.strays + 1)
+            if watch.strays < self.monitor.shift_rows:
+                spike = passing(row, row, *sizes([Departure(row, value, ordinary)]))
+                return Verdict(watch, True, None if watch.stopped else spike)
+        elif watch.strays:
+            watch = replace(watch, strays=0)
         if watch.stopped:
             if none or value == 0:
                 return Verdict(replace(watch, age=watch.age + 1), True)
@@ -134,6 +145,13 @@ class Watcher:
 
     def pending(self, watch: Watch) -> Change | None:
         return passing(watch.held[0].row, watch.held[-1].row, *sizes(watch.held)) if watch.held else None
+
+    def _is_stray(self, watch: Watch, value: float, expected: float, sd: float) -> bool:
+        """Such as a refund after a stop, or -9999 for no reading, which no factor on the level can give."""
+        if watch.stopped:
+            return _NONE * expected < abs(value) and value < STRAY_SHARE * expected and expected > 0
+        far = (self.monitor.threshold or math.inf) * watch.level * sd
+        return self.monitor.multiplies and value < min(0.0, expected - far)
 
     def _departed(self, watch: Watch, found: Departure) -> Verdict:
         if alike := self._recurring(watch, found):
