@@ -23,6 +23,8 @@ _PASSES = 3
 # Chosen inside M3's training parts: the level's variance over the noise's from which a series wanders, and the
 # shares beyond which a departure is a fault or an unfinished period even so.
 _WANDERING, _MODERATE = 1.0, (-0.45, 1.0)
+# A departure is holding while each value keeps this share of its median.
+_HOLDING = 0.5
 # In standard deviations of the ensemble's predictions, which are wider than its errors by a fifth or so.
 _LATER_THRESHOLD = 3.5
 # With more zeros than this, apart from those of closed hours, the series is sparse and a large value is no break.
@@ -181,11 +183,17 @@ def _without_short_ends(marks: Marks, y: Array, shift_rows: int) -> Marks:
 
 
 def _will_last(change: Change, baseline: Baseline, patience: Patience) -> bool:
-    """Whether a departure in the last rows is likelier a new level: it is moderate, and either surprises usually
-    last or it is one row short of a shift.
+    """Whether a departure in the last rows is likelier a new level: it has held for the values that make a shift, or
+    it is moderate, and either surprises usually last or it is one row short of a shift.
     """
     if not change.passing or not np.isnan(baseline.adjusted[change.unsettled.stop :]).all():
         return False
+    departures = baseline.table[change.unsettled, k.SPIKE]
+    departures = departures[~np.isnan(baseline.adjusted[change.unsettled])]
+    # Zeros take longer, to make a stop. Under a large season, a scaled level departs by more at some steps.
+    if len(departures) >= patience.shift_rows and change.relative != -1:
+        middle = np.median(departures)
+        return bool((np.sign(middle) * departures[-patience.shift_rows :] > _HOLDING * abs(middle)).all())
     moderate = change.relative is None or _MODERATE[0] < change.relative < _MODERATE[1]
     return moderate and (sum(baseline.steps) >= _WANDERING or len(change.unsettled) == patience.shift_rows - 1)
 
