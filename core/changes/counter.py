@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from core.arrays import Array
+from core.changes.wording import FAILED_READING
 from core.data import Data
 from core.distributions import Distribution, Point, Sampled
 from core.model import Model
@@ -23,6 +24,7 @@ _PATHS, _FEWEST_PATHS, _NUMBERS_AT_ONCE = 2000, 100, 4_000_000
 
 
 def is_counter(y: Array) -> bool:
+    y = _readings(y)
     values = y[~np.isnan(y)]
     moves = np.diff(values)
     rises, falls = np.count_nonzero(moves > 0), moves < 0
@@ -36,8 +38,13 @@ def is_counter(y: Array) -> bool:
 
 def rises(data: Data, before: float = np.nan) -> Data:
     """Each row's rise. It is unknown at a reset, and beside a missing reading."""
-    moves = np.diff(data.values[:, 0], prepend=before)
+    moves = np.diff(_readings(data.values[:, 0], before), prepend=before)
     return data.with_values(np.where(moves < 0, np.nan, moves))
+
+
+def _readings(y: Array, before: float = np.nan) -> Array:
+    """A drop to exactly zero is likelier a failed reading than a reset, which the next one would show."""
+    return np.where((y == 0) & (np.append(before, y)[:-1] > 0), np.nan, y)
 
 
 class State(NamedTuple):
@@ -72,8 +79,9 @@ class CounterModel(Model):
 
     def run(self, data: Data, options: RunOptions, state: State | None = None) -> Run:
         """The likelihood and the residuals are those of the rises."""
-        state, y = state or State(), data.values[:, 0]
-        moved = rises(data, state.reading if state.fresh else np.nan)
+        state = state or State()
+        previous = state.reading if state.fresh else np.nan
+        y, moved = _readings(data.values[:, 0], previous), rises(data, previous)
         run = self.inner.run(moved, replace(options, include=frozenset({"predicted.series"})), state.inner)
         (rise,) = (run.sections["predicted"].series or {}).values()
         last = np.maximum.accumulate(np.append(0, np.where(np.isnan(y), 0, np.arange(1, len(y) + 1))))
@@ -93,7 +101,8 @@ class CounterModel(Model):
             name: self._section(make(), options.parts(name)) for name, make in estimates.items() if options.parts(name)
         }
         after = State(run.state, float(readings[-1]), float(since[0][-1]), float(since[1][-1]), not np.isnan(y[-1]))
-        return replace(run, state=after, sections=sections)
+        failed = bool(len(y) and np.isnan(y[-1]) and data.values[-1, 0] == 0)
+        return replace(run, state=after, sections=sections, warnings=(*run.warnings, *[FAILED_READING] * failed))
 
     def forecast(self, state: State, future: Data, parts: frozenset[str]) -> Section:
         """The means are exact, and the rest comes from paths with a fixed seed."""

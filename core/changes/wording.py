@@ -7,6 +7,12 @@ from core.errors import Notice, counted
 
 _MOST_LISTED = 6
 
+FAILED_READING = Notice(
+    "recent_change",
+    "The counter's last value is zero. The forecast takes it for a failed reading, and goes on from the one before. "
+    "If it was a reset, the next reading will show it.",
+)
+
 
 def reasons(changes: Sequence[Change], given: bool) -> list[str]:
     """Spikes share a sentence. Of the rest the latest are listed, as they matter most."""
