@@ -154,6 +154,62 @@ def test_a_stopped_series_stays_at_zero_until_it_sells_again():
     assert_allclose(part(updated(stopped, y[rows : rows + 2])), truth[rows + 2 : rows + 10], rtol=0.1)
 
 
+@every_frequency
+@pytest.mark.parametrize("stray", [1.0, -30.0])
+def test_a_leftover_sale_or_a_refund_does_not_end_a_stop(frequency, stray):
+    _, y, rows = history(frequency)
+    stopped = ask([*y[:rows], *[0] * (rows // 2)], frequency)
+    assert not part(updated(stopped, [0, stray, 0])).any()
+    assert part(updated(stopped, [1.0] * 20)).all()
+
+
+@every_frequency
+def test_a_lone_slight_sale_hides_neither_a_launch_nor_a_stop(frequency):
+    truth, y, rows = history(frequency)
+    idle = np.where(np.arange(rows) == rows // 2, 1.0, 0.0)
+    stopped, launched = ask([*y[:rows], *idle], frequency), ask([*idle, *y[:rows]], frequency)
+    assert kinds(stopped) == [("stop", rows)] and not part(stopped, "lower").any()
+    assert kinds(launched) == [("launch", rows)]
+    assert_allclose(part(launched), truth[rows : rows + 8], rtol=0.07)
+
+
+@pytest.mark.parametrize(("frequency", "first", "second"), [("P3M", 9, 26), ("P1M", 14, 44), ("P1D", 15, 50)])
+def test_two_closures_do_not_hide_each_other(frequency, first, second):
+    truth, y, rows = history(frequency)
+    y[first : first + rows // 7] = y[second : second + rows // 7] = 0
+    reply = ask(y[:rows], frequency)
+    assert kinds(reply) == [("episode", first), ("episode", second)]
+    assert_allclose(part(reply), truth[rows : rows + 8], rtol=0.07)
+
+
+@every_frequency
+def test_a_negative_code_for_no_reading_is_a_spike_in_an_update(frequency):
+    truth, y, rows = history(frequency)
+    reply = updated(ask(y[:rows], frequency), [y[rows], -9999, y[rows + 2]])
+    assert kinds(reply) == [("spike", rows + 1)]
+    assert_allclose(part(reply), truth[rows + 3 : rows + 11], rtol=0.07)
+
+
+@pytest.mark.parametrize("held", [4, 5])
+def test_a_last_departure_that_has_held_long_enough_is_a_shift_though_it_scales_the_season(held):
+    truth, y, rows = history("P3M")
+    y[rows - held :] *= 3
+    reply = ask(y[:rows] - 200, "P3M")
+    assert kinds(reply) == [("shift", rows - held)]
+    assert part(reply).mean() + 200 == pytest.approx(3 * truth[rows : rows + 8].mean(), rel=0.1)
+
+
+@every_frequency
+def test_a_counter_that_reads_zero_once_goes_on_from_the_reading_before(frequency):
+    truth, y, rows = history(frequency)
+    readings = 1e5 + y.cumsum()
+    expected = readings[rows - 2] + truth[rows - 1 : rows + 8].cumsum()[1:]
+    for reply in ask([*readings[: rows - 1], 0], frequency), updated(ask(readings[: rows - 1], frequency), [0]):
+        assert is_recent(reply)
+        assert_allclose(part(reply), expected, atol=50)
+        assert_allclose(part(updated(reply, [0])), truth[rows + 1 : rows + 9].cumsum(), atol=50)
+
+
 def test_a_shift_between_two_constants_gives_no_certainty():
     reply = ask([5] * 12 + [50] * 12, "P1Y")
     assert_allclose(part(reply), 50, rtol=0.05)
