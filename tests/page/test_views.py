@@ -73,8 +73,12 @@ def test_a_member_of_a_blend_is_smoothed_on_the_scale_of_the_blend(visit):
     member = {"type": "structural", "components": [{"type": "trend"}, {"type": "noise"}]}
     user.page.fill("#spec", json.dumps({"type": "ensemble", "transform": "log", "members": [{"model": member}]}))
     user.page.keyboard.press("Control+Enter")
+    view = user.settle().open("Components")
+    expect(view.locator("canvas").first).to_be_visible()
+    expect(view).not_to_contain_text("transformed scale")
     with user.page.expect_response("**/v1/smooth") as smoothed:
-        expect(user.settle().open("Components")).to_contain_text("transformed scale")
+        view.locator("select").last.select_option("1")
+    expect(view).to_contain_text("transformed scale")
     assert 6 < smoothed.value.json()["smoothed"]["components"]["trend"]["mean"][0] < 8  # sales are about 1,000
 
 

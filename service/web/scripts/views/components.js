@@ -99,8 +99,10 @@ function chartsOf(section, kind, model) {
     if (estimate.sd?.some(Boolean)) layers.unshift(band("95%", intervalOf(estimate), "accent"));
     return chart({ ...axis, title, layers, linked, height: 180, zoom: place === 0 });
   };
+  // Components that are only means come back in the data's units.
+  const transformed = model.transform && (kind === "states" || entries.some(([, estimate]) => estimate.sd));
   return [
-    model.transform && hint("These are on the model's transformed scale."),
+    transformed && hint("These are on the model's transformed scale."),
     LINKS[model.distribution?.type] && hint(`These add up to the ${LINKS[model.distribution.type]}.`),
     entries.slice(0, MOST_CHARTS).map(chartOf),
     entries.length > MOST_CHARTS && hint(`The first ${MOST_CHARTS} of ${entries.length}. /v1/smooth returns them all.`),
