@@ -18,7 +18,7 @@ from core.models.ensemble.spec import Calibration, EnsembleSpec
 
 # A judgement: counts that vary less than this share of a Poisson's variance are too regular to be treated as such.
 _LEAST_DISPERSION = 0.5
-# The direct member's spread is already that of its errors from past origins. This makes it the scale of a t.
+# The direct member's spread is already that of its errors from past origins. This makes it the scale of the heaviest t.
 _DIRECT_TO_T = 0.93
 # Student's t has these degrees of freedom, or up to the second where the one-step errors look normal: where their
 # root mean square over their mean size is under that of a t with 8 (1.3), and near a normal's (1.25).
@@ -52,7 +52,9 @@ def calibrated(task: Task, selection: Selection, changes: Sequence[Change], tran
     if zero_aware := bool(counts or task.traits.often_zero):
         spec, settings = _COUNTS if counts else _OFTEN_ZERO, replace(settings, reference_level=level or None)
     elif holdout is None and [member.name for member in selection.members] == ["direct"]:
-        settings = Calibration(factors=(_DIRECT_TO_T,))
+        freedom = _freedom(fits[0])
+        spec = replace(spec, degrees_of_freedom=freedom)
+        settings = Calibration(factors=(round(1 - (1 - _DIRECT_TO_T) * _FREEDOM / freedom, 4),))
     elif holdout is not None:
         settings = replace(settings, skew=calibration.LEARNT["skew"])
         spec = replace(spec, degrees_of_freedom=_freedom(fits[0]))

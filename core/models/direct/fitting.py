@@ -16,11 +16,13 @@ from core.models.direct.spec import DirectSpec, Rule, Season, SpreadProfile
 FEWEST_VALUES = 30
 _DAY_FROM = 24  # a lone period of this many rows is treated as a day, and a shorter one as a week
 _LEVELS_FOR_DAYS, _LEVELS_IN_DAYS = (1, 3, 7, 21, 60, 180), (1 / 12, 1 / 4, 1, 3, 10, 40)
-_DAY_SPANS, _WEEK_SPANS = (1, 3, 10, 30), (2, 8)
-_MOST_ORIGINS, _FEWEST_ORIGINS, _FEWEST_ALIGNED = 3000, 12, 60
+_VOLATILITIES_FOR_DAYS, _VOLATILITIES_IN_DAYS = (30.0, 180.0), (2, 60)
+_DAY_SPANS, _WEEK_SPANS, _PRIOR_SPAN = (1, 3, 10, 30), (2, 8), 3
+_MOST_ORIGINS, _FEWEST_ORIGINS, _FEWEST_ALIGNED = 3000, 12, 20
 _HALF_LIFE_IN_DAYS, _HALF_LIFE_FOR_DAYS = 365, 1460
-# Weights are drawn towards this share of those of the step before, as if by so many independent origins.
-_CARRIED, _RIDGE = 0.8, 20.0
+# Weights are drawn towards their prior, plus this share of the step before's departure from its own, as if by so many
+# independent origins.
+_CARRIED, _CARRIED_FOR_DAYS, _RIDGE = 0.4, 0.8, 40.0
 _HUBER = 1.5  # in median absolute errors
 _DRIFT_SCALE, _PRIOR_ERRORS = 0.3, 100.0
 _NORMAL_MEAN_ABSOLUTE = math.sqrt(2 / math.pi)
@@ -50,13 +52,14 @@ def fitted(spec: DirectSpec, data: Data) -> DirectSpec:
     origins = np.unique(usable[(spread * len(usable)).astype(np.int64)]) if len(usable) > _MOST_ORIGINS else usable
     steps = _steps(max(int(np.ptp(usable)) // 4, 1), day)
     sample = _sample(spec, y, data.first_row, origins, steps, day)
-    rule, errors = _rule(sample, None)
+    rule, errors = _rule(sample, _smoothing_weights(spec, steps, day))
     profiles = _spread_profiles(sample, errors, periods, data.first_row)
     rules = [rule]
     if day > 1 and len(aligned := usable[(seen[-1] - usable) % day == 0][-_MOST_ORIGINS:]) >= _FEWEST_ALIGNED:
         own = _sample(spec, y, data.first_row, aligned, np.array(rule.steps), day)
         factors = np.prod([each.at(data.first_row + aligned + own.steps[:, None]) for each in profiles], axis=0)
-        rules.append(replace(_rule(own, rule, factors)[0], phase=int(data.first_row + seen[-1] + 1) % day))
+        special, _ = _rule(own, np.array(rule.weights), rule, factors)
+        rules.append(replace(special, phase=int(data.first_row + seen[-1] + 1) % day))
     return replace(spec, rules=tuple(rules), spread_profiles=profiles)
 
 
@@ -65,12 +68,14 @@ def _with_smoothers(spec: DirectSpec, values: Array, day: int, share: float) -> 
     per_day, periods = max(day * share, 1.0), spec.periods or ()
     levels = _LEVELS_FOR_DAYS if day == 1 else sorted({1.0, *(max(round(per_day * n), 2) for n in _LEVELS_IN_DAYS)})
     seasons = [Season(each, span) for each in periods for span in (_DAY_SPANS if each == day else _WEEK_SPANS)]
+    volatilities = _VOLATILITIES_FOR_DAYS if day == 1 else tuple(per_day * n for n in _VOLATILITIES_IN_DAYS)
     moves = np.abs(np.diff(values))
     return replace(
         spec,
         level_spans=spec.level_spans or tuple(map(float, levels)),
         seasons=tuple(seasons) if spec.seasons is None else spec.seasons,
         reference_span=spec.reference_span or max(float(round(per_day)), 3.0),
+        volatility_spans=spec.volatility_spans or volatilities,
         smoothing=spec.smoothing or max(day // 24, 1),
         initial_level=float(values[0]),
         initial_volatility=float(moves[: 100 * day].mean() or moves.mean()),
@@ -78,9 +83,13 @@ def _with_smoothers(spec: DirectSpec, values: Array, day: int, share: float) -> 
 
 
 def _steps(furthest: int, day: int) -> Integers:
-    """Each about half as far again as the last. A day's seasons are a day older from one step after it."""
+    """Each about half as far again as the last, and every three hours for two days.
+
+    A day's seasons are a day older from one step after it.
+    """
     steps = np.round(1.5 ** np.arange(math.log(furthest, 1.5) + 1e-9)).astype(np.int64)
-    return np.unique([*steps, *(step for step in (day, day + 1, 2 * day) if step <= furthest)])
+    within = np.round(np.arange(1, 17) * day / 8).astype(np.int64).tolist() if day >= 8 else []
+    return np.unique([*steps, *(step for step in (day, day + 1, 2 * day, *within) if step <= furthest)])
 
 
 def _sample(spec: DirectSpec, y: Array, first_row: int, origins: Integers, steps: Integers, day: int) -> _Sample:
@@ -94,10 +103,26 @@ def _sample(spec: DirectSpec, y: Array, first_row: int, origins: Integers, steps
     return _Sample(origins, steps, features, targets / volatility, np.maximum(fading, 1e-12), day)
 
 
-def _rule(sample: _Sample, general: Rule | None, factors: Array | None = None) -> tuple[Rule, Array]:
-    """And the (steps, origins) sizes of its errors over their mean. Weights are drawn towards a `general` rule's."""
+def _smoothing_weights(spec: DirectSpec, steps: Integers, day: int) -> Array:
+    """(steps, features) weights that make it seasonal smoothing whose last error fades over a day (Taylor, 2003).
+
+    With few days to learn from, the regressions stay near these. Rows of a day or more start from zero.
+    """
+    levels, seasons = len(spec.level_spans or ()), spec.seasons or ()
+    weights = np.zeros((len(steps), 2 + levels + 2 * len(seasons)))
+    if day > 1 and (daily := Season(day, _PRIOR_SPAN)) in seasons:
+        place, lasting = 2 + levels + 2 * seasons.index(daily), np.exp(-steps / day)
+        weights[:, 1], weights[:, place], weights[:, place + 1] = lasting, 1.0, -lasting
+    return weights
+
+
+def _rule(
+    sample: _Sample, priors: Array, general: Rule | None = None, factors: Array | None = None
+) -> tuple[Rule, Array]:
+    """And the (steps, origins) sizes of its errors over their mean. A `general` rule fills the steps that it lacks."""
     steps, spreads = list[int](), list[float]()
-    weights: list[Array] = [np.zeros(sample.features.shape[2])]
+    weights, departure = list[Array](), np.zeros(sample.features.shape[2])
+    carried = 0.0 if general else _CARRIED if sample.day > 1 else _CARRIED_FOR_DAYS
     sizes = np.full(sample.targets.shape, np.nan)
     for i, step in enumerate(sample.steps.tolist()):
         known = ~np.isnan(sample.targets[i])
@@ -109,7 +134,7 @@ def _rule(sample: _Sample, general: Rule | None, factors: Array | None = None) -
             continue
         fading, apart = sample.fading[known], np.ptp(sample.origins[known]) / np.count_nonzero(known)
         independent = fading.sum() ** 2 / (fading @ fading) * min(1.0, apart / max(step, sample.day / 4))
-        prior = np.array(general.weights[i]) if general else _CARRIED * weights[-1]
+        prior = priors[i] + carried * departure
         found, errors, used = _regression(
             sample.features[i, known], sample.targets[i, known], fading, prior, independent
         )
@@ -118,11 +143,12 @@ def _rule(sample: _Sample, general: Rule | None, factors: Array | None = None) -
         sizes[i, known] = errors / mean
         steps.append(step)
         weights.append(found)
+        departure = found - priors[i]
         # Fitted errors understate new ones, as in Akaike's final prediction error.
         spreads.append(mean / _NORMAL_MEAN_ABSOLUTE * math.sqrt(1 + 2 * used / max(independent, 1.0)))
     if not steps:
         raise DataError("Too few values follow one another closely for a direct model.", ("series",))
-    rounded = tuple(tuple(float(f"{weight:.7g}") for weight in each) for each in weights[1:])
+    rounded = tuple(tuple(float(f"{weight:.7g}") for weight in each) for each in weights)
     return Rule(tuple(steps), rounded, tuple(spreads)), sizes
 
 

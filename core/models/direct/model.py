@@ -21,7 +21,7 @@ from core.spec import Names, filled
 from core.statistics.scaling import bridged
 
 MOST_SEASONAL_ROWS = 30_000
-# In reference spans: the level that seasons depart from, and the two volatilities.
+# In reference spans: the level that seasons depart from, and the two volatilities of a spec that names none.
 _SLOW_SPAN, _VOLATILITY_SPANS = 3.0, (10.0, 60.0)
 _FILLED = ("level_spans", "reference_span", "initial_level", "initial_volatility")
 
@@ -45,7 +45,9 @@ class Smoothers:
         seasons, levels, reference = spec.seasons or (), spec.level_spans or (1.0,), spec.reference_span or 1.0
         if max((each.period for each in seasons), default=0) > MOST_SEASONAL_ROWS:
             raise LimitError(f"A period may have {MOST_SEASONAL_ROWS:,} rows at most.", ("model", "periods"))
-        named = [spec.smoothing or 1, *(reference * span for span in (1.0, _SLOW_SPAN, *_VOLATILITY_SPANS))]
+        volatilities = spec.volatility_spans or [reference * span for span in _VOLATILITY_SPANS]
+        check_count(volatilities, 2, "volatility", ("model", "volatility_spans"))
+        named = [spec.smoothing or 1, reference, reference * _SLOW_SPAN, *volatilities]
         self.periods = np.array([each.period for each in seasons], dtype=np.int64)
         self.spans = np.array([*named, *levels, *(each.span for each in seasons)], dtype=np.float64)
         self.features = 2 + len(levels) + 2 * len(seasons)

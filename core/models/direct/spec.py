@@ -46,6 +46,7 @@ class DirectSpec(Spec):
 
     level_spans        over how many values each level is smoothed
     reference_span     that of the level from which volatility is measured, and near which values are clipped
+    volatility_spans   those of a quick and a slow volatility, whose geometric mean scales the spread
     smoothing          over how many values the series is smoothed before it enters the seasons
     """
 
@@ -53,6 +54,7 @@ class DirectSpec(Spec):
     level_spans: tuple[float, ...] | None = None
     seasons: tuple[Season, ...] | None = None
     reference_span: float | None = None
+    volatility_spans: tuple[float, ...] | None = None
     smoothing: int | None = None
     initial_level: float | None = None
     initial_volatility: float | None = None

@@ -56,6 +56,8 @@ class DirectSpec(UnivariateSpec):
     """The smoothed seasons. Default: two or four for each period."""
     reference_span: Span | None = None
     """The span of the level from which volatility is measured. Default: a day, and 3 at least."""
+    volatility_spans: list[Span] | None = Field(None, min_length=2, max_length=2)
+    """Those of a quick and a slow volatility. Default: 2 and 60 days, or 30 and 180 rows of a day or more."""
     smoothing: Annotated[int, Field(ge=1, le=30_000)] | None = None
     """Over how many values the series is smoothed before it enters the seasons. Default: an hour's."""
     initial_level: Number | None = None
