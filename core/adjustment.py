@@ -40,6 +40,7 @@ class Adjustment:
     hidden  rows whose values the inner model does not see
     doubt   the standard deviation of the parts themselves, on the data's scale: in proportion, if `relative`
     floor   the least value that a forecast may have
+    spread  what the inner model's spread is multiplied by
     """
 
     rows: int
@@ -48,6 +49,7 @@ class Adjustment:
     doubt: Array | None = None
     relative: bool = False
     floor: float = -np.inf
+    spread: Array | float = 1.0
 
     @cached_property
     def whole(self) -> Part:
@@ -78,10 +80,11 @@ class Adjusted(Distribution):
     def __init__(self, base: Distribution, adjustment: Adjustment) -> None:
         self.base, self.whole, self.floor = base, adjustment.whole, adjustment.floor
         self.centre = base.mean if base.median is None else base.median
-        self.widening = np.ones(adjustment.rows)
+        self.widening = adjustment.spread * np.ones(adjustment.rows)
         if adjustment.doubt is not None:
             doubt = adjustment.doubt * (np.abs(self.centre) if adjustment.relative else 1.0)
-            self.widening = np.hypot(1.0, np.divide(doubt, base.sd, out=np.zeros(len(doubt)), where=base.sd > 0))
+            shares = np.divide(doubt, base.sd, out=np.zeros(len(doubt)), where=base.sd > 0)
+            self.widening = np.hypot(self.widening, shares)
         self.mean = np.maximum(self.whole(base.mean), self.floor)
         self.sd = self.whole.factor * self.widening * base.sd
         self.median = None if base.median is None else self.restored(base.median)

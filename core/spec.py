@@ -26,15 +26,17 @@ _LISTS = (list, tuple, np.ndarray)
 
 @dataclass(frozen=True, kw_only=True)
 class PowerOrBounds:
-    """With neither bound it is a Box-Cox power: a null one may have been dropped, which leaves {}."""
+    """With no bound and no `asinh` it is a Box-Cox power: a null one may have been dropped, which leaves {}."""
 
     box_cox: Slot
     lower: float | None = None
     upper: float | None = None
+    asinh: float | None = None
+    centre: float | None = None
 
     @property
     def is_power(self) -> bool:
-        return self.lower is None and self.upper is None
+        return self.lower is None and self.upper is None and self.asinh is None
 
 
 Transform = Literal["log"] | PowerOrBounds

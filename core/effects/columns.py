@@ -66,7 +66,7 @@ class Columns:
 
     def column(self, term: Term) -> Array:
         if term.kind in INPUT_KINDS:
-            column = self._input(term)
+            column = self._input(term) * self._strength(term.name or "")
             return column * self.by_row(self.days.on(term.on)) if term.on else column
         if self.clock is None:
             return np.ones(len(self.rows))
@@ -107,6 +107,16 @@ class Columns:
     @cached_property
     def _bent(self) -> set[str | None]:
         return {term.name for term in self.spec.terms or () if term.kind == "input_bend"}
+
+    def _strength(self, name: str) -> Array | float:
+        lately = self.spec.lately
+        return 1 + lately.gains[name] * self._nearness if lately and self.clock and name in lately.gains else 1.0
+
+    @cached_property
+    def _nearness(self) -> Array:
+        assert self.clock and self.spec.lately
+        day = np.datetime64(self.spec.lately.date, "D").astype(np.int64)
+        return np.exp2(-np.abs(self.clock.day - day) / self.spec.lately.half_life)
 
     def _input(self, term: Term) -> Array:
         name, lags = term.name or "", term.lags

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Array, Mask
 from core.data import Data
-from core.effects import candidates, refinements, reports, scales
+from core.effects import candidates, drift, refinements, reports, scales
 from core.effects.candidates import Group
 from core.effects.closures import closures
 from core.effects.columns import Columns
@@ -17,7 +17,8 @@ from core.effects.inputs import input_ranges
 from core.effects.lanes import Lanes
 from core.effects.profiles import centring, day_shapes
 from core.effects.spec import HOLIDAY_KINDS, EffectsSpec, Estimate, Term
-from core.spec import Transform
+from core.effects.spread import input_spread
+from core.spec import PowerOrBounds, Transform
 
 # Terms are chosen on a few parts of the day, which is quick, and then estimated hour by hour.
 _PARTS_TO_CHOOSE, _PARTS = 4, 24
@@ -71,6 +72,14 @@ def estimate_effects(
     if setting.by_day:
         setting, solution = _refined(setting, scaling, _with_holiday_seasons(setting, scaling, solution))
     return _filled(setting, scaling, solution.with_relevance(6).without_chance(), transform)
+
+
+def asinh_for(spec: EffectsSpec, data: Data) -> PowerOrBounds | None:
+    """The transform that draws in both tails, if the values are likelier with it, given their effects."""
+    setting = _setting(replace(spec, scale="additive"), _recent(data), ())
+    if setting is None or (fit := _first_fit(setting)) is None:
+        return None
+    return scales.likelier_asinh(fit[2].with_errors((1.0,)), fit[1], setting.values, setting.seen)
 
 
 def _cost(setting: _Setting, scaling: scales.Scaling, solution: Solution) -> float:
@@ -206,13 +215,16 @@ def _filled(setting: _Setting, scaling: scales.Scaling, solution: Solution, tran
         terms = [term for term in terms if not term.is_seasonal or (term.on and columns.spans_days)]
     recent = setting.values[setting.seen][-max(round(YEAR / columns.clock.step), 8) if columns.clock else -100 :]
     estimates = [*reports.estimates(solution, scaling, float(recent.mean()), transform)]
-    terms += reports.doubts(solution) if terms else ()
-    unit = scaling.unit if scaling.scale == "additive" else 1.0
-    if scaling.scale == "proportional":  # as shares of the level without them, which is not the mean
+    unit, sparse = scaling.unit if scaling.scale == "additive" else 1.0, scaling.scale == "proportional"
+    spread = None if sparse else input_spread(fine, unit)
+    terms += reports.doubts(solution, spread is not None) if terms else ()
+    if sparse:  # as shares of the level without them, which is not the mean
         unit = 1 / max(1 - float(columns.effect(terms)[setting.seen].mean()), _LEAST_BASE)
     return replace(
         spec,
         inputs=None,
+        lately=None if sparse else drift.lately(fine),
+        spread=spread,
         dates=_holiday_dates(columns, [*terms, *(spec.closed or ())]) or None,
         terms=tuple(_in_units(term, unit) for term in terms),
         estimates=(*estimates, *_closed_estimates(spec, float(recent.mean()), estimates)),

@@ -10,6 +10,7 @@ import numpy as np
 
 from core.adjustment import AdjustedModel, Adjustment, Part
 from core.arrays import Array, Mask
+from core.checks import check_count
 from core.data import Data
 from core.effects.columns import Columns, needs_calendar
 from core.effects.days import REACH
@@ -64,6 +65,13 @@ def _beyond_range(terms: Sequence[Term], columns: Columns) -> Array:
     return doubt
 
 
+def _check_date(day: str, path: Path) -> None:
+    try:
+        date.fromisoformat(day)
+    except ValueError:
+        raise ModelError(f"{quoted(day)} is no date.", path) from None
+
+
 class Effects:
     """A filled stage."""
 
@@ -77,10 +85,13 @@ class Effects:
         for i, term in enumerate(spec.closed or ()):
             self._check(term, (*PATH, "closed", i), ranged=False)
         for name, day in (spec.dates or {}).items():
-            try:
-                date.fromisoformat(day)
-            except ValueError:
-                raise ModelError(f"{quoted(day)} is no date.", (*PATH, "dates", name)) from None
+            _check_date(day, (*PATH, "dates", name))
+        if spec.lately:
+            _check_date(spec.lately.date, (*PATH, "lately", "date"))
+        if spec.spread:
+            check_count(spec.spread.factors, len(spec.spread.sums), "sum", (*PATH, "spread", "factors"))
+            if not spec.spread.sums or (np.diff(spec.spread.sums) <= 0).any():
+                raise ModelError("sums must rise.", (*PATH, "spread", "sums"))
         every = (*self.terms, *(spec.closed or ()))
         # The names of the seasons depend on the rows' length, and these only count them.
         self.component_names = tuple(
@@ -116,7 +127,11 @@ class Effects:
                 squares += (term.doubt * columns.column(term)) ** 2
         squares += _beyond_range(self.terms, columns) ** 2 if ahead else 0.0
         relative, floor = self.spec.scale not in (None, "additive"), 0.0 if self.spec.nonnegative else -np.inf
-        return Adjustment(len(rows), self._parts(columns), hidden, np.sqrt(squares), relative, floor)
+        spread: Array | float = 1.0
+        if curve := self.spec.spread:
+            effect = columns.effect(term for term in self.terms if term.kind in INPUT_KINDS)
+            spread = np.interp(effect, curve.sums, curve.factors)
+        return Adjustment(len(rows), self._parts(columns), hidden, np.sqrt(squares), relative, floor, spread)
 
     def _parts(self, columns: Columns) -> dict[str, Part]:
         terms, closures = defaultdict(list), defaultdict(list)

@@ -77,7 +77,7 @@ def _contrast(solution: Solution, contrast: Array, belongs: Callable[[Term], boo
     return float((loads * found.mean[:, own]).sum()), float(np.sqrt(np.maximum(variances, 0.0)).sum())
 
 
-def doubts(solution: Solution) -> Iterator[Term]:
+def doubts(solution: Solution, spread_known: bool) -> Iterator[Term]:
     """What fitted errors leave out: the errors in the coefficients, and the greater noise of special days."""
     lanes, found = solution.design.lanes, solution.posterior
     taken_out = np.array([entry.term is not None for entry in solution.design.entries])
@@ -94,7 +94,9 @@ def doubts(solution: Solution) -> Iterator[Term]:
     for term in _special_days(solution):
         column = np.broadcast_to(lanes.column(term)[:, recent], seen.shape) * seen
         if column.any():
-            excess = (column * (2 * variances + squares - 2 * usual - noise)).sum() / (column**3).sum()
+            # The greater noise that comes with an input is left to the stage's `spread`.
+            noisier = 0.0 if term.kind == "input" and spread_known else squares - noise
+            excess = (column * (2 * (variances - usual) + noisier)).sum() / (column**3).sum()
             if excess > 0:
                 yield Term(term.kind, term.name, term.at, term.lag, term.width, doubt=float(np.sqrt(excess)))
 

@@ -76,6 +76,23 @@ class InputRange:
 
 
 @dataclass(frozen=True)
+class Lately:
+    """Around a `date`, each input's effect is larger by its share in `gains`, which halves every `half_life` days."""
+
+    date: str
+    half_life: float
+    gains: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What a forecast's spread is multiplied by where the inputs' effects add up to each of the rising `sums`."""
+
+    sums: tuple[float, ...]
+    factors: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Estimate:
     """What one holiday, event or unit of an input adds: its `size` in the data's units, and `relative` to the level."""
 
@@ -107,6 +124,8 @@ class EffectsSpec:
     terms: tuple[Term, ...] | None = None
     closed: tuple[Term, ...] | None = None
     ranges: Mapping[str, InputRange] | None = None
+    lately: Lately | None = None
+    spread: Spread | None = None
     strength: Mapping[str, float] | None = None
     dates: Mapping[str, str] | None = None
     weekend: tuple[int, ...] | None = None

@@ -122,10 +122,33 @@ class Power(Scale):
         return "of at least 0" if self.power > 0 else "above 0"
 
 
+@dataclass(frozen=True)
+class Asinh(Scale):
+    """Values within `width` of the `centre` hardly move, and those beyond are drawn in as by a log, on either side."""
+
+    centre: float
+    width: float
+    growth = math.inf
+
+    def forward(self, values: Array) -> Array:
+        return self.centre + self.width * np.arcsinh((values - self.centre) / self.width)
+
+    def inverse(self, values: Array) -> Array:
+        return self.centre + self.width * np.sinh((values - self.centre) / self.width)
+
+    def log_slope(self, values: Array) -> Array:
+        return -np.log(np.hypot(1.0, (values - self.centre) / self.width))
+
+    def domain(self) -> str:
+        return "of a size that its width can measure"
+
+
 def scale_of(transform: Transform) -> Scale:
     """While a power is free this is the log, whose domain every power has."""
     if transform == "log":
         return Logarithm()
+    if transform.asinh is not None:
+        return Asinh(transform.centre or 0.0, transform.asinh)
     lower, upper, power = transform.lower, transform.upper, transform.box_cox
     if lower is not None:
         return Logarithm(lower, 1.0, (lower, math.inf)) if upper is None else Logit(lower, upper)

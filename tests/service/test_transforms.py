@@ -16,6 +16,8 @@ SCALES = [
     ({"lower": 2}, lambda y: np.log(y - 2), lambda z: 2 + np.exp(z)),
     ({"upper": 9}, lambda y: -np.log(9 - y), lambda z: 9 - np.exp(-z)),
     ({"lower": 2, "upper": 9}, lambda y: special.logit((y - 2) / 7), lambda z: 2 + 7 * special.expit(z)),
+    ({"asinh": 2}, lambda y: 2 * np.arcsinh(y / 2), lambda z: 2 * np.sinh(z / 2)),
+    ({"asinh": 1, "centre": 6}, lambda y: 6 + np.arcsinh(y - 6), lambda z: 6 + np.sinh(z - 6)),
 ]
 
 

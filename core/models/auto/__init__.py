@@ -14,6 +14,7 @@ from core.data import Data
 from core.effects.family import staged
 from core.errors import ModelError, Notice
 from core.model import Family, Fit, Model
+from core.models.auto import tails
 from core.models.auto.changes import Survey, survey
 from core.models.auto.intervals import calibrated
 from core.models.auto.selection import Selection, select
@@ -24,6 +25,7 @@ from core.models.ensemble.separate import joined
 from core.models.ensemble.spec import EnsembleSpec
 from core.options import FitOptions, Limits
 from core.spec import Names
+from core.transforms.estimation import estimate_transformed
 
 # In robust standard deviations, twice the gate's default, so that heavy tails alone seldom raise the warning.
 _WILD_SCORE, _SCORES_TO_TELL_WILD = 12.0, 20
@@ -31,6 +33,8 @@ _NORMAL_DECILE = 1.645  # nine in ten normal scores are smaller
 
 
 def _estimate_one(spec: AutoSpec, data: Data, options: FitOptions) -> Fit:
+    if transform := tails.transform_for(spec, data, options.burn):
+        return estimate_transformed(FAMILY, replace(spec, transform=transform), data, options)
     found = survey(spec, data, options.burn)
     fit = _fit(spec, found, options)
     # What a search for changes leaves in is the series' own long tail, which it would be wrong to skip.
@@ -43,7 +47,9 @@ def _fit(spec: AutoSpec, found: Survey, options: FitOptions) -> Fit:
     explained = found.explained
     task = set_task(explained.adjusted, explained.traits, options)
     selection = select(task)
-    fit = _combined(task, selection, calibrated(task, selection, found.changes, spec.transform is not None), options)
+    intervals = calibrated(task, selection, found.changes, spec.transform is not None)
+    intervals = replace(intervals, reasons=(*tails.reasons(spec), *(intervals.reasons or ())))
+    fit = _combined(task, selection, intervals, options)
     return staged(fit, explained.effects, estimated=True) if explained.effects else fit
 
 

@@ -19,6 +19,7 @@ from core.models.auto.traits import AutoSpec, describe
 
 _ROWS_SEARCHED = 10_000  # this bounds the work, and older changes hardly bear on a forecast
 _NEAR_ZERO, _FEW_ODD_ROWS = 0.1, 0.01  # shares of the level, and of the values
+_GROSS = 40.0  # standard deviations: a logger's -9999 does move the effects
 _COUNTER = "The series is taken for a counter, so its rises are modelled and added to the last reading."
 
 
@@ -59,7 +60,7 @@ def _surveyed(spec: AutoSpec, data: Data, burn: int) -> Survey:
     else:
         seasons = (*(spec.periods or ()), *(data.periods or ()))
         idle = [] if spec.transform else idle_stretches(data.values[burn:, 0], patience.stop_rows, seasons)
-        known = _moved(idle, data.first_row + burn)
+        known = moved(idle, data.first_row + burn)
     explained = first = explain(spec, _left(known, data), burn)
     rows = _with_zeros(first.adjusted, data).rows(
         burn if given is not None else max(burn, valued[-1] - _ROWS_SEARCHED), valued[-1] + 1
@@ -90,6 +91,8 @@ def _touched_up(spec: AutoSpec, first: Explained, found: Sequence[Change], burn:
     if not first.traits.cycles or odd > _FEW_ODD_ROWS * first.traits.count:
         return None
     adjusted = restated(found, first.adjusted)
+    if max(abs(each.size or 0.0) for each in found) > _GROSS * np.nanstd(adjusted.values):
+        return None
     traits = describe(replace(spec, periods=first.traits.periods), adjusted, burn)
     kept = replace(traits, cycles=first.traits.cycles, reasons=first.traits.reasons, warnings=first.traits.warnings)
     return replace(first, adjusted=adjusted, traits=kept)
@@ -115,8 +118,8 @@ def _searched(
         own = tuple(each for each in finding.changes if not (each.passing and _are_occasions(each.unsettled, rows)))
         finding = replace(finding, changes=own)
     else:
-        finding = measured(_moved(given, -rows.first_row), rows.values[:, 0], periods, patience)
-    return replace(finding, changes=_moved(finding.changes, rows.first_row))
+        finding = measured(moved(given, -rows.first_row), rows.values[:, 0], periods, patience)
+    return replace(finding, changes=moved(finding.changes, rows.first_row))
 
 
 def _are_occasions(span: range, rows: Data) -> bool:
@@ -130,7 +133,7 @@ def _are_occasions(span: range, rows: Data) -> bool:
     return bool(days and clock.step <= 1 and np.isin(clock.day, np.concatenate(days)).all())
 
 
-def _moved(changes: Sequence[Change], rows: int) -> tuple[Change, ...]:
+def moved(changes: Sequence[Change], rows: int) -> tuple[Change, ...]:
     return tuple(
         replace(each, index=each.index + rows, last_index=None if each.last_index is None else each.last_index + rows)
         for each in changes

@@ -14,7 +14,7 @@ from core.effects.family import asked
 from core.effects.inputs import usable_inputs
 from core.effects.model import Effects, component
 from core.effects.spec import EffectsSpec, Term
-from core.errors import listed
+from core.errors import Notice, listed
 from core.model import occasions_of
 from core.models.auto.traits import AutoSpec, Traits, describe
 from core.statistics.scaling import bridged
@@ -46,18 +46,21 @@ def explain(spec: AutoSpec, data: Data, burn: int) -> Explained:
     options, bare = asked(True if spec.effects is None else spec.effects), replace(data, inputs={})
     if options is None:
         return Explained(None, bare, describe(spec, bare, burn))
-    rows = data.rows(burn, len(data))
-    given, path = (options.inputs, ("effects", "inputs")) if spec.inputs is None else (spec.inputs, ("inputs",))
-    inputs, warnings = usable_inputs(rows, given, ("model", *path))
-    options = replace(options, inputs=inputs)
+    options, warnings = with_inputs(spec, options, data.rows(burn, len(data)))
     found = _shaped(spec, options, data, burn) or _seasons_left_in(spec, options, data, burn)
     return replace(found, traits=replace(found.traits, warnings=(*warnings, *found.traits.warnings)))
+
+
+def with_inputs(spec: AutoSpec, options: EffectsSpec, rows: Data) -> tuple[EffectsSpec, list[Notice]]:
+    given, path = (options.inputs, ("effects", "inputs")) if spec.inputs is None else (spec.inputs, ("inputs",))
+    inputs, warnings = usable_inputs(rows, given, ("model", *path))
+    return replace(options, inputs=inputs), warnings
 
 
 def _shaped(spec: AutoSpec, options: EffectsSpec, data: Data, burn: int) -> Explained | None:
     """Long series of days or less lose their seasons to the stage too. None if these rows are no such series."""
     rows = data.rows(burn, len(data))
-    if spec.periods is not None or options.seasons is False or not (cycles := _day_and_week(rows)):
+    if spec.periods is not None or options.seasons is False or not (cycles := day_and_week(rows)):
         return None
     columns = Columns(rows, options)
     values = np.where(columns.closed(closures(columns, options.inputs or ())), np.nan, rows.values[:, 0])
@@ -76,7 +79,7 @@ def _shaped(spec: AutoSpec, options: EffectsSpec, data: Data, burn: int) -> Expl
     return Explained(effects, adjusted, replace(traits, cycles=cycles, reasons=reasons))
 
 
-def _day_and_week(rows: Data) -> tuple[int, ...]:
+def day_and_week(rows: Data) -> tuple[int, ...]:
     """Their lengths in rows, if the rows are a whole part of a day and cover days enough."""
     clock = rows.clock()
     if clock is None or not _SHORTEST_STEP <= clock.step <= 1:

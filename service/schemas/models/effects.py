@@ -76,6 +76,26 @@ class Effect(Schema):
     """With several series, which one."""
 
 
+class Lately(Schema):
+    """A passing change in the strength of the inputs' effects."""
+
+    date: Day
+    """The day on which it holds in full."""
+    half_life: Annotated[Number, Field(gt=0)]
+    """It halves with every so many days before or after that."""
+    gains: dict[Name, Annotated[Number, Field(ge=-1, le=10)]] = Field(max_length=500)
+    """By input, the share that is added to its effect: 0.2 is a fifth more."""
+
+
+class InputSpread(Schema):
+    """Straight lines join its points, and it is level beyond them."""
+
+    sums: list[Number] = Field(min_length=1, max_length=100)
+    """Rising sums of the inputs' effects, in the units of the terms' coefficients."""
+    factors: list[Annotated[Number, Field(gt=0, le=100)]] = Field(min_length=1, max_length=100)
+    """What a forecast's spread is multiplied by at each."""
+
+
 class EffectsSpec(Schema):
     """Takes calendar patterns, holidays, events and inputs out of the series, and puts them back in the forecast."""
 
@@ -95,6 +115,10 @@ class EffectsSpec(Schema):
     """Terms that mark the rows that are zero: where their column is 1, or where an input has the value `at`."""
     ranges: dict[Name, InputRange] | None = Field(None, max_length=500)
     """By input. They bound what it can do."""
+    lately: Lately | None = None
+    """How much stronger or weaker than usual the inputs' effects were when the data ended."""
+    spread: InputSpread | None = None
+    """How the noise depends on the inputs' effects."""
     strength: dict[Name, Number] | None = Field(None, max_length=2000)
     """By holiday, its weight in the terms that all holidays share. Default: 1."""
     dates: dict[Name, Day] | None = Field(None, max_length=2000)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from service.schemas.base import Number, Schema
 from service.schemas.models.effects import Effects
@@ -58,14 +58,28 @@ class Bounds(Schema):
         return self
 
 
+class Asinh(Schema):
+    """centre + width * asinh((y - centre) / width): it draws in both tails, and takes values of either sign."""
+
+    asinh: Annotated[Number, Field(gt=0)]
+    """The width, in the data's units. Values within it of the centre hardly move."""
+    centre: Number | None = None
+    """Default: 0."""
+
+
 def _transform_form(value: object) -> str:
+    if isinstance(value, Asinh) or (isinstance(value, dict) and "asinh" in value):
+        return "tails"
     if isinstance(value, BoxCox) or (isinstance(value, dict) and "box_cox" in value):
         return "power"
     return "bounds" if isinstance(value, dict | Bounds) else "named"
 
 
 Transform = Annotated[
-    Annotated[Literal["log"], Tag("named")] | Annotated[BoxCox, Tag("power")] | Annotated[Bounds, Tag("bounds")],
+    Annotated[Literal["log"], Tag("named")]
+    | Annotated[BoxCox, Tag("power")]
+    | Annotated[Bounds, Tag("bounds")]
+    | Annotated[Asinh, Tag("tails")],
     Discriminator(_transform_form),
 ]
 
@@ -74,6 +88,6 @@ class UnivariateSpec(Schema):
     """The base of every spec for one series."""
 
     transform: Transform | None = None
-    """Model the series on another scale: "log", {"box_cox": power} or {"lower": a, "upper": b}."""
+    """Model the series on another scale: "log", {"box_cox": power}, {"lower": a, "upper": b} or {"asinh": width}."""
     effects: Effects | None = None
     """Allow for the calendar, holidays, events and inputs: true, or settings. Default: true in `auto`, else false."""

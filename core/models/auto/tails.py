@@ -1,0 +1,37 @@
+"""A long series of days or less that goes below zero cannot have logs, and may need both its tails drawn in."""
+
+from core.changes.finding import Patience, find
+from core.changes.restating import restated
+from core.data import Data
+from core.effects.estimation import YEAR, asinh_for
+from core.effects.family import asked
+from core.models.auto.changes import moved
+from core.models.auto.effects import day_and_week, with_inputs
+from core.models.auto.traits import AutoSpec
+from core.spec import PowerOrBounds
+
+_MOST_ROWS_SEARCHED = 10_000
+
+
+def transform_for(spec: AutoSpec, data: Data, burn: int) -> PowerOrBounds | None:
+    """An asinh, if the last year has long tails without its spikes and shifts, and the user has left the scale open."""
+    rows, options = data.rows(burn, len(data)), asked(True if spec.effects is None else spec.effects)
+    own_terms = spec.transform or spec.periods is not None or spec.cumulative or spec.changes not in (None, True)
+    if own_terms or not options or options.scale or not (rows.values < 0).any():
+        return None
+    if not (cycles := day_and_week(rows)) or (clock := rows.clock()) is None:
+        return None
+    options, _ = with_inputs(spec, options, rows)
+    kept = max(min(round(YEAR / clock.step), _MOST_ROWS_SEARCHED), round(28 / clock.step))
+    year = rows.rows(max(len(rows) - kept, 0), len(rows))
+    found = find(year.values[:, 0], tuple(map(float, cycles)), Patience.for_season(cycles[0])).changes
+    transform = asinh_for(options, restated(moved(found, year.first_row), year))
+    # Rows at a level that far from the centre would have their seasons and noise squashed.
+    largest = max((abs(each.size or 0.0) for each in found if each.kind == "shift"), default=0.0)
+    return transform if transform and largest < (transform.asinh or 0.0) else None
+
+
+def reasons(spec: AutoSpec) -> list[str]:
+    if not isinstance(spec.transform, PowerOrBounds) or spec.transform.asinh is None:
+        return []
+    return [f"Values far from {spec.transform.centre or 0:.4g} are drawn in by an asinh transform, on either side."]
