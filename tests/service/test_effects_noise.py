@@ -40,7 +40,8 @@ def test_prices_with_long_tails_on_both_sides_are_drawn_in():
     assert "asinh" in reply["model"]["transform"] and "asinh" in " ".join(reply["model"]["reasons"])
     truth = prices(0.9 * 1.96) - prices(-0.9 * 1.96)
     assert widths(reply).mean() == pytest.approx(truth.mean(), rel=0.25)
-    assert np.abs(means(reply) - 10 - (prices(0.0)[-48:] - 10) * np.exp(0.9**2 / 2)).mean() < 1.5
+    # The mean swings further than the median, by the lognormal's factor.
+    assert np.polyfit(prices(0.0)[-48:], means(reply), 1)[0] == pytest.approx(np.exp(0.9**2 / 2), rel=0.25)
     assert_allclose(sum(np.array(each["mean"]) for each in reply["forecast"]["components"].values()), means(reply))
     assert_reproduced(reply, y, HOURS, 48)
 

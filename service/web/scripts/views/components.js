@@ -100,9 +100,9 @@ function chartsOf(section, kind, model) {
     return chart({ ...axis, title, layers, linked, height: 180, zoom: place === 0 });
   };
   // Components that are only means come back in the data's units.
-  const transformed = model.transform && (kind === "states" || entries.some(([, estimate]) => estimate.sd));
+  const onlyMeans = entries.every(([, { sd }]) => sd.every((value) => value === null));
   return [
-    transformed && hint("These are on the model's transformed scale."),
+    model.transform && (kind === "states" || !onlyMeans) && hint("These are on the model's transformed scale."),
     LINKS[model.distribution?.type] && hint(`These add up to the ${LINKS[model.distribution.type]}.`),
     entries.slice(0, MOST_CHARTS).map(chartOf),
     entries.length > MOST_CHARTS && hint(`The first ${MOST_CHARTS} of ${entries.length}. /v1/smooth returns them all.`),
