@@ -198,5 +198,5 @@ def _loaded(saved: SavedState, monitor: Monitor) -> Watch:
     if monitor.multiplies and (min(factors) <= 0 or any(step < 0 for _, step in steps)):
         raise ValueError("the watch's levels must be above zero")
     since = None if since is None else int(since)
-    strays = int(saved.get("strays", 0))
-    return Watch(level, earlier, since, int(saved["age"]), bool(saved["stopped"]), steps, held, remembered, strays)
+    runs = (int(saved.get(name, 0)) for name in ("strays", "idle", "idle_since"))
+    return Watch(level, earlier, since, int(saved["age"]), bool(saved["stopped"]), steps, held, remembered, *runs)

@@ -59,6 +59,8 @@ class Monitor:
 
     So many of them in a row, alike, are a shift: `shift_rows`, or `stop_rows` if they are zeros. So are
     `shift_cycles` at one step of a season of `period` rows. With no threshold only a stop's end is watched for.
+    `idle_rows` zeros in a row are a stop even if none of them was a surprise, as when sales fade out.
+    In a `positive` series every zero is held back: models of logs and products cannot learn from one.
     """
 
     start: int
@@ -68,6 +70,8 @@ class Monitor:
     multiplies: bool = False
     period: int | None = None
     shift_cycles: int = 3
+    idle_rows: int | None = None
+    positive: bool = False
 
 
 def passing(index: int, last_index: int, size: float | None = None, relative: float | None = None) -> Change:

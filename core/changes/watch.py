@@ -35,6 +35,7 @@ class Watch:
     steps       (phase, level) for each step of the season that has changed on its own
     held        the present run of departures, and `remembered` the latest of those that passed
     strays      the present run of values that no level explains: below zero, or slight sales in a stop
+    idle        the present run of zeros, from the row `idle_since`
     """
 
     level: float
@@ -46,6 +47,8 @@ class Watch:
     held: tuple[Departure, ...] = ()
     remembered: tuple[Departure, ...] = ()
     strays: int = 0
+    idle: int = 0
+    idle_since: int = 0
 
 
 class Verdict(NamedTuple):
@@ -120,12 +123,20 @@ class Watcher:
                 return Verdict(replace(watch, age=watch.age + 1), True)
             ended = passing(watch.since or 0, row - 1, -self._joined(watch.level, mean), -1.0)
             return Verdict(replace(watch, stopped=False, since=None), True, ended)
+        if self.monitor.idle_rows and (value == 0 or watch.idle):
+            since = watch.idle_since if watch.idle else row
+            watch = replace(watch, idle=watch.idle + 1 if value == 0 else 0, idle_since=since)
+            if watch.idle >= self.monitor.idle_rows:
+                stopped = replace(watch, held=(), stopped=True, since=watch.idle_since, age=watch.idle, idle=0)
+                return Verdict(stopped, True, Change("stop", watch.idle_since, None, -max(ordinary, 0.0), -1.0))
         if self.monitor.multiplies and step == 0:
             steps = tuple(each for each in watch.steps if none or each[0] != phase)
             return Verdict(replace(watch, steps=steps), True)
         usual, threshold = self._joined(step, mean), self.monitor.threshold or math.inf
         found, sd = Departure(row, value, self._joined(watch.level, usual)), sd * (step if self.neutral else 1.0)
         score = self._score(value, watch.level, usual, sd)
+        if value == 0 and self.monitor.positive and found.expected > 0:
+            return self._departed(watch, found)
         if watch.held:
             would_be = self._joined(self._level(watch.held), found.expected)
             if abs(score) > threshold / 2 and abs(value - would_be) < abs(value - found.expected):
@@ -178,7 +189,7 @@ class Watcher:
         held, first = watch.held, watch.held[0].row
         moved = replace(watch, held=(), remembered=(), earlier=watch.level, since=first, age=len(held))
         if _are_none(held):
-            return replace(moved, stopped=True), Change("stop", first, None, *sizes(held))
+            return replace(moved, stopped=True, idle=0), Change("stop", first, None, *sizes(held))
         change = Change("shift", first, None, *sizes(held), self.monitor.multiplies)
         return replace(moved, level=self._joined(watch.level, self._level(held))), change
 

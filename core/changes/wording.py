@@ -31,7 +31,7 @@ def reasons(changes: Sequence[Change], given: bool) -> list[str]:
 def _sentence(change: Change) -> str:
     amount = f"{change.size or 0:+.4g}" if change.relative is None else f"{change.relative:+.0%}"
     if change.kind == "launch":
-        return f"The series has its launch at row {change.index}, and the zeros before it are left out."
+        return f"The series has its launch at row {change.index}, and the rows before it are left out."
     if change.kind == "stop":
         return f"The series came to a stop at row {change.index}, and is forecast to stay at zero."
     if change.kind == "episode":

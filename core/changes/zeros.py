@@ -72,6 +72,12 @@ def idle_stretches(y: Array, stop_rows: int, periods: Sequence[float] = ()) -> l
     return sorted(found, key=lambda change: change.index)
 
 
+def idle_rows(y: Array, stop_rows: int) -> int:
+    """The zeros in a row that would be a stop, after these ordinary values."""
+    starts, stops = runs(y[~np.isnan(y)] == 0)
+    return max(stop_rows, int(_LONGER * (stops - starts).max(initial=0)) + 1)
+
+
 def _are_few_units(sales: Array) -> bool:
     return bool(np.median(sales) <= _FEW_UNITS and (sales == np.round(sales)).all())
 

@@ -146,6 +146,39 @@ def test_growth_at_a_steady_rate_goes_on_and_is_no_change(frequency, rows):
     assert_allclose(part(reply, "median"), truth[rows:], rtol=0.12)
 
 
+@pytest.mark.parametrize(("frequency", "rows"), [("P1M", 12), ("P1D", 30), ("PT1H", 80)])
+def test_sales_that_fade_out_in_updates_stop(frequency, rows):
+    _, y, past = history(frequency, 2 * rows)
+    later = y[past:] * np.clip(1 - np.arange(2 * rows) / rows, 0, 1)
+    reply = first = ask(y[:past], frequency)
+    for piece in np.array_split(later, 7):
+        reply = updated(reply, piece)
+    assert (part(reply) == 0).all() and (part(updated(first, later)) == 0).all()
+
+
+@pytest.mark.parametrize(("frequency", "rows"), [("P3M", 48), ("P1W", 120), ("PT1H", 500)])
+def test_sparse_demand_is_forecast_through_a_return_or_from_another_life(frequency, rows):
+    rng, late = np.random.default_rng(0), np.arange(rows) >= 0.7 * rows
+    sparse, steady = (rng.random(rows) < 0.25) * rng.integers(1, 4, rows), rng.poisson(30, rows)
+    for y in np.where(np.arange(rows) == 5, -1, sparse), np.where(late, sparse, steady):
+        reply = ask(y, frequency)
+        assert 0.5 / 3 < part(reply).mean() < 0.5 * 3  # a dozen values tell it no better
+        assert (part(reply, "lower") == 0).all() and (part(reply, "upper") <= 6).all()
+    reply = ask(np.where(late, steady, sparse), frequency)
+    assert_allclose(part(reply), 30, rtol=0.25)
+    assert (part(reply, "lower") > 5).all() and (part(reply, "upper") < 60).all()
+
+
+def test_a_slow_reopening_is_not_sparse_demand():
+    y = np.random.default_rng(0).poisson(100, 60) * np.concatenate((np.ones(46), np.zeros(12), [0.2, 0.4]))
+    assert part(ask(y)).min() > 20
+
+
+def test_a_busy_season_that_has_come_round_again_is_no_launch():
+    rng, day = np.random.default_rng(0), np.arange(425)
+    assert "launch" not in dict(kinds(ask(rng.poisson(np.where(day % 365 < 60, 20, 0.2)), "P1D")))
+
+
 def test_a_stopped_series_stays_at_zero_until_it_sells_again():
     truth, y, rows = history("P3M")
     stopped = ask([*y[: rows - 7], *[0] * 7], "P3M")

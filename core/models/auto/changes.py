@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from core.changes.counter import is_counter, rises
 from core.changes.family import PATH, checked
 from core.changes.finding import Finding, Patience, find, measured
 from core.changes.restating import restated
+from core.changes.sparse import earlier_life, returns
 from core.changes.spec import Change, Monitor
-from core.changes.zeros import idle_stretches
+from core.changes.zeros import idle_rows, idle_stretches
 from core.data import Data
 from core.errors import DataError
 from core.models.auto.effects import Explained, explain
@@ -36,7 +38,9 @@ class Survey:
 def survey(spec: AutoSpec, data: Data, burn: int) -> Survey:
     if not (_counts_up(spec, data, burn) if spec.cumulative is None else spec.cumulative):
         return _surveyed(spec, data, burn)
-    found = _surveyed(spec, rises(data), burn)
+    if not (moves := rises(data)).valued_rows().any():
+        raise DataError("A counter needs two readings in a row. Use the frequency at which it is read.", data.path)
+    found = _surveyed(spec, moves, burn)
     return replace(found, cumulative=True, explained=_with_reasons(found.explained, [_COUNTER]))
 
 
@@ -58,9 +62,7 @@ def _surveyed(spec: AutoSpec, data: Data, burn: int) -> Survey:
     if given is not None:
         known = tuple(each for each in given if each.kind != "shift")
     else:
-        seasons = (*(spec.periods or ()), *(data.periods or ()))
-        idle = [] if spec.transform else idle_stretches(data.values[burn:, 0], patience.stop_rows, seasons)
-        known = moved(idle, data.first_row + burn)
+        known = () if spec.transform else _among_zeros(spec, data.rows(burn, len(data)), patience)
     explained = first = explain(spec, _left(known, data), burn)
     rows = _with_zeros(first.adjusted, data).rows(
         burn if given is not None else max(burn, valued[-1] - _ROWS_SEARCHED), valued[-1] + 1
@@ -77,10 +79,23 @@ def _surveyed(spec: AutoSpec, data: Data, burn: int) -> Survey:
     monitor = Monitor(
         start, finding.threshold, patience.shift_rows, patience.stop_rows, finding.multiplies, period, patience.cycles
     )
+    if not spec.transform and explained.traits.nonnegative and not explained.traits.counts:
+        y = restated(changes, data).values[:, 0]
+        positive = finding.multiplies and not (y <= 0).any()
+        monitor = replace(monitor, idle_rows=idle_rows(y, patience.stop_rows), positive=positive)
     watched = finding.threshold is not None or any(each.kind == "stop" for each in changes)
     return Survey(
         _with_reasons(explained, wording.reasons(changes, bool(given))), changes, monitor if watched else None
     )
+
+
+def _among_zeros(spec: AutoSpec, rows: Data, patience: Patience) -> tuple[Change, ...]:
+    """Each kind is looked for without the rows of those before it."""
+    seasons, found = (*(spec.periods or ()), *(rows.periods or ())), tuple[Change, ...]()
+    for search in returns, earlier_life, partial(idle_stretches, stop_rows=patience.stop_rows, periods=seasons):
+        found += moved(search(restated(found, rows).values[:, 0]), rows.first_row)
+    launch = max((each.index for each in found if each.kind == "launch"), default=0)
+    return tuple(each for each in found if each.index >= launch)
 
 
 def _touched_up(spec: AutoSpec, first: Explained, found: Sequence[Change], burn: int) -> Explained | None:

@@ -75,3 +75,7 @@ class Monitor(Schema):
     """Rows in the season whose steps may shift on their own."""
     shift_cycles: int = Field(3, ge=2, le=20)
     """One step shifts when it departs in so many cycles running."""
+    idle_rows: int | None = Field(None, ge=1, le=10**8)
+    """So many zeros in a row are a stop, however near their predictions. Default: no number is."""
+    positive: bool = False
+    """Whether every zero is held back, as the fit saw none."""

@@ -45,7 +45,7 @@ function sentence({ kind, time, last_time, size, relative, period, half_life }, 
   const moved = `${size > 0 ? "rose" : "fell"} by ${amount}`;
   if (kind === "spike") return `${from}: the value was ${departure}. It is left out as a one-off.`;
   if (kind === "episode") return `${from} to ${to}: values were ${departure}. They are left out.`;
-  if (kind === "launch") return `${from}: the series starts. The zeros before it are left out.`;
+  if (kind === "launch") return `${from}: the series starts. The rows before it are left out.`;
   if (kind === "stop") return `${from}: the series stopped. It is forecast to stay at zero.`;
   if (period) return `${from}: one step in every ${period} ${moved}, and has stayed there.`;
   if (half_life) return `${from}: the level ${moved}, and has been coming back since. The forecast carries that on.`;
