@@ -1,5 +1,7 @@
 """A long series of days or less that goes below zero cannot have logs, and may need both its tails drawn in."""
 
+import numpy as np
+
 from core.changes.finding import Patience, find
 from core.changes.restating import restated
 from core.data import Data
@@ -11,6 +13,8 @@ from core.models.auto.traits import AutoSpec
 from core.spec import PowerOrBounds
 
 _MOST_ROWS_SEARCHED = 10_000
+# The level that a series has reached is the median of this share of those rows, and of a week at least.
+_LATEST_SHARE = 1 / 12
 
 
 def transform_for(spec: AutoSpec, data: Data, burn: int) -> PowerOrBounds | None:
@@ -26,9 +30,13 @@ def transform_for(spec: AutoSpec, data: Data, burn: int) -> PowerOrBounds | None
     year = rows.rows(max(len(rows) - kept, 0), len(rows))
     found = find(year.values[:, 0], tuple(map(float, cycles)), Patience.for_season(cycles[0])).changes
     transform = asinh_for(options, restated(moved(found, year.first_row), year))
-    # Rows at a level that far from the centre would have their seasons and noise squashed.
+    if transform is None:
+        return None
+    # Rows at a level that far from the centre would have their seasons and noise squashed, and their trend bent.
     largest = max((abs(each.size or 0.0) for each in found if each.kind == "shift"), default=0.0)
-    return transform if transform and largest < (transform.asinh or 0.0) else None
+    values = year.values[~np.isnan(year.values)]
+    reached = float(np.median(values[-max(round(_LATEST_SHARE * len(values)), cycles[-1]) :]))
+    return transform if max(largest, abs(reached - (transform.centre or 0.0))) < (transform.asinh or 0.0) else None
 
 
 def reasons(spec: AutoSpec) -> list[str]:
