@@ -57,7 +57,9 @@ def estimate_effects(
     """
     rows, weekend = _recent(data), data.calendar.weekend if data.calendar else None
     spec = replace(spec, weekend=weekend, scale=spec.scale or ("additive" if transform else None))
-    if not transform and not (data.values < 0).any():
+    if transform:
+        spec = replace(spec, transformed=True)
+    elif not (data.values < 0).any():
         spec = replace(spec, nonnegative=True, closed=closures(Columns(rows, spec), spec.inputs or ()) or None)
     clock, leads = rows.clock(), [spec.lead]
     if spec.lead is None and clock and clock.lead:

@@ -52,8 +52,11 @@ def _rank(name: str) -> tuple[int, float]:
 
 
 def _beyond_range(terms: Sequence[Term], columns: Columns) -> Array:
-    """The doubt of inputs outside their past range: a share of what they would add there, were they never held."""
-    doubt = np.zeros(len(columns.rows))
+    """The doubt of inputs outside their past range: a share of what they would add there, were they never held.
+
+    Under a transform it stops growing where they are held, as the inverse would turn that spread into a wild mean.
+    """
+    doubt, most = np.zeros(len(columns.rows)), 1.0 if columns.spec.transformed else _MOST_ROOMS
     for name, known in (columns.spec.ranges or {}).items():
         own = [term for term in terms if term.kind in INPUT_KINDS and term.name == name]
         values = columns.rows.inputs[name] if own else np.zeros(0)
@@ -61,7 +64,7 @@ def _beyond_range(terms: Sequence[Term], columns: Columns) -> Array:
         if (excess := np.nan_to_num(np.abs(values - inside))).any() and (room := columns.room(name)):
             rows = replace(columns.rows, inputs={name: inside})
             added = columns.effect(own) - Columns(rows, columns.spec, columns.earlier).effect(own)
-            doubt = np.hypot(doubt, _DOUBT_BEYOND * added * np.clip(excess / room, 1.0, _MOST_ROOMS))
+            doubt = np.hypot(doubt, _DOUBT_BEYOND * added * np.clip(excess / room, 1.0, most))
     return doubt
 
 

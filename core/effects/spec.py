@@ -108,12 +108,13 @@ class Estimate:
 class EffectsSpec:
     """It is filled when it has `terms`.
 
-    seasons   whether the stage takes out the daily, weekly and yearly seasons too; by default it does
-    shift     effects that are multiplicative apply to the values plus this
-    closed    terms whose column marks the rows that are zero: at 1, or for an input at the value `at`
-    strength  of each holiday, in the terms that all holidays share; 1 for one that is not listed
-    dates     a date of each holiday, by which it is known again if its name changes
-    lead      how many days before their stamps the rows begin
+    seasons      whether the stage takes out the daily, weekly and yearly seasons too; by default it does
+    shift        effects that are multiplicative apply to the values plus this
+    transformed  whether the values have been through a transform, which narrows the doubt of inputs far out of range
+    closed       terms whose column marks the rows that are zero: at 1, or for an input at the value `at`
+    strength     of each holiday, in the terms that all holidays share; 1 for one that is not listed
+    dates        a date of each holiday, by which it is known again if its name changes
+    lead         how many days before their stamps the rows begin
     """
 
     inputs: tuple[str, ...] | None = None
@@ -121,6 +122,7 @@ class EffectsSpec:
     scale: Scale | None = None
     shift: float | None = None
     nonnegative: bool | None = None
+    transformed: bool | None = None
     terms: tuple[Term, ...] | None = None
     closed: tuple[Term, ...] | None = None
     ranges: Mapping[str, InputRange] | None = None

@@ -109,6 +109,8 @@ class EffectsSpec(Schema):
     """Multiplicative effects apply to the values plus this."""
     nonnegative: bool | None = None
     """Whether forecasts stop at zero. A fit fills it."""
+    transformed: bool | None = None
+    """Whether the values have been through a transform, which limits the doubt of wild inputs. A fit fills it."""
     terms: list[EffectTerm] | None = Field(None, max_length=20_000)
     """The effects. A fit fills them, and with them given there is no fit."""
     closed: list[EffectTerm] | None = Field(None, max_length=2000)
