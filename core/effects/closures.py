@@ -1,8 +1,9 @@
-"""Rows that are always zero: under a flag, on some days or hours of the week, or on a holiday or an event."""
+"""Rows that are always zero: under an input, on some days or hours of the week, or on a holiday or an event."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from core.arrays import Mask
 from core.effects.columns import Columns
@@ -12,10 +13,11 @@ from core.effects.spec import WEEKDAYS, Term
 _BY_CHANCE = 1e-3
 # Hours of the week count as closed after so many weeks, and if the other rows have at most this share of zeros.
 _FEWEST_WEEKS, _MOST_OTHER_ZEROS = 4, 0.05
+_FEWEST_HOLIDAYS = 3
 
 
 def closures(columns: Columns, names: tuple[str, ...]) -> tuple[Term, ...]:
-    """`names` are the inputs that may be flags."""
+    """`names` are the inputs that may close rows: a flag by either value, and any other by being zero."""
     values = columns.rows.values[:, 0]
     seen, zero, found = ~np.isnan(values), values == 0, []
     if not zero.any() or np.nanmin(values) < 0 or zero[seen].all():
@@ -34,13 +36,33 @@ def closures(columns: Columns, names: tuple[str, ...]) -> tuple[Term, ...]:
         flag = columns.rows.inputs[name]
         for value in levels.tolist() if len(levels := np.unique(flag[~np.isnan(flag)])) == 2 else ():
             take(Term("input", name, value), flag == value)
-    if columns.clock is None or columns.spans_days:
-        return tuple(found)
-    weekly = _closed_hours(columns, seen, zero)
-    seen = seen & ~columns.closed(weekly)
-    for term in _occasions(columns):
-        take(term, columns.column(term) > 0)
+    weekly: tuple[Term, ...] = ()
+    if columns.clock is not None and not columns.spans_days:
+        weekly = _closed_hours(columns, seen, zero)
+        seen = seen & ~columns.closed(weekly)
+        found += (holidays := _closed_holidays(columns, seen, zero))
+        seen = seen & ~columns.closed(holidays)
+        for term in _occasions(columns):
+            take(term, columns.column(term) > 0)
+    for name in names:
+        take(Term("input", name, 0.0), columns.rows.inputs[name] == 0)
     return (*found, *weekly)
+
+
+def _closed_holidays(columns: Columns, seen: Mask, zero: Mask) -> list[Term]:
+    """Holidays seen too seldom to pass alone may pass together. If all were closed, so are those not yet seen."""
+    rows = {
+        name: own for name in columns.days.holidays if (own := seen & (columns.column(Term("holiday", name)) > 0)).any()
+    }
+    closed = [Term("holiday", name) for name, own in rows.items() if zero[own].all()]
+    if len(closed) < _FEWEST_HOLIDAYS:
+        return []
+    holiday = seen & columns.days.any_holiday[columns.place]
+    share = (np.count_nonzero(zero & seen & ~holiday) + 1) / (np.count_nonzero(seen & ~holiday) + 1)
+    shut, days = (len(np.unique(columns.place[each])) for each in (seen & columns.closed(closed), holiday))
+    if share > _MOST_OTHER_ZEROS or special.bdtrc(shut - 1, days, share) >= _BY_CHANCE:
+        return []
+    return closed + [Term("holiday")] * (len(closed) == len(rows))
 
 
 def _closed_hours(columns: Columns, seen: Mask, zero: Mask) -> tuple[Term, ...]:
