@@ -1,7 +1,8 @@
 """What a fit says of itself: the size of each effect, and the doubt that its terms add to a forecast."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,8 @@ from core.transforms.scales import Scale, scale_of
 
 # Rows between an origin and a typical step ahead, over which errors in the coefficients count. It is no whole week.
 _TYPICAL_LEAD, _LEAD_WITHIN_DAYS = 10, 2
+# A judgement, by which a 95% interval reaches an effect as large as that on working days.
+_UNSEEN_SHARE = 0.6
 
 
 def estimates(solution: Solution, scaling: Scaling, level: float, transform: Transform | None) -> Iterator[Estimate]:
@@ -24,7 +27,7 @@ def estimates(solution: Solution, scaling: Scaling, level: float, transform: Tra
     base = level + scaling.shift if scaling.scale == "multiplicative" else scaling.unit
 
     def estimate(name: str, kind: Literal["holiday", "event", "input"], contrast: Array, whole: bool) -> Estimate:
-        effect, error = _contrast(solution, contrast, _belongs(name, kind))
+        effect, error = _contrast(solution, contrast, name, kind)
         compounds = whole and scaling.scale == "multiplicative"
         size = base * float(np.expm1(effect) if compounds else effect)
         standard_error = base * error * float(np.exp(effect) if compounds else 1.0)
@@ -61,18 +64,22 @@ def _untransformed(scale: Scale, level: float, size: float, error: float, whole:
     return usual, moved - usual if whole else slope * size, slope * error if math.isfinite(slope) else 0.0
 
 
-def _belongs(name: str, kind: str) -> Callable[[Term], bool]:
-    kinds = {"holiday": HOLIDAY_KINDS, "event": ("event",), "input": INPUT_KINDS}[kind]
-    return lambda term: term.kind in kinds and term.name in (name, None)
-
-
-def _contrast(solution: Solution, contrast: Array, belongs: Callable[[Term], bool]) -> tuple[float, float]:
-    """The sum over lanes and rows of `contrast` times some terms' effect, and its standard error.
+def _contrast(solution: Solution, contrast: Array, name: str, kind: str) -> tuple[float, float]:
+    """The sum over lanes and rows of `contrast` times the effect of one occasion or input, and its standard error.
 
     Lanes err together, so their standard errors add.
     """
-    own = [i for i, entry in enumerate(solution.design.entries) if entry.term and belongs(entry.term)]
-    loads, found = np.einsum("lr,lrc->lc", contrast, solution.problem.tables[:, :, own]), solution.posterior
+    kinds = {"holiday": HOLIDAY_KINDS, "event": ("event",), "input": INPUT_KINDS}[kind]
+    entries, lanes = solution.design.entries, solution.design.lanes
+    terms = {i: term for i, entry in enumerate(entries) if (term := entry.term) and term.kind in kinds}
+    own = [i for i, term in terms.items() if term.name in (name, None)]
+    tables, found = solution.problem.tables[:, :, own], solution.posterior
+    for place, i in enumerate(own if lanes.columns.spans_days else ()):
+        if terms[i].name is None:
+            # A long row may hold other holidays too, and their part of a shared term is not this one's.
+            tables[:, :, place] = lanes.column(replace(terms[i], name=name)) / entries[i].size
+            tables[:, :, place] *= terms[i].kind != "worked_rest_day"
+    loads = np.einsum("lr,lrc->lc", contrast, tables)
     variances = np.einsum("la,lab,lb->l", loads, found.covariance[:, own][:, :, own], loads) * found.noise
     return float((loads * found.mean[:, own]).sum()), float(np.sqrt(np.maximum(variances, 0.0)).sum())
 
@@ -99,6 +106,20 @@ def doubts(solution: Solution, spread_known: bool) -> Iterator[Term]:
             excess = (column * (2 * (variances - usual) + noisier)).sum() / (column**3).sum()
             if excess > 0:
                 yield Term(term.kind, term.name, term.at, term.lag, term.width, doubt=float(np.sqrt(excess)))
+    yield from _unseen_on_rest_days(solution)
+
+
+def _unseen_on_rest_days(solution: Solution) -> Iterator[Term]:
+    """If no holiday has fallen on a day of rest, the first may do nothing, or as much as those on working days."""
+    lanes = solution.design.lanes
+    if not lanes.by_day:
+        return
+    rest, working = (lanes.present * (lanes.column(Term("holiday", on=on)) > 0) for on in ("rest", "working"))
+    if working.any() and not rest.any():
+        contrasts = [(name, working * lanes.column(Term("holiday", name))) for name in lanes.columns.days.holidays]
+        sizes = [_contrast(solution, days / days.sum(), name, "holiday")[0] for name, days in contrasts if days.any()]
+        if size := float(np.median(np.abs(sizes))):
+            yield Term("holiday", on="rest", doubt=_UNSEEN_SHARE * size)
 
 
 def _special_days(solution: Solution) -> Iterator[Term]:

@@ -51,3 +51,46 @@ def test_a_filled_model_knows_a_holiday_that_has_been_renamed():
     older = json.loads(json.dumps(reply["model"]).replace(name, "Bastille Day, as it once was"))
     assert older != reply["model"] and error(reply, truth).max() < 0.1
     assert means(ask(y, times, 14, fields={"model": older}, holidays="FR")) == pytest.approx(means(reply))
+
+
+def days_off(times, country, **options):
+    known = holidays.country_holidays(country, years=range(times[0].year, times[-1].year + 1), **options)
+    return np.array([day in known for day in times.date])
+
+
+@pytest.mark.parametrize(("step", "first"), [("7D", "2020-01-06"), ("MS", "2012")])
+def test_a_holidays_size_leaves_out_the_others_in_its_row(step, first):
+    days = pd.date_range(first, "2024-12-31")
+    worked = (days.day_of_week < 5) & ~days_off(days, "DE", subdiv="NW")
+    truth = pd.Series(100.0 * worked, days).resample(step).sum().iloc[:-1]
+    reply = ask(noisy(truth, 0.005), truth.index, 4, fields={"include": ["effects"]}, holidays="DE-NW")
+    sizes = {each["name"]: each["size"] for each in reply["effects"]}
+    for name in ("Labor Day", "Christmas Day", "Ascension Day"):
+        assert sizes[name] == pytest.approx(-100, abs=20)
+
+
+@pytest.mark.parametrize("rows", [200, 800])
+def test_a_shop_that_shuts_on_every_holiday_sells_nothing_on_the_next(rows):
+    times = pd.date_range(end="2025-05-20", periods=rows)  # 3 May is a holiday, and a Saturday
+    truth = 200 * WEEK[times.day_of_week] * ~days_off(times, "PL") * (times.day_of_week < 6)
+    reply = ask(y := noisy(truth), times, 35, holidays="PL")
+    assert np.array_equal(means(reply) == 0, truth[-35:] == 0)
+    assert means(reply) == pytest.approx(truth[-35:], rel=0.05)
+    assert means(ask(y, times, 35, fields={"model": reply["model"]}, holidays="PL")) == pytest.approx(means(reply))
+
+
+def test_a_shop_that_shuts_on_some_holidays_is_open_on_the_others():
+    times = pd.date_range(end="2025-01-31", periods=500)
+    shut = times.strftime("%m%d").isin(["0101", "0704", "1225"])
+    truth = 200 * WEEK[times.day_of_week] * ~shut
+    reply = ask(noisy(truth), times, 40, holidays="US")
+    assert means(reply) == pytest.approx(truth[-40:], rel=0.08)
+
+
+def test_the_first_holiday_on_a_day_of_rest_has_room_for_either_outcome():
+    times = pd.date_range("2024-04-02", "2024-10-27")  # 26 October is the first on a Saturday
+    usual = 200 * WEEK[times.day_of_week]
+    truth = usual * np.where(days_off(times, "AT"), 0.3, 1)
+    interval = ask(noisy(truth), times, 7, holidays="AT")["forecast"]["series"]["y"]["intervals"]["95"]
+    assert interval["lower"][-2] < truth[-2] < usual[-2] < interval["upper"][-2]
+    assert interval["lower"][-1] > 0.8 * truth[-1]

@@ -91,3 +91,28 @@ def test_intervals_follow_noise_that_grows_with_an_input():
 def test_a_bad_field_is_named(field, value, pointer):
     with pytest.raises(Problem, match=pointer):
         ask(noise(40), DAYS[:40], 2, fields={"model": {"type": "theta", "effects": {"terms": [], field: value}}})
+
+
+@pytest.mark.parametrize("seed", [8, 10])
+def test_growth_from_below_zero_is_no_long_tail(seed):
+    times = pd.date_range("2021-03-01", periods=990)
+    truth = np.exp(np.arange(990) / 180) - 8 * (times.day_of_week > 4)
+    y = truth + (2 + 0.05 * np.abs(truth)) * np.random.default_rng(seed).standard_t(3, 990)
+    assert means(ask(y, times, 90)).sum() == pytest.approx(truth[-90:].sum(), rel=0.1)
+
+
+def test_an_input_far_out_of_range_leaves_the_mean_of_a_transform_within_its_interval():
+    wind = np.abs(np.random.default_rng(1).normal(size=len(HOURS)))
+    y = 10 + 6 * np.sinh((WAVE - 2) / 8 - 0.8 * wind + 0.6 * noise(len(HOURS)))
+    wind[-2:] = 2 * wind.max(), 999
+    reply = ask(y, HOURS, 2, {"wind": wind})
+    assert "asinh" in reply["model"]["transform"]
+    held, far = means(reply)
+    assert far == pytest.approx(held, rel=0.6)
+    assert far > reply["forecast"]["series"]["y"]["intervals"]["95"]["lower"][1]
+
+
+def test_output_that_follows_the_hours_worked_is_zero_without_them():
+    times, hours = pd.date_range("2022-01-01", periods=330), np.round(np.random.default_rng(0).exponential(3, 330))
+    reply = ask(30 * hours * (1 + 0.03 * noise(330)), times, 21, {"hours": hours})
+    assert 0 in hours[-21:] and means(reply) == pytest.approx(30 * hours[-21:], rel=0.06)
