@@ -32,8 +32,8 @@ _VALUES_TO_OVERRULE_CALENDAR = 200  # in fewer, a chance peak too easily passes 
 _SMALL_COUNT, _VALUES_TO_TELL_COUNTS = 5, 15
 _FEWEST_SALES = 3
 # Growth is exponential from so many values, this rise in the log, and rates within this share of one another.
-# Inside M3's training parts, logs did as well on such series, and worse on shorter ones.
-_VALUES_TO_TELL_GROWTH, _MUCH_GROWTH, _STEADY_RATE = 20, 1.0, 0.25
+# Inside M3's training parts, logs did better on such series, and worse on shorter or slower ones.
+_VALUES_TO_TELL_GROWTH, _MUCH_GROWTH, _STEADY_RATE = 20, 1.5, 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
