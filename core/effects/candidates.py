@@ -22,6 +22,7 @@ _BANDS = ((1, 2), (3, 5), (6, 10), (11, 18), (19, 26))
 _KNOTS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
 _FAST = (-29, 29)  # the lunar month before a feast, as a lag and a width
 _MOST_CURVED_INPUTS, _ROWS_FOR_CURVES = 12, 40
+_ROWS_FOR_WINDOWS = 8  # in a day
 _TURN_OF_YEAR, _CHRISTMAS_AND_NEW_YEAR = (*range(1219, 1232), *range(101, 107)), (1224, 1225, 1226, 1231, 101)
 
 
@@ -70,6 +71,9 @@ def for_days(columns: Columns, days: float) -> Iterator[Group]:
         yield _group((Term("day_of_month", at=day) for day in (*range(1, 29), -3, -2, -1)), UNEVEN, UNASKED)
         yield _group((Term("working_day_of_month", at=day) for day in (1, 2, 3, -3, -2, -1)), UNEVEN, UNASKED)
         yield _group((Term("day_of_month", at=1, lag=lag, width=5) for lag in range(-10, 20, 5)), toll=UNASKED)
+    if days >= 0.95 * YEAR:
+        kinds: tuple[Kind, ...] = ("day_of_quarter", "working_day_of_quarter")
+        yield from (_group((Term(kind, at=day) for day in (1, -3, -2, -1)), UNEVEN, UNASKED) for kind in kinds)
     if names := list(columns.days.holidays):
         yield _group((Term("holiday", on=on) for on in _BOTH), UNEVEN, EXPECTED)
         yield _group(Term("holiday", on=day) for day in WEEKDAYS)
@@ -165,12 +169,14 @@ def for_inputs(columns: Columns, by_day: bool) -> Iterator[Group]:
             yield _group([Term("input", name, lag=lag, width=width)], toll=POSSIBLE if by_day else DOUBTFUL)
             if by_day:
                 yield _group(Term("input_bend", name, knot, lag, width) for knot in knots[1::2])
+        if by_day and columns.slots >= _ROWS_FOR_WINDOWS:
+            yield _group((Term("input", name, lag=lag) for lag in (1, 2, 3)), UNEVEN, UNASKED)
         if by_day:
             yield _group([Term("input", name, on="rest")])
 
 
 def _lags(slots: int, by_day: bool) -> list[tuple[int, int | None]]:
     """The first rows back, and how many, over which an input is averaged."""
-    if slots >= 8:
+    if slots >= _ROWS_FOR_WINDOWS:
         return [(1, round(slots / 8)), (1, round(slots / 2)), (1, slots), (slots, 2 * slots)]
     return [(1, None), (2, None), (3, 5 if by_day else None)]

@@ -1,13 +1,14 @@
 """The calendar's columns, day by day."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from core.arrays import Array, Integers, Mask
 from core.calendar import Calendar, Holiday
-from core.effects.spec import DATE_KINDS, WEEKDAYS, DayKind, EffectsSpec, Term
+from core.effects.spec import DATE_KINDS, WEEKDAYS, DayKind, EffectsSpec, Kind, Term
 
 YEAR = 365.2425
 # No term reaches further than this from its occasion, and no month is longer.
@@ -108,6 +109,9 @@ class Days:
                 return (self.of_month if at > 0 else self.from_month_end) == at
             case "working_day_of_month":
                 return self._working_day_of_month[int(at < 0)] == at
+            case "day_of_quarter" | "working_day_of_quarter":
+                kind: Kind = "day_of_month" if term.kind == "day_of_quarter" else "working_day_of_month"
+                return self._own_column(replace(term, kind=kind)) * (self.months % 3 == (0 if at > 0 else 2))
             case "date":
                 return self.date == at
             case "week_of_month":

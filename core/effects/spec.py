@@ -10,6 +10,8 @@ Kind = Literal[
     "year_cosine",
     "day_of_month",
     "working_day_of_month",
+    "day_of_quarter",
+    "working_day_of_quarter",
     "date",
     "week_of_month",
     "easter",

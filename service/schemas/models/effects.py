@@ -19,6 +19,8 @@ class EffectTerm(Schema):
         "year_cosine",
         "day_of_month",
         "working_day_of_month",
+        "day_of_quarter",
+        "working_day_of_quarter",
         "date",
         "week_of_month",
         "easter",
@@ -35,7 +37,7 @@ class EffectTerm(Schema):
     name: Name | None = None
     """The holiday, event or input. A holiday term with none is shared by all holidays."""
     at: Number | None = None
-    """Which one of its kind: a harmonic, a day of the month, a date as MMDD, or where an input bends."""
+    """Which one of its kind: a harmonic, a day of the month or quarter, a date as MMDD, or where an input bends."""
     lag: Annotated[int, Field(ge=-62, le=100_000)] | None = None
     """How many days after an occasion it falls, or rows after an input's value."""
     width: Annotated[int, Field(ge=1, le=100_000)] | None = None
