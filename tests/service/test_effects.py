@@ -139,6 +139,26 @@ def test_month_ends_and_recurring_dates_are_found_unasked():
     assert error(ask(noisy(truth), times, 32), truth).max() < 0.08
 
 
+@pytest.mark.parametrize("rule", ["QE", "BQE"])
+def test_quarter_ends_are_found_unasked(rule):
+    times = pd.date_range(end="2023-10-10", periods=560)
+    truth = 100 * WEEK[times.day_of_week] * (1 + times.isin(pd.date_range("2020", "2024", freq=rule)))
+    assert error(ask(noisy(truth), times, 45), truth).max() < 0.1
+
+
+def test_an_input_may_act_at_single_lags_within_a_day():
+    times, spend = pd.date_range("2023-01-02", periods=1500, freq="h"), np.random.default_rng(1).exponential(1, 1500)
+    truth = 100 + 20 * np.roll(spend, 2) + 10 * np.roll(spend, 1)
+    assert error(ask(noisy(truth), times, 48, {"spend": spend}), truth).mean() < 0.02
+
+
+@pytest.mark.parametrize(("rows", "compounds"), [(200, False), (400, False), (900, False), (900, True)])
+def test_a_steady_rise_goes_on_for_a_year(rows, compounds):
+    times, days = pd.date_range("2021-03-01", periods=rows + 365), np.arange(rows + 365)
+    truth = (100 * 1.002**days if compounds else 100 + 0.3 * days) * WEEK[times.day_of_week]
+    assert error(ask(noisy(truth), times, 365), truth)[-7:].mean() < 0.1
+
+
 def test_a_yearly_season_is_learnt_from_under_two_years():
     times = pd.date_range("2021-03-01", periods=700)
     truth = 80 * WEEK[times.day_of_week] * (1 + 0.4 * np.cos(2 * np.pi * times.day_of_year / 365.25))

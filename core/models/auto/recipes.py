@@ -13,6 +13,7 @@ from core.changes.zeros import trace
 from core.data import Data
 from core.models.auto.task import Task
 from core.models.auto.traits import FEWEST_FOR_ALL, FEWEST_FOR_HOLDOUT, Traits
+from core.models.direct.drift import steady_drift
 from core.models.multiseasonal import MOST_SEASONAL_STATES
 from core.models.smoothing.patterns import seasonal_pattern
 from core.spec import SpecDict
@@ -43,6 +44,7 @@ _FIT_WORK, _RUN_WORK = 2e6, 1e8
 # monthly sales of spare parts, where equal weights beat weights by likelihood.
 _SPARSE_SPEEDS, _QUICKEST_SPARSE_GAIN = {"slow": 0.7, "steady": 3.5, "quick": 8.0}, 0.3
 _PRIOR_SALES, _PRIOR_ROWS = 1.5, 6.0  # chosen likewise
+_STRAIGHTER = 1.5
 _MOST_HARMONICS, _STATES_TO_COMPETE = 12, 18
 
 
@@ -105,7 +107,14 @@ def _by_season(task: Task) -> Recipe:
 
 def _after_effects(traits: Traits) -> Recipe:
     """For a long series of days or less, which has lost its calendar's seasons. Other members made it worse."""
-    return {"direct": _scaled({"type": "direct", "periods": list(traits.cycles)}, traits.log_ratio < 1)}
+    logs = traits.log_ratio < 1 and not _rises_in_a_line(traits.y, traits.cycles[-1])
+    return {"direct": _scaled({"type": "direct", "periods": list(traits.cycles)}, logs)}
+
+
+def _rises_in_a_line(y: Array, cycle: int) -> bool:
+    """A drift in logs would compound, and so overshoot far ahead, unless they are much the straighter."""
+    plain, logs = steady_drift(y, cycle), steady_drift(np.log(y), cycle)
+    return logs.slope > 0 and plain.unsteadiness < _STRAIGHTER * logs.unsteadiness
 
 
 def _period(traits: Traits) -> int:

@@ -9,6 +9,7 @@ from core.arrays import Array, Integers
 from core.data import Data
 from core.errors import DataError
 from core.models.direct import kernels as k
+from core.models.direct.drift import steady_drift
 from core.models.direct.model import Smoothers
 from core.models.direct.spec import DirectSpec, Rule, Season, SpreadProfile
 
@@ -52,7 +53,9 @@ def fitted(spec: DirectSpec, data: Data) -> DirectSpec:
     origins = np.unique(usable[(spread * len(usable)).astype(np.int64)]) if len(usable) > _MOST_ORIGINS else usable
     steps = _steps(max(int(np.ptp(usable)) // 4, 1), day)
     sample = _sample(spec, y, data.first_row, origins, steps, day)
-    rule, errors = _rule(sample, _smoothing_weights(spec, steps, day))
+    priors = _smoothing_weights(spec, steps, day)
+    priors[:, 0] = steady_drift(y, max(periods, default=1)).slope
+    rule, errors = _rule(sample, priors)
     profiles = _spread_profiles(sample, errors, periods, data.first_row)
     rules = [rule]
     if day > 1 and len(aligned := usable[(seen[-1] - usable) % day == 0][-_MOST_ORIGINS:]) >= _FEWEST_ALIGNED:
