@@ -9,9 +9,10 @@ from typing import Any
 
 import orjson
 
-# Any run of strings and other text, and then an array that is worth the bookkeeping, or the end.
+# Any run of strings and other text, and then an array that is worth the bookkeeping, another's start, or the end.
+# Debian 12's Python 3.11.2 loses its place after a lookahead in a possessive group, so there is none.
 _ARRAY = rb"\[[-+.,0-9eEnulNa \t\r\n]{32,}+\]"
-_UP_TO_ARRAY = re.compile(rb'(?:[^"\[]++|"(?:[^"\\]++|\\.)*+"?|(?!%b)\[)*+(%b)?' % (_ARRAY, _ARRAY), re.DOTALL)
+_UP_TO_ARRAY = re.compile(rb'(?:[^"\[]++|"(?:[^"\\]++|\\.)*+"?)*+(?:(%b)|\[)?' % _ARRAY, re.DOTALL)
 
 
 class Numbers:
