@@ -327,6 +327,11 @@ def test_a_counter_never_falls(frequency, rows, idle):
     assert part(stepped, "lower")[0] >= y[-2]
 
 
+def test_a_counter_with_no_two_readings_in_a_row_is_refused():
+    with pytest.raises(Problem, match="two readings in a row"):
+        ask([None if row % 2 else 10.0 * row for row in range(30)], model={"type": "auto", "cumulative": True})
+
+
 def test_a_counter_goes_on_from_its_reset():
     y = np.cumsum(np.random.default_rng(0).gamma(5, 2, 120))
     y[90:] -= y[89]
