@@ -79,7 +79,7 @@ class Adjusted(Distribution):
 
     def __init__(self, base: Distribution, adjustment: Adjustment) -> None:
         self.base, self.whole, self.floor = base, adjustment.whole, adjustment.floor
-        self.centre = base.mean if base.median is None else base.median
+        self.centre = base.point
         self.widening = adjustment.spread * np.ones(adjustment.rows)
         if adjustment.doubt is not None:
             doubt = adjustment.doubt * (np.abs(self.centre) if adjustment.relative else 1.0)

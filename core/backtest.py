@@ -94,7 +94,7 @@ def _fitted(plan: Plan, spec: SpecDict, origin: int, options: RunOptions, rolled
 
 
 def _record(plan: Plan, found: list[Distribution], ahead: Data, rolled: Rolled) -> None:
-    point = np.stack([each.mean if each.median is None else each.median for each in found], axis=-1)
+    point = np.stack([each.point for each in found], axis=-1)
     intervals = [np.reshape([each.interval(level) for level in plan.levels], (-1, 2, plan.horizon)) for each in found]
     bounds, scored = np.stack(intervals, axis=-1), ~np.isnan(ahead.values)
     if np.isinf(point[scored]).any() or np.isinf(bounds[..., scored]).any():

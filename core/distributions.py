@@ -15,6 +15,11 @@ class Distribution(ABC):
     sd: Array
     median: Array | None = None
 
+    @property
+    def point(self) -> Array:
+        """The point forecast: the median."""
+        return self.mean if self.median is None else self.median
+
     @abstractmethod
     def quantile(self, probability: float) -> Array:
         """The (rows,) quantiles at one probability."""

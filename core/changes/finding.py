@@ -18,6 +18,7 @@ from core.changes.steps import changed_steps
 from core.changes.zeros import runs, trace
 from core.data import Data
 
+ROWS_SEARCHED = 10_000  # callers send no more: this bounds the work, and older changes hardly bear on a forecast
 _FEWEST_VALUES = 10
 _PASSES = 3
 # Chosen inside M3's training parts: the level's variance over the noise's from which a series wanders, and the

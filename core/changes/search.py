@@ -40,14 +40,14 @@ def tail_weight(errors: Array) -> float:
     return min(max(float(sizes[int(0.97 * len(sizes))] / (2.17 * middle)) - 1.2 / math.sqrt(len(sizes)), 1.0), 2.0)
 
 
-def _spike_weight(errors: Array) -> float:
+def _spike_weight(errors: Array, tails: float) -> float:
     """A spike is one error, and the largest of many grows far faster with their kurtosis than a high quantile does."""
     squares = errors[~np.isnan(errors)] ** 2
     if len(squares) < 2 * _SHORT or not squares.any():
         return 1.0
     excess = float(np.mean(squares**2) / np.mean(squares) ** 2 - 3)
     # The largest of n values of Student's t with 5 degrees of freedom grows as their fifth root.
-    return max(min(1 + _PER_KURTOSIS * excess, (len(squares) / _SHORT) ** 0.2, 2.0), tail_weight(errors))
+    return max(min(1 + _PER_KURTOSIS * excess, (len(squares) / _SHORT) ** 0.2, 2.0), tails)
 
 
 def search(z: Array, periods: tuple[float, ...], settled: Marks, caution: float) -> Baseline:
@@ -63,9 +63,9 @@ def search(z: Array, periods: tuple[float, ...], settled: Marks, caution: float)
     while True:
         tried = np.array([marks.hidden ^ settled.hidden, marks.jumps ^ settled.jumps])
         # Long tails give lone errors, and no runs of them.
-        weights = np.full(tried.shape, tail_weight(baseline.errors))
+        weights = np.full(tried.shape, tails := tail_weight(baseline.errors))
         lone = ndimage.convolve1d(tried[0].astype(np.int64), [1, 1, 0, 1, 1], mode="constant") == 0
-        weights[0, lone] = _spike_weight(baseline.errors)
+        weights[0, lone] = _spike_weight(baseline.errors, tails)
         strength = np.where(tried, np.abs(baseline.scores) / weights, np.inf)
         if not (weak := strength < bar).any():
             return baseline

@@ -134,7 +134,7 @@ class SteppedModel(AdjustedModel):
     ) -> Iterator[Departure]:
         run = self._run(data, replace(options, include=frozenset({"predicted.series"})), inner, steps)
         (predicted,) = (run.sections["predicted"].series or {}).values()
-        centre = predicted.mean if predicted.median is None else predicted.median
+        centre = predicted.point
         return (Departure(data.first_row + row, float(data.values[row, 0]), float(centre[row])) for row in rows)
 
     def _recurring(self, skips: Sequence[Departure], found: Departure, rule: Outliers) -> Change | None:

@@ -110,12 +110,12 @@ class Watcher:
         """`mean` and `sd` are the model's own prediction, before the watch's part."""
         phase, none = row % (self.monitor.period or 1), abs(value) <= _NONE * abs(mean)
         step = dict(watch.steps).get(phase, self.neutral)
-        ordinary = self._joined(watch.level, self._joined(step, mean))
-        if self._is_stray(watch, value, ordinary, sd):
+        usual = self._joined(step, mean)
+        found = Departure(row, value, self._joined(watch.level, usual))
+        if self._is_stray(watch, value, found.expected, sd):
             watch = replace(watch, strays=watch.strays + 1)
             if watch.strays < self.monitor.shift_rows:
-                spike = passing(row, row, *sizes([Departure(row, value, ordinary)]))
-                return Verdict(watch, True, None if watch.stopped else spike)
+                return Verdict(watch, True, None if watch.stopped else passing(row, row, *sizes([found])))
         elif watch.strays:
             watch = replace(watch, strays=0)
         if watch.stopped:
@@ -128,12 +128,11 @@ class Watcher:
             watch = replace(watch, idle=watch.idle + 1 if value == 0 else 0, idle_since=since)
             if watch.idle >= self.monitor.idle_rows:
                 stopped = replace(watch, held=(), stopped=True, since=watch.idle_since, age=watch.idle, idle=0)
-                return Verdict(stopped, True, Change("stop", watch.idle_since, None, -max(ordinary, 0.0), -1.0))
+                return Verdict(stopped, True, Change("stop", watch.idle_since, None, -max(found.expected, 0.0), -1.0))
         if self.monitor.multiplies and step == 0:
             steps = tuple(each for each in watch.steps if none or each[0] != phase)
             return Verdict(replace(watch, steps=steps), True)
-        usual, threshold = self._joined(step, mean), self.monitor.threshold or math.inf
-        found, sd = Departure(row, value, self._joined(watch.level, usual)), sd * (step if self.neutral else 1.0)
+        threshold, sd = self.monitor.threshold or math.inf, sd * (step if self.neutral else 1.0)
         score = self._score(value, watch.level, usual, sd)
         if value == 0 and self.monitor.positive and found.expected > 0:
             return self._departed(watch, found)

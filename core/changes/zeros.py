@@ -48,11 +48,11 @@ def idle_stretches(y: Array, stop_rows: int, periods: Sequence[float] = ()) -> l
     kept = ~_strays(values, idle)
     rows, values, idle = rows[kept], values[kept], idle[kept]
     sales, (starts, stops) = values[~idle], runs(idle)
-    few = _are_few_units(sales)
+    few = are_few_units(sales)
     lengths, at_end = stops - starts, (starts == 0) | (stops == len(values))
     closures = [] if few else _closures(rows, idle, at_end, periods)
     # A series that has dwindled to a few units has such runs as a matter of course.
-    if closures and _are_few_units(values[~idle & (rows > rows[starts[min(closures)]])]):
+    if closures and are_few_units(values[~idle & (rows > rows[starts[min(closures)]])]):
         closures = []
     found = []
     for i in {0, len(lengths) - 1, int(np.argmax(lengths * ~at_end)), *closures}:
@@ -78,7 +78,7 @@ def idle_rows(y: Array, stop_rows: int) -> int:
     return max(stop_rows, int(_LONGER * (stops - starts).max(initial=0)) + 1)
 
 
-def _are_few_units(sales: Array) -> bool:
+def are_few_units(sales: Array) -> bool:
     return bool(np.median(sales) <= _FEW_UNITS and (sales == np.round(sales)).all())
 
 

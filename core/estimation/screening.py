@@ -11,7 +11,7 @@ from itertools import combinations, takewhile
 import numpy as np
 
 from core.arrays import Array, Mask
-from core.changes.finding import Patience, find
+from core.changes.finding import ROWS_SEARCHED, Patience, find
 from core.changes.skipped import RECURRING, seasons
 from core.data import Data
 from core.errors import DataError, Notice
@@ -24,7 +24,7 @@ _NORMAL_MAD = 1.4826
 _EARLY_ROWS, _MOST_TRIED, _MOST_FOUND = 1000, 64, 3
 # Leaving a value out must divide the later squared errors by this.
 _RELIEF = 4.0
-_ROWS_SEARCHED, _PLAINLY_SCALED = 10_000, 0.8
+_PLAINLY_SCALED = 0.8
 _ROOM = 2.0  # a changed step's scores differ once it is taken in
 _SCALED = Notice(
     "recurring_outliers",
@@ -72,7 +72,7 @@ def run_from_start(model: Model, data: Data, options: RunOptions, estimated: boo
     if (wild := _wild_at_start(model, data, rule, run)).any():
         data = without(data, wild)
         run = model.run(data, options)
-    scaled = scaled_rows(model, data) if estimated and run.outliers and rule.max_run is not None else None
+    scaled = _scaled_rows(model, data) if estimated and run.outliers and rule.max_run is not None else None
     if scaled is not None and (changed := {each for each in run.outliers if scaled[each.row, each.series]}):
         run = _taking_in(changed, model, data, options, run, replace(rule, skip=False))
     elif estimated and (changed := _changed_steps(run.outliers, len(data), rule)):
@@ -97,14 +97,14 @@ def _changed_steps(outliers: Sequence[Outlier], rows: int, rule: Outliers) -> se
     return found
 
 
-def scaled_rows(model: Model, data: Data) -> Mask:
+def _scaled_rows(model: Model, data: Data) -> Mask:
     """The values from a shift that has scaled the season, but for spikes. The gate's jump moves only the level, and
     would leave the season's peaks to be skipped. Under a transform, and in an ensemble, the jump does well enough.
     """
     found, y, periods = np.zeros(data.values.shape, np.bool_), data.values[:, 0], seasons(model)
     if len(data.names) > 1 or not periods or {"transform", "members"} & model.spec.keys() or not np.nanmin(y) > 0:
         return found
-    first = max(len(y) - _ROWS_SEARCHED, 0)
+    first = max(len(y) - ROWS_SEARCHED, 0)
     with np.errstate(all="ignore"):
         changes = find(y[first:], tuple(map(float, periods)), Patience()).changes
     for change in changes:

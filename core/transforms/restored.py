@@ -20,7 +20,7 @@ class Restored(Distribution):
     def __init__(self, base: Distribution, scale: Scale) -> None:
         self.base, self.scale = base, scale
         with np.errstate(all="ignore"):
-            self.median = scale.inverse(base.mean if base.median is None else base.median)
+            self.median = scale.inverse(base.point)
             self.mean, self.sd = self._moments(self.median)
 
     def quantile(self, probability: float) -> Array:

@@ -45,11 +45,11 @@ def answer(
     inputs: list[str] | None = None,
 ) -> Reply:
     """`state` and `inputs` are a checkpoint's. Only then may there be no rows."""
-    request = selection.request
-    model = following_steps(fit.model, gate_of(request.outliers), state)
+    request, gate = selection.request, gate_of(selection.request.outliers)
+    model = following_steps(fit.model, gate, state)
     fit = replace(fit, model=model)
     include, omitted = selection.settle(model)
-    data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate_of(request.outliers))
+    data, options = prepared.data.select(model.series_names), RunOptions(include, burn, gate)
     start, run = state, _run(fit, data, options, state)
     state = start if run is None else run.state
     reply: Reply = {

@@ -9,7 +9,7 @@ import numpy as np
 from core.changes import wording
 from core.changes.counter import is_counter, rises
 from core.changes.family import PATH, checked
-from core.changes.finding import Finding, Patience, find, measured
+from core.changes.finding import ROWS_SEARCHED, Finding, Patience, find, measured
 from core.changes.restating import restated
 from core.changes.sparse import earlier_life, returns
 from core.changes.spec import Change, Monitor
@@ -19,7 +19,6 @@ from core.errors import DataError
 from core.models.auto.effects import Explained, explain
 from core.models.auto.traits import AutoSpec, describe
 
-_ROWS_SEARCHED = 10_000  # this bounds the work, and older changes hardly bear on a forecast
 _NEAR_ZERO, _FEW_ODD_ROWS = 0.1, 0.01  # shares of the level, and of the values
 _GROSS = 40.0  # standard deviations: a logger's -9999 does move the effects
 _COUNTER = "The series is taken for a counter, so its rises are modelled and added to the last reading."
@@ -65,7 +64,7 @@ def _surveyed(spec: AutoSpec, data: Data, burn: int) -> Survey:
         known = () if spec.transform else _among_zeros(spec, data.rows(burn, len(data)), patience)
     explained = first = explain(spec, _left(known, data), burn)
     rows = _with_zeros(first.adjusted, data).rows(
-        burn if given is not None else max(burn, valued[-1] - _ROWS_SEARCHED), valued[-1] + 1
+        burn if given is not None else max(burn, valued[-1] - ROWS_SEARCHED), valued[-1] + 1
     )
     for _ in range(2):  # A shift hides a season, which a second search then allows for.
         seasons = explained.traits.periods

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from core.changes.finding import Patience, find
+from core.changes.finding import ROWS_SEARCHED, Patience, find
 from core.changes.restating import restated
 from core.data import Data
-from core.effects.estimation import YEAR, asinh_for
+from core.effects.days import YEAR
+from core.effects.estimation import asinh_for
 from core.effects.family import asked
 from core.models.auto.changes import moved
 from core.models.auto.effects import day_and_week, with_inputs
 from core.models.auto.traits import AutoSpec
 from core.spec import PowerOrBounds
 
-_MOST_ROWS_SEARCHED = 10_000
-# The level that a series has reached is the median of this share of those rows, and of a week at least.
+# The level that a series has reached is the median of this share of the last year's rows, and of a week at least.
 _LATEST_SHARE = 1 / 12
 
 
@@ -26,7 +26,7 @@ def transform_for(spec: AutoSpec, data: Data, burn: int) -> PowerOrBounds | None
     if not (cycles := day_and_week(rows)) or (clock := rows.clock()) is None:
         return None
     options, _ = with_inputs(spec, options, rows)
-    kept = max(min(round(YEAR / clock.step), _MOST_ROWS_SEARCHED), round(28 / clock.step))
+    kept = max(min(round(YEAR / clock.step), ROWS_SEARCHED), round(28 / clock.step))
     year = rows.rows(max(len(rows) - kept, 0), len(rows))
     found = find(year.values[:, 0], tuple(map(float, cycles)), Patience.for_season(cycles[0])).changes
     transform = asinh_for(options, restated(moved(found, year.first_row), year))

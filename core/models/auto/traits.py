@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Array
-from core.changes.zeros import trace
+from core.changes.zeros import are_few_units, trace
 from core.data import Data
 from core.errors import DataError, ModelError, Notice, quoted
 from core.models.multiseasonal import MOST_SEASONAL_STATES
@@ -121,8 +121,8 @@ def describe(spec: AutoSpec, data: Data, burn: int) -> Traits:
 def _since_launch(values: Array) -> Array:
     """Zeros before the first sale say nothing of later rows, unless sales are too small or too few to rule them out."""
     since = values[(values > 0).argmax() :]
-    small = np.median(since) <= _SMALL_COUNT and (since == np.round(since)).all()
-    return values[-max(len(since), _VALUES_TO_TELL_COUNTS) :] if small or len(since) < _FEWEST_SALES else since
+    doubtful = are_few_units(since) or len(since) < _FEWEST_SALES
+    return values[-max(len(since), _VALUES_TO_TELL_COUNTS) :] if doubtful else since
 
 
 def _grows_exponentially(y: Array, period: int) -> bool:
